@@ -1,0 +1,71 @@
+/** The engine's one stream idiom. A chunk belongs to whoever receives it, who may keep it or change it. */
+export type Chunks = AsyncIterable<Buffer>;
+
+/** Reads a stream piecemeal, for the code that has to look at headers in it. */
+export class ChunkReader {
+  readonly #iterator: AsyncIterator<Buffer>;
+  readonly #returned: Buffer[] = [];
+
+  constructor(chunks: Chunks) {
+    this.#iterator = chunks[Symbol.asyncIterator]();
+  }
+
+  /** The next chunk, never an empty one, or undefined at the end. */
+  async next(): Promise<Buffer | undefined> {
+    let chunk = this.#returned.pop();
+    while (!chunk?.length) {
+      const result = await this.#iterator.next();
+      if (result.done) return undefined;
+      chunk = result.value;
+    }
+    return chunk;
+  }
+
+  /** Puts bytes back, to be read next. */
+  unread(bytes: Buffer): void {
+    if (bytes.length > 0) this.#returned.push(bytes);
+  }
+
+  /** Exactly `length` bytes, or fewer at the end of the stream. */
+  async read(length: number): Promise<Buffer> {
+    const pieces: Buffer[] = [];
+    for (let missing = length; missing > 0; ) {
+      const chunk = await this.next();
+      if (!chunk) break;
+      pieces.push(chunk.subarray(0, missing));
+      this.unread(chunk.subarray(missing));
+      missing -= chunk.length;
+    }
+    return pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
+  }
+
+  /** Like `read`, but leaves the bytes in the stream. */
+  async peek(length: number): Promise<Buffer> {
+    const bytes = await this.read(length);
+    this.unread(bytes);
+    return bytes;
+  }
+
+  /** All that is left. Leaving the loop closes the stream. */
+  async *rest(): AsyncGenerator<Buffer> {
+    try {
+      for (let chunk = await this.next(); chunk; chunk = await this.next()) yield chunk;
+    } finally {
+      await this.close();
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.#iterator.return?.();
+  }
+}
+
+const ZEROS = Buffer.alloc(64 * 1024);
+
+export function isAllZeros(bytes: Uint8Array): boolean {
+  for (let start = 0; start < bytes.length; start += ZEROS.length) {
+    const length = Math.min(ZEROS.length, bytes.length - start);
+    if (ZEROS.compare(bytes, start, start + length, 0, length) !== 0) return false;
+  }
+  return true;
+}

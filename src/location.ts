@@ -1,0 +1,77 @@
+// The places that users name: directories, s3:// addresses, and templates for either.
+import { UntarError } from './errors.ts';
+import type { Source } from './sources/source.ts';
+import { nearest, quote } from './text.ts';
+
+export interface S3Address {
+  bucket: string;
+  /** As typed, never decoded. Empty for the whole bucket. */
+  key: string;
+}
+
+const VARIABLES = ['name', 'bucket', 'key', 'dir'];
+const VARIABLE = /\{(\w+)\}/g;
+const ENDINGS = /(\.(tar|tgz|taz|tbz2?|tb2|txz|tzst|gz|gzip|bz2|xz|zst|zstd))+$/i;
+const TARBALL = /\.(tar|tgz|taz|tbz2?|tb2|txz|tzst)(\.(gz|gzip|bz2|xz|zst|zstd)){0,2}$/i;
+
+export function isS3(location: string): boolean {
+  return /^s3:\/\//i.test(location);
+}
+
+export function isUrl(location: string): boolean {
+  return /^https?:\/\//i.test(location);
+}
+
+export function parseS3(location: string): S3Address {
+  const [, bucket, key = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/is.exec(location) ?? [];
+  if (!bucket) throw new UntarError('invalid-option', `${quote(location)} is not of the form s3://bucket/key`);
+  return { bucket, key };
+}
+
+/** Whether a name ends as tarballs do. It only picks files out of a listing: content is told by its bytes. */
+export function hasTarballEnding(name: string): boolean {
+  return TARBALL.test(name);
+}
+
+/** Checks a place to write to, which may be a template. */
+export function parseLocation(location: string): string {
+  for (const [variable, name = ''] of location.matchAll(VARIABLE)) {
+    if (VARIABLES.includes(name.toLowerCase())) continue;
+    const known = VARIABLES.map((each) => `{${each}}`);
+    const near = nearest(name, known);
+    throw new Error(`${variable} is not one of ${known.join(', ')}${near ? `. Did you mean ${near}?` : ''}`);
+  }
+  if (isS3(location)) {
+    parseS3(location.replace(VARIABLE, 'x'));
+    return `s3${location.slice(2)}`;
+  }
+  if (/^(s3:|[a-z][a-z0-9+.-]+:\/\/)/i.test(location)) throw new Error('expected a local path or s3://bucket/prefix');
+  return location;
+}
+
+/** Fills in a template in one pass, so that a value is never read as a template itself. */
+export function fillTemplate(template: string, source: Pick<Source, 'fileName' | 'object'>): string {
+  const { bucket, key } = source.object ?? {};
+  const values: Record<string, string | undefined> = {
+    name: source.fileName.replace(ENDINGS, '') || source.fileName,
+    bucket,
+    key,
+    dir: key?.slice(0, Math.max(key.lastIndexOf('/'), 0)),
+  };
+  return template.replace(/\{(\w+)\}(\/?)/g, (_, name: string, slash: string) => {
+    const value = values[name.toLowerCase()];
+    if (value === undefined) throw new UntarError('invalid-option', `{${name}} needs an s3:// source`);
+    // Whoever uploads an archive chooses its name, and must not steer where it lands.
+    if (value.split(/[\\/]/).some((part) => part === '..' || part === '.')) {
+      throw new UntarError('unsafe-path', `{${name}} would be ${quote(value)}, which leads out of ${quote(template)}`);
+    }
+    const trimmed = value.replace(/^\/+/, '');
+    return trimmed && trimmed + slash;
+  });
+}
+
+/** Where an archive lands. An S3 prefix always gets its last slash. */
+export function destinationOf(template: string, source: Pick<Source, 'fileName' | 'object'>): string {
+  const destination = fillTemplate(template, source) || '.';
+  return isS3(template) && !destination.endsWith('/') ? `${destination}/` : destination;
+}

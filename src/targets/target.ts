@@ -1,0 +1,45 @@
+import type { PathTree } from '../check/path-tree.ts';
+import type { CheckedEntry, Platform, SafePath } from '../check/security.ts';
+import type { Warn } from '../report.ts';
+
+/** A promise only when there is something to wait for: small files on disk are written without one. */
+export type Pending = void | Promise<void>;
+
+/**
+ * Where entries go. Calls come one at a time, in an order that depends only on the archive and the options, and end
+ * with `commit` or `discard`. A write may finish after it returns, provided that it has consumed the entry's body
+ * and that the result is as if all had run in order. Failures are UntarErrors.
+ */
+export interface Target {
+  /** Whose rules names must meet. */
+  readonly platform: Platform;
+  /** Whether nothing shows before `commit`. If not, `verify-first` reads the archive twice. */
+  readonly atomic: boolean;
+
+  // Questions. They change nothing, and a dry run asks them too.
+
+  /** Whether links can be made here. If not, they arrive as `copy`. */
+  keepsLinks(type: 'symlink' | 'hardlink'): boolean;
+  /** Throws if a file or link cannot be stored here. Asked before each is written. */
+  admit(entry: CheckedEntry): void;
+  /** Whether something was at this path before the run. Asked only if `overwrite` is not `always`. */
+  holds(path: SafePath): boolean | Promise<boolean>;
+  /** Throws if the finished tree conflicts with what is there. A dry run asks this in place of `commit`. */
+  rehearse(tree: PathTree): Pending;
+
+  // Writes. A directory comes before its content, and a path comes again if a later entry replaces it.
+
+  directory(path: SafePath, mode: number | undefined): Pending;
+  file(entry: CheckedEntry, replaces: boolean): Pending;
+  /** Copies a file written earlier, as it is at this point. `entry` has that file's size, mode and time. */
+  copy(entry: CheckedEntry, from: SafePath, replaces: boolean): Pending;
+  hardLink(entry: CheckedEntry, from: SafePath, replaces: boolean): Pending;
+  symlink(entry: CheckedEntry, toDirectory: boolean): Pending;
+  /** Takes back a file written earlier, because a later link has its path. */
+  remove(path: SafePath): Pending;
+
+  /** Waits for every write and makes the result final. */
+  commit(tree: PathTree, warn: Warn): Promise<void>;
+  /** Cleans up after a failure, that of `commit` included. Never throws; resolves to a note if something stays. */
+  discard(): Promise<string | undefined>;
+}

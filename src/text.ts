@@ -1,0 +1,50 @@
+import { distance } from 'fastest-levenshtein';
+
+// Control characters, line separators and the marks that reorder text: each could make a name lie on a screen.
+// biome-ignore lint/suspicious/noControlCharactersInRegex: finding them is the point
+const UNPRINTABLE = /[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
+const SHORT_ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
+const LONGEST_QUOTE = 300;
+
+/** Makes text safe to show on one line of a terminal or a log. */
+export function printable(text: string): string {
+  return text.replace(UNPRINTABLE, (character) => {
+    const hex = character.charCodeAt(0).toString(16);
+    return SHORT_ESCAPES[character] ?? (hex.length > 2 ? `\\u${hex.padStart(4, '0')}` : `\\x${hex.padStart(2, '0')}`);
+  });
+}
+
+/** A name as messages show it: quoted, printable, and with its middle left out if it is very long. */
+export function quote(text: string): string {
+  const half = LONGEST_QUOTE / 2;
+  return `"${printable(text.length > LONGEST_QUOTE ? `${text.slice(0, half)}…${text.slice(-half)}` : text)}"`;
+}
+
+export function formatBytes(bytes: number): string {
+  const units = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
+  const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), units.length - 1);
+  return `${Number((bytes / 1024 ** power).toFixed(1))} ${units[power]}`;
+}
+
+/** `1,234`. Not toLocaleString, whose first call loads locale data and costs a short run a third of its time. */
+export function formatNumber(number: number): string {
+  return String(number).replace(/\B(?=(\d{3})+$)/g, ',');
+}
+
+/** `1 file`, `2 files`. */
+export function count(number: number, one: string, many = `${one}s`): string {
+  return `${formatNumber(number)} ${number === 1 ? one : many}`;
+}
+
+/** The candidate that `typed` was most likely meant to be, if any is close. */
+export function nearest(typed: string, candidates: readonly string[]): string | undefined {
+  const fold = (text: string) => text.toLowerCase().replace(/[^a-z0-9]/g, '');
+  const word = fold(typed);
+  const gap = (candidate: string) => {
+    const other = fold(candidate);
+    const abbreviated = word.length > 2 && other.includes(word);
+    return Math.min(distance(word, other), abbreviated ? 1.5 : Number.POSITIVE_INFINITY);
+  };
+  const [best] = [...candidates].sort((a, b) => gap(a) - gap(b));
+  return best !== undefined && gap(best) <= Math.max(2, word.length / 2) ? best : undefined;
+}
