@@ -1,0 +1,44 @@
+import { withCode } from '../errors.ts';
+import type { Description, Download, DownloadOptions } from './download.ts';
+import type { ByteSource } from './source.ts';
+
+export interface UrlSource extends ByteSource {
+  open(signal: AbortSignal): Promise<Download>;
+  /** Which version the server holds, learned without downloading it. */
+  describe(signal: AbortSignal): Promise<Description>;
+}
+
+/** An archive behind an HTTP(S) address. Node's HTTP and TLS modules load only when it is opened. */
+export function urlSource(url: string, options: DownloadOptions = {}): UrlSource {
+  const label = withoutSecrets(url);
+  const failed = (error: unknown): never => {
+    throw withCode(error, 'source-failed', 'cannot download');
+  };
+  return {
+    label,
+    fileName: decoded(label.replace(/\/+$/, '').replace(/^.*\//, '')).replace(/^.*[\\/]/s, '') || 'archive',
+    rereadable: false,
+    open: (signal) => import('./download.ts').then(({ download }) => download(url, options, signal)).catch(failed),
+    describe: (signal) => import('./download.ts').then(({ describe }) => describe(url, options, signal)).catch(failed),
+  };
+}
+
+/** An address without its user, password, query and fragment, even if it is malformed. */
+export function withoutSecrets(url: string): string {
+  if (URL.canParse(url)) {
+    const { protocol, host, pathname } = new URL(url);
+    if (host) return `${protocol}//${host}${pathname}`;
+  }
+  // A password with a bare `/`, `?` or `#` is one way to be malformed, so only what follows the last `@` is shown.
+  // If a query holds that `@`, what follows it is secret too.
+  const [, scheme = '', user = '', rest = ''] = /^(.*?:\/\/)?(.*@)?(.*)$/s.exec(url) ?? [];
+  return scheme + (user.includes('?') ? '…' : rest.replace(/[?#].*/s, ''));
+}
+
+function decoded(component: string): string {
+  try {
+    return decodeURIComponent(component);
+  } catch {
+    return component;
+  }
+}
