@@ -2,6 +2,7 @@
 import { chmodSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { build } from 'esbuild';
+import { actionPlugin } from './action-plugin.js';
 import { licenceNotices } from './licences.js';
 
 const root = resolve(import.meta.dirname, '..');
@@ -37,10 +38,11 @@ const bundles = {
   },
   // The cache client tells its errors apart by their class names.
   action: {
-    entryPoints: { action: 'src/action/main.ts' },
+    entryPoints: { action: 'src/action/main.ts', 'action/toolkit-process': 'src/action/toolkit-process.ts' },
     splitting: true,
     chunkNames: 'action/[name]-[hash]',
     keepNames: true,
+    plugins: [actionPlugin(root)],
   },
   lambda: { entryPoints: { 'lambda/index': 'lambda/index.ts' }, outExtension: { '.js': '.mjs' }, target: 'node24' },
 };

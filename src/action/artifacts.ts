@@ -1,0 +1,102 @@
+import { readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import picomatch from 'picomatch';
+import { UntarError, withCode } from '../errors.ts';
+import { fileSource } from '../sources/file.ts';
+import type { ByteSource } from '../sources/source.ts';
+import { formatBytes, nearest, quote } from '../text.ts';
+import type { Step } from './run.ts';
+import { callToolkit } from './toolkit.ts';
+import type { Operations } from './toolkit-process.ts';
+import { isZip, someOf, tarballsInZip } from './zip.ts';
+
+type Artifact = Awaited<ReturnType<Operations['listArtifacts']>>[number];
+
+const DOWNLOADS_AT_ONCE = 4;
+
+/** Downloads the artifacts that the inputs name. Whatever goes wrong becomes a source that fails. */
+export async function artifactSources(step: Step): Promise<ByteSource[]> {
+  const patterns = step.inputs.artifacts;
+  let artifacts: Artifact[];
+  try {
+    artifacts = await list(step);
+  } catch (error) {
+    return patterns.map((pattern) => failing(pattern, error));
+  }
+  const matches = patterns.map((pattern) => matching(pattern, artifacts));
+  const missing = patterns.filter((_, index) => matches[index]?.length === 0);
+  const queue = [...new Set(matches.flat())].entries();
+  const found: ByteSource[][] = [];
+  const work = async () => {
+    for (const [index, artifact] of queue) {
+      found[index] = await tarballsOf(artifact, step).catch((error) => [failing(artifact.name, error)]);
+    }
+  };
+  await Promise.all(Array.from({ length: DOWNLOADS_AT_ONCE }, work));
+  return [...found.flat(), ...missing.map((pattern) => failing(pattern, noMatch(pattern, artifacts, step)))];
+}
+
+async function list(step: Step): Promise<Artifact[]> {
+  const findBy = step.inputs.otherRun;
+  try {
+    const artifacts = await callToolkit(step, 'listArtifacts', { findBy }, { directory: step.scratch.directory() });
+    return artifacts.sort((a, b) => (a.name < b.name ? -1 : 1));
+  } catch (error) {
+    const hint = findBy ? ' (github-token needs the permission "actions: read" there)' : '';
+    throw withCode(error, 'source-failed', `cannot list the artifacts of ${runOf(step)}${hint}`);
+  }
+}
+
+/** A name such as `build [linux]` is tried as it stands before it is read as a glob. */
+function matching(pattern: string, artifacts: Artifact[]): Artifact[] {
+  const exact = artifacts.filter(({ name }) => name === pattern);
+  const matches = picomatch(pattern, { dot: true });
+  return exact.length > 0 ? exact : artifacts.filter(({ name }) => matches(name));
+}
+
+function noMatch(pattern: string, artifacts: Artifact[], step: Step): UntarError {
+  const names = artifacts.map(({ name }) => name);
+  const near = nearest(pattern, names);
+  const existing = `It has ${names.length > 0 ? someOf(names) : 'none'}${near ? `. Did you mean ${quote(near)}?` : ''}`;
+  return new UntarError('source-failed', `no artifact of ${runOf(step)} matches. ${existing}`);
+}
+
+function runOf({ inputs: { otherRun: run } }: Step): string {
+  return run ? `run ${run.workflowRunId} in ${run.repositoryOwner}/${run.repositoryName}` : 'this run';
+}
+
+async function tarballsOf(artifact: Artifact, step: Step): Promise<ByteSource[]> {
+  const path = await download(artifact, step);
+  const label = labelOf(artifact.name);
+  if (await isZip(path)) return tarballsInZip(path, label, step.inputs.settings);
+  return [fileSource(path, { label, fileName: artifact.name })];
+}
+
+/** As it is stored: the client would unzip whatever a zip holds, without a limit. */
+async function download({ id, name, size, digest }: Artifact, step: Step): Promise<string> {
+  const { inputs, log, scratch } = step;
+  const directory = scratch.directory();
+  log.info(`Downloading artifact ${quote(name)} (${formatBytes(size)})`);
+  const onTraffic = (bytes: number) =>
+    log.sometimes(() => `Downloading artifact ${quote(name)}: ${formatBytes(bytes)} of ${formatBytes(size)}`);
+  const expectedHash = digest?.toLowerCase();
+  const options = { id, path: directory, skipDecompress: true, expectedHash, findBy: inputs.otherRun };
+  const { digestMismatch } = await callToolkit(step, 'downloadArtifact', options, { directory, onTraffic });
+  if (digestMismatch) {
+    throw new UntarError(
+      'digest-mismatch',
+      `the download lacks the digest recorded at its upload, ${quote(`${digest}`)}`,
+    );
+  }
+  const [file = ''] = await readdir(directory);
+  return join(directory, file);
+}
+
+function labelOf(name: string): string {
+  return `artifact:${name}`;
+}
+
+function failing(name: string, error: unknown): ByteSource {
+  const open = () => Promise.reject(withCode(error, 'source-failed', 'cannot download'));
+  return { label: labelOf(name), fileName: name, rereadable: true, open };
+}

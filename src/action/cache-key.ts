@@ -1,0 +1,49 @@
+import { createHash } from 'node:crypto';
+import type { Chunks } from '../chunks.ts';
+import type { ByteSource } from '../sources/source.ts';
+import type { UrlSource } from '../sources/url.ts';
+
+/** One version of a remote archive. */
+export interface Origin {
+  key: string;
+  /** `matchesKey` is false if the archive was replaced after the key was made. */
+  open(signal: AbortSignal): Promise<{ chunks: Chunks; size?: number | undefined; matchesKey: boolean }>;
+}
+
+/** The number stands for the layout of an entry. */
+const PREFIX = 'safe-untar-1';
+
+/** Undefined if nothing tells one version of the archive from the next. */
+export async function originOf(
+  source: ByteSource,
+  sha256: string | undefined,
+  signal: AbortSignal,
+): Promise<Origin | undefined> {
+  if (sha256) return exactly(`${PREFIX}-sha256-${sha256}`, source);
+  if (!source.object) return urlOrigin(source as UrlSource, signal);
+  const { describeObject, s3Source } = await import('../sources/s3.ts');
+  const { etag, versionId } = await describeObject(source.object);
+  const key = keyOf('s3', [process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL, source.object, etag]);
+  return etag ? exactly(key, s3Source({ ...source.object, etag, versionId })) : undefined;
+}
+
+function exactly(key: string, source: ByteSource): Origin {
+  return { key, open: async (signal) => ({ ...(await source.open(signal)), matchesKey: true }) };
+}
+
+async function urlOrigin(source: UrlSource, signal: AbortSignal): Promise<Origin | undefined> {
+  const { address, validator, size } = await source.describe(signal);
+  if (!validator) return undefined;
+  return {
+    key: keyOf('url', [address, validator, size]),
+    async open(signal) {
+      const download = await source.open(signal);
+      return { ...download, matchesKey: download.validator === validator };
+    },
+  };
+}
+
+/** Hashed, because keys are listed on the repository's pages and an address may hold secrets. */
+function keyOf(kind: string, parts: unknown[]): string {
+  return `${PREFIX}-${kind}-${createHash('sha256').update(JSON.stringify(parts)).digest('hex')}`;
+}

@@ -1,0 +1,110 @@
+import { homedir } from 'node:os';
+import { getInput, setSecret } from '@actions/core';
+import { UntarError } from '../errors.ts';
+import { isS3, isUrl } from '../location.ts';
+import * as kinds from '../option-values.ts';
+import { kebabCase, OPTION_NAMES, parseOptions, parseValue, type Settings, unknownOption } from '../options.ts';
+import { withoutSecrets } from '../sources/url.ts';
+import { quote } from '../text.ts';
+
+/** A workflow run whose artifacts are read through GitHub's API. */
+export interface OtherRun {
+  workflowRunId: number;
+  repositoryOwner: string;
+  repositoryName: string;
+  token: string;
+}
+
+export interface Inputs {
+  /** Exactly one of `archives` and `artifacts` has items. */
+  archives: string[];
+  artifacts: string[];
+  otherRun: OtherRun | undefined;
+  authorization: string | undefined;
+  cache: boolean;
+  settings: Settings;
+}
+
+const OWN_INPUTS = ['archive', 'artifact', 'run-id', 'repository', 'github-token', 'authorization', 'cache'];
+export const INPUT_NAMES = [...OWN_INPUTS, ...OPTION_NAMES.map(kebabCase)];
+
+/** What download-artifact and its kin call these inputs, which no likeness of spelling would find. */
+const HABITS = new Map([
+  ['name', 'artifact'],
+  ['pattern', 'artifact'],
+  ['path', 'destination'],
+  ['file', 'archive'],
+  ['url', 'archive'],
+  ['source', 'archive'],
+  ['checksum', 'sha256'],
+]);
+
+export function readInputs(): Inputs {
+  const authorization = readAuthorization();
+  refuseUnknownInputs();
+  const archives = kinds.lines(getInput('archive')).map(archiveSpec);
+  const artifacts = kinds.lines(getInput('artifact'));
+  if (archives.length > 0 && artifacts.length > 0) throw invalid('give archive or artifact, not both');
+  if (archives.length + artifacts.length === 0) throw invalid('nothing to unpack: give archive or artifact');
+  const otherRun = readOtherRun();
+  if (otherRun && artifacts.length === 0) throw invalid('run-id needs artifact');
+
+  const values = Object.fromEntries(OPTION_NAMES.map((name) => [name, getInput(kebabCase(name))]));
+  const paths = { destination: expandHome(getInput('destination')), manifest: expandHome(getInput('manifest')) };
+  const settings = parseOptions({ ...values, ...paths }, kebabCase);
+  const cache = parseValue('cache', kinds.boolean, getInput('cache') || 'false');
+  return { archives, artifacts, otherRun, authorization, cache, settings };
+}
+
+function readAuthorization(): string | undefined {
+  const value = getInput('authorization');
+  // The credentials are masked on their own too, as they may turn up without their scheme.
+  const secrets = kinds.lines(value).flatMap((line) => [line, line.replace(/^\S+\s+/, '')]);
+  for (const secret of new Set(secrets)) setSecret(secret);
+  if (/[^\t -~]/.test(value)) throw invalid('invalid authorization: expected one line of ASCII text');
+  return value || undefined;
+}
+
+/** The runner only warns of an input that action.yml lacks, and a misspelt `sha256` must not pass for a check. */
+function refuseUnknownInputs(): void {
+  for (const variable of Object.keys(process.env)) {
+    const name = /^INPUT_(.+)/.exec(variable)?.[1]?.toLowerCase();
+    if (name === undefined || INPUT_NAMES.includes(name)) continue;
+    const meant = HABITS.get(name);
+    throw meant ? invalid(`unknown option ${quote(name)}. Did you mean ${meant}?`) : unknownOption(name, INPUT_NAMES);
+  }
+}
+
+function archiveSpec(line: string): string {
+  // Taken for a path, a mistyped address would be shown whole, with its password and query.
+  if (/\w\w:\/\//.test(line) && !isUrl(line) && !isS3(line)) {
+    throw invalid(`invalid archive ${quote(withoutSecrets(line))}: an address begins with https://, http:// or s3://`);
+  }
+  return expandHome(line);
+}
+
+/** No shell stands between a workflow and its inputs. */
+function expandHome(path: string): string {
+  return path.replace(/^~(?=$|[\\/])/, () => homedir());
+}
+
+function readOtherRun(): OtherRun | undefined {
+  const here = process.env.GITHUB_REPOSITORY ?? '';
+  const repository = getInput('repository') || here;
+  if (!getInput('run-id')) {
+    if (repository.toLowerCase() !== here.toLowerCase()) throw invalid('repository needs run-id');
+    return undefined;
+  }
+  const workflowRunId = parseValue('run-id', kinds.wholeNumber(1), getInput('run-id'));
+  const [, repositoryOwner, repositoryName] = /^([\w.-]+)\/([\w.-]+)$/.exec(repository) ?? [];
+  if (!repositoryOwner || !repositoryName) {
+    throw invalid(`invalid repository ${quote(withoutSecrets(repository))}: expected owner/name`);
+  }
+  const token = getInput('github-token');
+  if (!/^[!-~]+$/.test(token)) throw invalid('run-id needs a github-token that may read actions');
+  return { workflowRunId, repositoryOwner, repositoryName, token };
+}
+
+function invalid(message: string): UntarError {
+  return new UntarError('invalid-option', message);
+}

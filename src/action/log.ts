@@ -1,0 +1,89 @@
+// Everything the step prints goes through here, as the runner takes commands from the log.
+import { debug, error, info, isDebug, warning } from '@actions/core';
+import type { ArchiveReport, Progress, Report } from '../report.ts';
+import { count, formatBytes, printable } from '../text.ts';
+
+/** The runner shows this many annotations of a kind. */
+const MOST_ANNOTATIONS = 10;
+const WARNINGS_PER_ARCHIVE = 5;
+const MOST_SUCCESSES = 50;
+const PROGRESS_MS = 5000;
+
+/** Text that is one line and holds no command: the runner obeys `::` at a line's start and `##[` anywhere. */
+export function inert(text: string): string {
+  return printable(text)
+    .replaceAll('##[', '##\\[')
+    .replace(/^(\s*):(?=:)/, '$1\\:');
+}
+
+export function countsOf({ files, directories, links, skipped, bytes }: ArchiveReport): string {
+  const counts = [`${count(files, 'file')} (${formatBytes(bytes)})`];
+  if (directories) counts.push(count(directories, 'directory', 'directories'));
+  if (links) counts.push(count(links, 'link'));
+  if (skipped) counts.push(count(skipped, 'skipped', 'skipped'));
+  return counts.join(', ');
+}
+
+export class Log {
+  #errors = 0;
+  #warnings = 0;
+  #successes = 0;
+  #lastProgress = Date.now();
+
+  info(message: string): void {
+    info(inert(message));
+  }
+
+  debug(message: string): void {
+    if (isDebug()) debug(inert(message));
+  }
+
+  warning(message: string, code?: string): void {
+    if (++this.#warnings > MOST_ANNOTATIONS) this.info(`Warning: ${message}`);
+    else warning(inert(message), { title: titleOf(code) });
+  }
+
+  error(message: string, code?: string): void {
+    if (++this.#errors > MOST_ANNOTATIONS) this.info(`Error: ${message}`);
+    else error(inert(message), { title: titleOf(code) });
+  }
+
+  /** Prints a line now and then, however often it is called. */
+  sometimes(line: () => string): void {
+    if (Date.now() - this.#lastProgress < PROGRESS_MS) return;
+    this.#lastProgress = Date.now();
+    this.info(line());
+  }
+
+  progress({ source, phase, bytesRead, totalBytes, entries }: Progress): void {
+    this.sometimes(() => {
+      const share = totalBytes ? ` of ${formatBytes(totalBytes)} (${Math.floor((100 * bytesRead) / totalBytes)}%)` : '';
+      const read = `${formatBytes(bytesRead)}${share}, ${count(entries, 'entry', 'entries')}`;
+      return `${phase === 'verify' ? 'Checking' : 'Unpacking'} ${source}: ${read}`;
+    });
+  }
+
+  archive(archive: ArchiveReport): void {
+    const { source, destination, status, warnings, moreWarnings = 0 } = archive;
+    const shown = this.#warnings < MOST_ANNOTATIONS ? warnings.slice(0, WARNINGS_PER_ARCHIVE) : [];
+    for (const { message, code } of shown) this.warning(`${source}: ${message}`, code);
+    if (archive.error) {
+      this.error(archive.error.message, archive.error.code);
+    } else if (++this.#successes <= MOST_SUCCESSES) {
+      const action = status === 'checked' ? `Checked ${source} for` : `Unpacked ${source} into`;
+      const unshown = warnings.length + moreWarnings - shown.length;
+      const rest = unshown > 0 ? `; ${count(unshown, 'more warning')} in the report` : '';
+      this.info(`${action} ${destination}: ${countsOf(archive)}${rest}`);
+    }
+  }
+
+  totals({ archives }: Report): void {
+    if (archives.length < 2) return;
+    const failed = archives.filter((archive) => archive.status === 'failed').length;
+    this.info(`${count(archives.length, 'archive')} in all, ${failed || 'none'} failed.`);
+  }
+}
+
+function titleOf(code: string | undefined): string {
+  return code ? `safe-untar (${code})` : 'safe-untar';
+}

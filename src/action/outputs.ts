@@ -1,0 +1,53 @@
+import { resolve } from 'node:path';
+import { setOutput } from '@actions/core';
+import { isS3 } from '../location.ts';
+import type { ArchiveReport, Report } from '../report.ts';
+import { inert } from './log.ts';
+
+// A job's outputs may hold 1 MB, counted in UTF-16. A later step that takes one through `env` has less: Linux lets
+// a variable hold 128 KiB.
+const MOST_BYTES = 120_000;
+
+export function setOutputs(report: Report, cacheHit: boolean): void {
+  const passed = report.archives.filter((archive) => archive.status !== 'failed');
+  const destinations = passed.map(({ destination }) => inert(isS3(destination) ? destination : resolve(destination)));
+  const digests = passed.map((archive) => archive.sha256 ?? '');
+  const sum = (key: 'files' | 'bytes') => passed.reduce((total, archive) => total + archive[key], 0);
+  setOutput('destination', fitting([...new Set(destinations)], (line) => line).join('\n'));
+  setOutput('files', sum('files'));
+  setOutput('bytes', sum('bytes'));
+  setOutput('sha256', fitting(digests, (line) => line).join('\n'));
+  setOutput('cache-hit', cacheHit);
+  setOutput('report', reportJson(report));
+}
+
+/** The whole report if it fits; else without its warnings; else as many archives as fit, the failed ones first. */
+function reportJson(report: Report): string {
+  const whole = inertJson(report);
+  if (Buffer.byteLength(whole) <= MOST_BYTES) return whole;
+  const brief = report.archives.map(withoutWarnings);
+  const failedFirst = brief.toSorted((a, b) => Number(b.status === 'failed') - Number(a.status === 'failed'));
+  const kept = new Set(fitting(failedFirst, inertJson));
+  const moreArchives = brief.length - kept.size || undefined;
+  return inertJson({ ok: report.ok, archives: brief.filter((archive) => kept.has(archive)), moreArchives });
+}
+
+function withoutWarnings(archive: ArchiveReport): ArchiveReport {
+  const moreWarnings = archive.warnings.length + (archive.moreWarnings ?? 0);
+  return moreWarnings > 0 ? { ...archive, warnings: [], moreWarnings } : archive;
+}
+
+function fitting<T>(items: T[], textOf: (item: T) => string): T[] {
+  let bytes = 0;
+  const end = items.findIndex((item) => {
+    bytes += Buffer.byteLength(textOf(item)) + 1;
+    return bytes > MOST_BYTES;
+  });
+  return end < 0 ? items : items.slice(0, end);
+}
+
+/** The same value to a JSON parser, but harmless when a later step echoes it or puts it between single quotes. */
+function inertJson(value: unknown): string {
+  const escaped = (character: string) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return JSON.stringify(value).replace(/#(?=#\[)|:(?=:)|['`$<\x7f-\x9f\u2028\u2029]/g, escaped);
+}

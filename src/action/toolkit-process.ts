@@ -1,0 +1,90 @@
+// The entry of the process that toolkit.ts starts: it makes one call, answers, and exits.
+import { subscribe } from 'node:diagnostics_channel';
+import type { ClientRequest } from 'node:http';
+import type { Socket } from 'node:net';
+import type { DownloadArtifactOptions, FindOptions } from '@actions/artifact';
+import { messageOf } from '../errors.ts';
+
+export interface Call {
+  name: keyof Operations;
+  argument: unknown;
+}
+
+export type Message =
+  { kind: 'result'; value: unknown } | { kind: 'failure' | 'log'; text: string } | { kind: 'traffic'; bytes: number };
+
+export type Operations = typeof operations;
+
+/** A cache that moves less than this in so long is down, however it goes about it: silence, retries or a trickle. */
+const LEAST_BYTES = 64 * 1024;
+const PATIENCE_SECONDS = 15;
+
+const sockets = new Set<Socket>();
+/** The cache client does not throw: it prints an annotation and reports a miss. */
+let complaint: string | undefined;
+
+const operations = {
+  async listArtifacts(options: FindOptions) {
+    const { default: client } = await import('@actions/artifact');
+    const { artifacts } = await client.listArtifacts({ ...options, latest: true });
+    return artifacts.map(({ id, name, size, digest }) => ({ id, name, size, digest }));
+  },
+
+  async downloadArtifact({ id, ...options }: { id: number } & DownloadArtifactOptions & FindOptions) {
+    const { default: client } = await import('@actions/artifact');
+    return client.downloadArtifact(id, options);
+  },
+
+  /** Resolves to the key that matched. */
+  async restoreCache({ key, file }: { key: string; file: string }) {
+    const { restoreCache } = await import('@actions/cache');
+    return watched(restoreCache([file], key, [], {}, true));
+  },
+
+  /** Resolves to false if the key is taken, or this run may not write. */
+  async saveCache({ key, file }: { key: string; file: string }) {
+    const { saveCache } = await import('@actions/cache');
+    return (await watched(saveCache([file], key, {}, true))) !== -1;
+  },
+};
+
+function traffic(): number {
+  return [...sockets].reduce((total, socket) => total + socket.bytesRead + (socket.bytesWritten ?? 0), 0);
+}
+
+async function watched<T>(work: Promise<T>): Promise<T> {
+  let before = 0;
+  setInterval(() => {
+    if (traffic() - before < LEAST_BYTES) fail(`the service made no progress for ${PATIENCE_SECONDS} s`);
+    before = traffic();
+  }, PATIENCE_SECONDS * 1000);
+  const result = await work;
+  if (complaint) throw new Error(complaint);
+  return result;
+}
+
+function tell(message: Message, then?: () => void): void {
+  process.send?.(message, undefined, {}, then);
+}
+
+function fail(error: unknown): void {
+  tell({ kind: 'failure', text: messageOf(error) }, () => process.exit());
+}
+
+process.stdout.write = (output) => {
+  const [, command, text = ''] = /^(?:::([\w-]+)::)?(.*)$/s.exec(String(output).trim()) ?? [];
+  if (command === 'warning' || command === 'error') complaint = text.replace(/%0A.*/, '').replaceAll('%25', '%');
+  // The clients' debugging lines hold whole responses, signed addresses included.
+  if (command !== 'debug' && command !== 'add-mask') tell({ kind: 'log', text });
+  return true;
+};
+subscribe('http.client.request.created', (event) => {
+  (event as { request: ClientRequest }).request.once('socket', (socket) => sockets.add(socket));
+});
+setInterval(() => tell({ kind: 'traffic', bytes: traffic() }), 1000);
+
+process.on('disconnect', () => process.exit());
+process.on('uncaughtException', fail);
+process.once('message', ({ name, argument }: Call) => {
+  operations[name](argument as never).then((value) => tell({ kind: 'result', value }, () => process.exit()), fail);
+});

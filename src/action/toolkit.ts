@@ -1,0 +1,54 @@
+// The cache and artifact clients run in a process of their own. They print names from the network unescaped, leave
+// sockets open, and cannot be cancelled. A process can be kept out of the log, and ended.
+import { fork } from 'node:child_process';
+import { abortError } from '../errors.ts';
+import type { Step } from './run.ts';
+import type { Call, Message, Operations } from './toolkit-process.ts';
+
+interface Options {
+  /** Where the call runs and keeps its files. */
+  directory: string;
+  /** Told, about once a second, how many bytes have crossed the network. */
+  onTraffic?(bytes: number): void;
+}
+
+type Result<Name extends keyof Operations> = Awaited<ReturnType<Operations[Name]>>;
+
+/** Settles only when the process is gone, so its directory can then be removed. */
+export function callToolkit<Name extends keyof Operations>(
+  { log, signal }: Step,
+  name: Name,
+  argument: Parameters<Operations[Name]>[0],
+  { directory, onTraffic }: Options,
+): Promise<Result<Name>> {
+  // In the bundle, this code lies beside that file.
+  const child = fork(new URL('./toolkit-process.js', import.meta.url), {
+    cwd: directory,
+    env: { ...process.env, GITHUB_WORKSPACE: directory, RUNNER_TEMP: directory },
+    stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+    signal,
+  });
+  return new Promise((resolve, reject) => {
+    let last: Message | undefined;
+    child.on('message', (message: Message) => {
+      if (message.kind === 'traffic') onTraffic?.(message.bytes);
+      else if (message.kind === 'log') log.debug(withoutQueries(message.text));
+      else last ??= message;
+    });
+    child.on('error', (error) => {
+      last ??= { kind: 'failure', text: error.message };
+    });
+    child.on('close', (code, killedBy) => {
+      if (signal.aborted) reject(abortError(signal));
+      else if (last?.kind === 'result') resolve(last.value as Result<Name>);
+      else if (last?.kind === 'failure') reject(new Error(withoutQueries(last.text)));
+      else reject(new Error(`the client ended early (${killedBy ?? `exit code ${code}`})`));
+    });
+    child.send({ name, argument } satisfies Call);
+  });
+}
+
+/** The services sign their addresses in the query, and errors quote them, whole or from the path on. */
+function withoutQueries(text: string): string {
+  return text.replace(/\?[^\s=]+=\S*/g, '').trim();
+}
