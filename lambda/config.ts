@@ -1,0 +1,68 @@
+// The options of a job: the environment's, overridden by the payload's.
+import { UntarError } from '../src/errors.ts';
+import { isS3, parseLocation } from '../src/location.ts';
+import { text } from '../src/option-values.ts';
+import {
+  isBlank,
+  kebabCase,
+  OPTION_NAMES,
+  parseOptions,
+  parseValue,
+  type Settings,
+  unknownOption,
+} from '../src/options.ts';
+import { quote } from '../src/text.ts';
+import type { Job } from './job.ts';
+
+export interface Config {
+  settings: Settings;
+  /** The template of the status object's address. */
+  status: string;
+  /** All that was given, unparsed, for a continuation to carry. */
+  options: Record<string, unknown>;
+}
+
+const NAMES = [...OPTION_NAMES, 'status'];
+const DEFAULTS = {
+  destination: 's3://{bucket}/extracted/{dir}/{name}/',
+  status: 's3://{bucket}/untar-status/{key}.json',
+};
+
+export function configOf(job: Job): Config {
+  const unknown = Object.keys(job.options).find((name) => !NAMES.includes(name));
+  if (unknown !== undefined) throw unknownOption(unknown, [...NAMES, 'source', 'versionId']);
+
+  // A continuation counts on the options that its run began with, whatever has been deployed since.
+  const inherited = job.origin === 'continuation' ? {} : environmentOptions();
+  const merged: Record<string, unknown> = { ...inherited, ...job.options };
+  // A blank field lifts an option that the environment sets, but must not send the output somewhere else.
+  for (const [name, fallback] of Object.entries(DEFAULTS)) {
+    merged[name] = [merged[name], inherited[name], fallback].find((value) => !isBlank(value));
+  }
+  const spell = (name: string) => (name in inherited && isBlank(job.options[name]) ? variableOf(name) : name);
+
+  const { status, ...options } = merged;
+  const config = {
+    settings: parseOptions(options, spell),
+    status: parseValue(spell('status'), text('address', parseLocation), status),
+    options: merged,
+  };
+  const { destination, manifest } = config.settings;
+  for (const [name, place] of Object.entries({ destination, manifest, status: config.status })) {
+    if (place === undefined || isS3(place)) continue;
+    throw new UntarError('invalid-option', `invalid ${spell(name)} ${quote(place)}: expected an s3:// address`);
+  }
+  return config;
+}
+
+function environmentOptions(): Record<string, string | undefined> {
+  const variables = NAMES.map(variableOf);
+  const unknown = Object.keys(process.env).find((name) => /^UNTAR_/i.test(name) && !variables.includes(name));
+  if (unknown !== undefined) throw unknownOption(unknown, variables);
+  const given = NAMES.filter((name) => variableOf(name) in process.env);
+  return Object.fromEntries(given.map((name) => [name, process.env[variableOf(name)]]));
+}
+
+function variableOf(name: string): string {
+  return `UNTAR_${kebabCase(name).replaceAll('-', '_').toUpperCase()}`;
+}

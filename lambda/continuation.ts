@@ -1,0 +1,51 @@
+// The payload with which the function calls itself. Queued payloads outlive a deployment, so it has a version.
+import { messageOf, UntarError } from '../src/errors.ts';
+import { parseS3 } from '../src/location.ts';
+import { printable } from '../src/text.ts';
+import type { Invocation } from './invocation.ts';
+import type { Job } from './job.ts';
+import type { Upload } from './locate.ts';
+
+export interface Continuation {
+  version: 1;
+  run: string;
+  /** The place in the run of the invocation that receives it. The run's first is 1. */
+  invocation: number;
+  source: string;
+  object: Upload;
+  pinned: boolean;
+  options: Record<string, unknown>;
+}
+
+/** Lambda drops a chain of about 16 calls without a word, and calls that led to the upload may count too. */
+export const MOST_INVOCATIONS = 14;
+
+export function continuedJob(payload: Partial<Continuation>): Job {
+  const { version, run, invocation, source, object, pinned = false, options } = payload;
+  if (version !== 1 || !run || !invocation || !source || !object?.etag || !options) {
+    throw new UntarError('invalid-option', 'the continuation is not a whole one of version 1. Send its source again');
+  }
+  const { bucket, key } = parseS3(source);
+  return { origin: 'continuation', bucket, keys: [key], pinned, options, run: { id: run, invocation, upload: object } };
+}
+
+export async function invokeNext(continuation: Continuation, { context, lastMoment }: Invocation): Promise<void> {
+  const { InvokeCommand, LambdaClient } = await import('@aws-sdk/client-lambda');
+  const client = new LambdaClient({ maxAttempts: 5 });
+  const command = new InvokeCommand({
+    // The ARN keeps the alias or version that was called. Emulators give none.
+    FunctionName: context.invokedFunctionArn.startsWith('arn:') ? context.invokedFunctionArn : context.functionName,
+    InvocationType: 'Event',
+    Payload: JSON.stringify({ continuation }),
+  });
+  try {
+    await client.send(command, { abortSignal: lastMoment });
+  } catch (cause) {
+    const denied = (cause as { $metadata?: { httpStatusCode?: number } }).$metadata?.httpStatusCode === 403;
+    const advice = denied ? '. It needs lambda:InvokeFunction on itself' : '';
+    const message = `the function could not call itself to continue: ${printable(messageOf(cause))}${advice}`;
+    throw new UntarError('aborted', message, { cause, transient: !denied });
+  } finally {
+    client.destroy();
+  }
+}

@@ -1,0 +1,58 @@
+import { UntarError } from '../src/errors.ts';
+import { type Report, reportOf } from '../src/report.ts';
+import { type BatchReply, batchJob, batchReply, isBatchEvent, taskResult } from './batch.ts';
+import { isQueueEvent, jobsOf, parseJson, type QueueEvent } from './events.ts';
+import { type Context, type Invocation, invocationOf } from './invocation.ts';
+import type { Job, Result } from './job.ts';
+import { logRejection, logResult } from './log.ts';
+import { processJob } from './process.ts';
+
+interface QueueReply {
+  batchItemFailures: { itemIdentifier: string }[];
+}
+
+export async function handler(event: unknown, context: Context): Promise<Report | QueueReply | BatchReply> {
+  const invocation = invocationOf(context);
+  if (isQueueEvent(event)) return drainQueue(event, invocation);
+  if (!isBatchEvent(event)) return answer(() => jobsOf(event), invocation);
+
+  const results = [];
+  for (const task of event.tasks) {
+    const outcome = await answer(() => [batchJob(event, task)], invocation).catch((error: Error) => error);
+    results.push(taskResult(task, outcome));
+  }
+  return batchReply(event, results);
+}
+
+async function drainQueue(event: QueueEvent, invocation: Invocation): Promise<QueueReply> {
+  const batchItemFailures = [];
+  for (const { messageId, body } of event.Records) {
+    try {
+      await answer(() => jobsOf(parseJson(body)), invocation);
+    } catch {
+      // Logged already. A message that can never be read returns too, so that it ends in the dead-letter queue.
+      batchItemFailures.push({ itemIdentifier: messageId });
+    }
+  }
+  return { batchItemFailures };
+}
+
+/** Reports on the jobs of one message. Throws if the message is malformed, or if it should be delivered again. */
+async function answer(readJobs: () => Job[], invocation: Invocation): Promise<Report> {
+  const results: Result[] = [];
+  try {
+    // One at a time: a single archive already fills the function's network and its processor.
+    for (const job of readJobs()) {
+      const result = await processJob(job, invocation);
+      logResult(result, invocation);
+      results.push(result);
+    }
+  } catch (error) {
+    logRejection(error, invocation);
+    throw error;
+  }
+  const report = reportOf(results.map((result) => result.report));
+  const passing = results.find((result) => result.retry)?.report.error;
+  if (passing) throw new UntarError(passing.code, passing.message, { transient: true, report });
+  return report;
+}

@@ -1,0 +1,76 @@
+// Finds the object that a job means, and tells whether it is still the one to unpack.
+import { HeadObjectCommand } from '@aws-sdk/client-s3';
+import type { S3Address } from '../src/location.ts';
+import { s3Client } from '../src/s3/client.ts';
+import { statusOf } from '../src/s3/faults.ts';
+import { s3Request } from '../src/s3/request.ts';
+import type { Job } from './job.ts';
+import { isOwnOutput } from './own-output.ts';
+
+/** One upload of a key. The time tells apart two uploads of the same bytes to a bucket without versions. */
+export interface Upload {
+  etag: string;
+  versionId?: string | undefined;
+  lastModified: string;
+}
+
+export interface Archive extends S3Address {
+  upload: Upload;
+}
+
+type Gone = 'deleted' | 'replaced';
+
+export async function locate(job: Job, signal: AbortSignal): Promise<Archive | Gone | 'own-output'> {
+  if (job.run) return { bucket: job.bucket, key: job.keys[0], upload: job.run.upload };
+  let gone: Gone = 'deleted';
+  let denial: unknown;
+  for (const key of new Set(job.keys)) {
+    const address = { bucket: job.bucket, key };
+    try {
+      const { upload, metadata } = await head(address, job.pinned ? job.versionId : undefined, signal);
+      if (!isMeant(upload, job)) gone = 'replaced';
+      else return job.origin === 'event' && isOwnOutput(address, metadata) ? 'own-output' : { ...address, upload };
+    } catch (error) {
+      // A wrong reading of the key may lie outside what the function may read.
+      if (statusOf(error) === 403) denial ??= error;
+      else if (statusOf(error) !== 404 || job.origin === 'manual') throw error;
+    }
+  }
+  if (denial) throw denial;
+  return gone;
+}
+
+/** What has become of an archive, if it is no longer the newest upload of its key. */
+export async function fateOf(archive: Archive, signal: AbortSignal): Promise<Gone | undefined> {
+  try {
+    const { upload } = await head(archive, undefined, signal);
+    return isMeant(upload, archive.upload) ? undefined : 'replaced';
+  } catch (error) {
+    if (statusOf(error) === 404) return 'deleted';
+    throw error;
+  }
+}
+
+/** Replies quote an ETag and events do not. Ceph takes only the bare one as the condition of a write. */
+export function unquoted(etag: string): string {
+  return etag.replaceAll('"', '');
+}
+
+function isMeant(upload: Upload, { etag, versionId }: Pick<Job, 'etag' | 'versionId'>): boolean {
+  if (versionId && upload.versionId && versionId !== upload.versionId) return false;
+  return !etag || unquoted(etag) === upload.etag;
+}
+
+async function head({ bucket, key }: S3Address, versionId: string | undefined, signal: AbortSignal) {
+  const action = versionId ? 's3:GetObjectVersion' : 's3:GetObject';
+  const command = new HeadObjectCommand({ Bucket: bucket, Key: key, VersionId: versionId });
+  const reply = await s3Request({ action, bucket, key, code: 'source-failed', signal }, (abortSignal) =>
+    s3Client().send(command, { abortSignal }),
+  );
+  const upload: Upload = {
+    etag: unquoted(reply.ETag ?? ''),
+    versionId: reply.VersionId,
+    lastModified: reply.LastModified?.toISOString() ?? '',
+  };
+  return { upload, metadata: reply.Metadata };
+}

@@ -1,0 +1,57 @@
+// One JSON line for each archive, which is also a CloudWatch embedded metrics record.
+import { messageOf, UntarError } from '../src/errors.ts';
+import type { Invocation } from './invocation.ts';
+import type { Result } from './job.ts';
+
+const UNITS = {
+  Archives: 'Count',
+  Failures: 'Count',
+  Retries: 'Count',
+  Files: 'Count',
+  Bytes: 'Bytes',
+  Duration: 'Milliseconds',
+};
+
+type Metrics = Partial<Record<keyof typeof UNITS, number>>;
+
+export function logResult(result: Result, invocation: Invocation): void {
+  const level = result.retry ? 'WARN' : result.report.error ? 'ERROR' : 'INFO';
+  writeLine({ level, ...result.report }, metricsOf(result), invocation);
+}
+
+/** Logs a message that could not be worked on at all. */
+export function logRejection(error: unknown, invocation: Invocation): void {
+  const code = error instanceof UntarError ? error.code : undefined;
+  writeLine({ level: 'ERROR', error: { code, message: messageOf(error) } }, { Failures: 1 }, invocation);
+}
+
+/** An archive counts once, when it is done with: the totals of its last invocation cover the earlier ones. */
+function metricsOf({ report, retry }: Result): Metrics {
+  if (retry) return { Retries: 1 };
+  if (report.status === 'failed') return { Archives: 1, Failures: 1 };
+  if (report.status !== 'extracted') return { Failures: 0 };
+  return { Archives: 1, Failures: 0, Files: report.files, Bytes: report.bytes, Duration: report.durationMs };
+}
+
+function writeLine(fields: object, metrics: Metrics, { context }: Invocation): void {
+  const Metrics = Object.entries(UNITS).flatMap(([Name, Unit]) => (Name in metrics ? [{ Name, Unit }] : []));
+  const line = JSON.stringify({
+    ...fields,
+    requestId: context.awsRequestId,
+    FunctionName: context.functionName,
+    ...metrics,
+    _aws: {
+      Timestamp: Date.now(),
+      CloudWatchMetrics: [{ Namespace: 'safe-untar', Dimensions: [['FunctionName']], Metrics }],
+    },
+  });
+  // The runtime puts a prefix on what console.log prints, and CloudWatch then finds no metrics in it.
+  process.stdout.write(`${escapeControls(line)}\n`);
+}
+
+/** JSON.stringify leaves the controls past ASCII, the line separators and the marks that reorder text as they are. */
+function escapeControls(json: string): string {
+  return json.replace(/[\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g, (character) => {
+    return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  });
+}

@@ -1,0 +1,37 @@
+import { abortError, UntarError } from '../src/errors.ts';
+import { hasTarballEnding } from '../src/location.ts';
+import { blankReport } from '../src/report.ts';
+import { s3Client } from '../src/s3/client.ts';
+import { configOf } from './config.ts';
+import type { Invocation } from './invocation.ts';
+import { addressOf, failed, type Job, type Result, skipped } from './job.ts';
+import { locate } from './locate.ts';
+import { markWrites } from './own-output.ts';
+import { taskOf } from './task.ts';
+import { takeTurn } from './turn.ts';
+import { check, work } from './work.ts';
+
+/** Takes one job to its result. Throws only for malformed options. */
+export async function processJob(job: Job, invocation: Invocation): Promise<Result> {
+  const [key] = job.keys;
+  let report = blankReport(addressOf({ bucket: job.bucket, key }), '', 'failed');
+  if (job.notCreated) return skipped(report.source, 'not-created');
+  if (job.origin === 'event' && !job.keys.some(hasTarballEnding)) return skipped(report.source, 'not-a-tarball');
+
+  const config = configOf(job);
+  markWrites(s3Client());
+  try {
+    if (invocation.windDown.aborted) throw abortError(invocation.windDown);
+    const archive = await locate(job, invocation.lastMoment);
+    if (typeof archive === 'string') return skipped(report.source, archive);
+
+    const task = taskOf(job, config, archive, invocation);
+    report = blankReport(task.source, task.destination, 'failed');
+    if (config.settings.dryRun) return await check(task);
+    const turn = await takeTurn(task);
+    return 'lease' in turn ? await work(task, turn) : turn;
+  } catch (error) {
+    if (error instanceof UntarError) return failed(report, error);
+    throw error;
+  }
+}

@@ -1,0 +1,32 @@
+import { UntarError } from '../src/errors.ts';
+import { destinationOf, fillTemplate, parseS3, type S3Address } from '../src/location.ts';
+import { quote } from '../src/text.ts';
+import type { Config } from './config.ts';
+import type { Invocation } from './invocation.ts';
+import { addressOf, type Job } from './job.ts';
+import type { Archive } from './locate.ts';
+
+/** A job whose archive has been found, and whose templates have been filled in. */
+export interface Task {
+  job: Job;
+  config: Config;
+  invocation: Invocation;
+  archive: Archive;
+  source: string;
+  destination: string;
+  status: S3Address;
+}
+
+export function taskOf(job: Job, config: Config, archive: Archive, invocation: Invocation): Task {
+  const { settings } = config;
+  const names = { fileName: archive.key.slice(archive.key.lastIndexOf('/') + 1), object: archive };
+  const source = addressOf(archive);
+  const status = fillTemplate(config.status, names);
+  const manifest = settings.manifest && fillTemplate(settings.manifest, names);
+  if (status === source || status === manifest || !parseS3(status).key || status.endsWith('/')) {
+    const problem = `the status object cannot be ${quote(status)}`;
+    throw new UntarError('invalid-option', `${problem}: it needs a key of its own, such as status/{key}.json`);
+  }
+  const destination = destinationOf(settings.destination, names);
+  return { job, config, invocation, archive, source, destination, status: parseS3(status) };
+}

@@ -1,0 +1,88 @@
+// Decides, from the status object, whether this invocation works on an archive, waits for another, or has nothing to do.
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import { UntarError } from '../src/errors.ts';
+import { blankReport } from '../src/report.ts';
+import { abandon } from '../src/targets/s3/target.ts';
+import { type Result, skipped } from './job.ts';
+import { isLeased, Lease } from './lease.ts';
+import { fateOf } from './locate.ts';
+import { asStatus, type Run, readStatus, type Status } from './status.ts';
+import type { Task } from './task.ts';
+
+export interface Turn {
+  lease: Lease;
+  run: Run;
+}
+
+type Verdict = 'start' | 'resume' | 'wait' | 'repeated' | 'continued';
+
+const LONGEST_POLL_MS = 2000;
+
+export async function takeTurn(task: Task): Promise<Turn | Result> {
+  const { job, archive, source, destination, invocation } = task;
+  for (let poll = 100; !invocation.windDown.aborted; poll = Math.min(poll * 2, LONGEST_POLL_MS)) {
+    const stored = await readStatus(task.status, invocation.lastMoment);
+    const verdict = stored ? judge(stored.status, task) : 'start';
+    if (verdict === 'repeated') return skipped(source, 'repeated', destination);
+    if (verdict === 'continued') return { report: blankReport(source, destination, 'continued') };
+    if (verdict === 'wait') {
+      await sleep(poll, undefined, { signal: invocation.windDown }).catch(() => {});
+      continue;
+    }
+
+    // Asked after the status was read: a newer upload's run either shows here, or makes the write below fail.
+    const fate = verdict === 'start' && !job.pinned && (await fateOf(archive, invocation.lastMoment));
+    if (fate && job.origin === 'manual') throw passing(`it was ${fate} before its turn came`);
+    if (fate) return skipped(source, fate, destination);
+
+    const before = stored?.status.run;
+    const run = runOf(task, verdict === 'resume' ? before : undefined);
+    if (stored && isAbout(stored.status, task)) run.clearedFor = before?.clearedFor;
+    const running = { ...blankReport(source, destination, 'continued'), status: 'running' } as const;
+    const lease = new Lease(task.status, asStatus(running, archive.upload, run), invocation);
+    if (!(await lease.take(stored?.etag))) continue;
+    if (verdict === 'start' && before?.checkpoint) await abandon(before.checkpoint);
+    return { lease, run };
+  }
+  throw passing("the function's time ran out while another invocation was at work on it");
+}
+
+function judge(status: Status, task: Task): Verdict {
+  const { job } = task;
+  const { id, invocation } = status.run;
+  if (job.run?.id === id) {
+    if (invocation > job.run.invocation) return 'repeated';
+    if (invocation < job.run.invocation && status.status === 'continued') return 'resume';
+    if (isLeased(status)) return 'wait';
+    return status.complete ? 'repeated' : 'resume';
+  }
+  const same = job.origin !== 'manual' && isAbout(status, task);
+  if (same && status.complete) return 'repeated';
+  if (!isLeased(status)) return 'start';
+  // Only a continuation that has begun is sure to be retried. Any other holder may be this very message, about to fail.
+  return same && invocation > 1 && job.origin === 'event' ? 'continued' : 'wait';
+}
+
+function isAbout(status: Status, { source, destination, archive: { upload } }: Task): boolean {
+  const { etag, versionId, lastModified } = status.object;
+  return isDeepStrictEqual(
+    [status.source, status.destination, etag, versionId, lastModified],
+    [source, destination, upload.etag, upload.versionId, upload.lastModified],
+  );
+}
+
+function runOf({ job }: Task, resumed: Run | undefined): Run {
+  return {
+    id: resumed?.id ?? job.run?.id ?? randomUUID(),
+    invocation: job.run?.invocation ?? 1,
+    startedAt: resumed?.startedAt ?? new Date().toISOString(),
+    writer: randomUUID(),
+    checkpoint: resumed?.checkpoint,
+  };
+}
+
+function passing(problem: string): UntarError {
+  return new UntarError('aborted', problem, { transient: true });
+}

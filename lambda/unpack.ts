@@ -1,0 +1,67 @@
+// Runs the engine on one archive, until it is done or the function's time is nearly over.
+import type { UntarError } from '../src/errors.ts';
+import type { Settings } from '../src/options.ts';
+import type { ArchiveReport } from '../src/report.ts';
+import { extractArchives } from '../src/run.ts';
+import { s3Source } from '../src/sources/s3.ts';
+import { type Checkpoint, s3Target } from '../src/targets/s3/target.ts';
+import type { Result } from './job.ts';
+import type { Task } from './task.ts';
+
+export interface Attempt extends Result {
+  /** Whether time ran out before the archive was done or refused. */
+  outOfTime: boolean;
+  /** Absent if no time ran out, or nothing had been written by then. */
+  checkpoint: Checkpoint | undefined;
+}
+
+interface Controls {
+  resume?: Checkpoint | undefined;
+  signal?: AbortSignal;
+  beforeFirstWrite?(): Promise<void>;
+}
+
+export async function unpack(task: Task, settings: Settings, controls: Controls = {}): Promise<Attempt> {
+  const { windDown } = task.invocation;
+  const { bucket, key, upload } = task.archive;
+  const source = s3Source({
+    bucket,
+    key,
+    etag: upload.etag,
+    versionId: task.job.pinned ? upload.versionId : undefined,
+  });
+  const stop = new AbortController();
+  let target: ReturnType<typeof s3Target> | undefined;
+  let isWriting = controls.resume !== undefined;
+  let pausing: Promise<Checkpoint> | undefined;
+  let error: UntarError | undefined;
+
+  const pause = () => {
+    // The target is paused first, because an abort would make it drop the large file that it is uploading.
+    pausing = isWriting ? target?.pause() : undefined;
+    Promise.allSettled([pausing]).then(() => stop.abort(windDown.reason));
+  };
+  const beforeFirstWrite = async () => {
+    await controls.beforeFirstWrite?.();
+    isWriting = true;
+  };
+  if (windDown.aborted) pause();
+  windDown.addEventListener('abort', pause);
+  try {
+    const { archives } = await extractArchives([source], settings, {
+      signal: AbortSignal.any([stop.signal, controls.signal ?? stop.signal]),
+      onArchive: (_, fault) => {
+        error = fault;
+      },
+      openTarget: (destination, signal, spare) => {
+        const options = { signal, spare: [...spare, task.status], resume: controls.resume, beforeFirstWrite };
+        target = s3Target(destination, settings, options);
+        return target;
+      },
+    });
+    const outOfTime = windDown.aborted && error?.code === 'aborted' && !controls.signal?.aborted;
+    return { report: archives[0] as ArchiveReport, retry: error?.transient, outOfTime, checkpoint: await pausing };
+  } finally {
+    windDown.removeEventListener('abort', pause);
+  }
+}

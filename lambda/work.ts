@@ -1,0 +1,102 @@
+// What an invocation does with its turn: unpack, then record the end or hand the rest to the next invocation.
+import { createHash } from 'node:crypto';
+import { UntarError } from '../src/errors.ts';
+import { blankReport } from '../src/report.ts';
+import { abandon, type Checkpoint, progressed } from '../src/targets/s3/target.ts';
+import { invokeNext, MOST_INVOCATIONS } from './continuation.ts';
+import { failed, type Result, skipped } from './job.ts';
+import { LEASE_MS } from './lease.ts';
+import { fateOf } from './locate.ts';
+import { asStatus } from './status.ts';
+import type { Task } from './task.ts';
+import type { Turn } from './turn.ts';
+import { type Attempt, unpack } from './unpack.ts';
+
+const ADVICE = 'Give the function a longer timeout or more memory, or unpack this archive with the command';
+
+/** A dry run writes no status, and so cannot be continued. */
+export async function check(task: Task): Promise<Result> {
+  const isYoung = task.invocation.isYoung();
+  const { report, retry, outOfTime } = await unpack(task, task.config.settings);
+  return outOfTime && isYoung ? failed(report, tooLargeToCheck()) : { report, retry };
+}
+
+export async function work(task: Task, turn: Turn): Promise<Result> {
+  const isYoung = task.invocation.isYoung();
+  let result: Result = { report: blankReport(task.source, task.destination, 'failed') };
+  let paused: Checkpoint | undefined;
+  try {
+    // A newer upload's event is waiting for this run to make way.
+    if (task.job.run && (await supersession(task)))
+      throw new UntarError('aborted', 'it is no longer the newest upload');
+    const attempt = await attemptOf(task, turn);
+    result = { report: attempt.report, retry: attempt.retry };
+    paused = attempt.checkpoint;
+    if (attempt.outOfTime) return await handOver(task, turn, attempt, isYoung);
+  } catch (error) {
+    if (!(error instanceof UntarError)) throw error;
+    result = failed(result.report, error);
+  }
+  return conclude(task, turn, result, paused);
+}
+
+function attemptOf(task: Task, { lease, run }: Turn): Promise<Attempt> {
+  const { settings, options } = task.config;
+  const digest = createHash('sha256').update(JSON.stringify(options)).digest('hex');
+  // After a crash or a passing fault, the files in the way are those that the earlier attempt wrote.
+  const overwrite = run.clearedFor === digest ? 'always' : settings.overwrite;
+  const verifyFirst = settings.verifyFirst && !run.checkpoint;
+  const beforeFirstWrite = async () => {
+    if (overwrite !== 'error' || !verifyFirst) return;
+    run.clearedFor = digest;
+    await lease.renew();
+  };
+  const controls = { resume: run.checkpoint, signal: lease.lost, beforeFirstWrite };
+  return unpack(task, { ...settings, overwrite, verifyFirst }, controls);
+}
+
+async function handOver(task: Task, { lease, run }: Turn, attempt: Attempt, isYoung: boolean): Promise<Result> {
+  const { source, archive, job, config, invocation } = task;
+  const checkpoint = attempt.checkpoint ?? run.checkpoint;
+  // An invocation that spent its time on other archives, or on waiting, has not shown that this one is too large.
+  if (isYoung && !checkpoint) throw tooLargeToCheck();
+  if (isYoung && checkpoint && run.checkpoint && !progressed(run.checkpoint, checkpoint)) {
+    throw new UntarError('limit-exceeded', `invocation ${run.invocation} wrote nothing new in its time. ${ADVICE}`);
+  }
+  if (run.invocation >= MOST_INVOCATIONS) {
+    const problem = `it is not done after ${run.invocation} invocations, and Lambda would take more for a loop`;
+    throw new UntarError('limit-exceeded', `${problem}. ${ADVICE}`);
+  }
+
+  const { error: _, ...counts } = attempt.report;
+  const report = { ...counts, status: 'continued', durationMs: Date.now() - Date.parse(run.startedAt) } as const;
+  const leaseUntil = new Date(Date.now() + LEASE_MS).toISOString();
+  await lease.release(asStatus(report, archive.upload, { ...run, leaseUntil, checkpoint }));
+  const next = { run: run.id, invocation: run.invocation + 1, source, object: archive.upload };
+  await invokeNext({ version: 1, ...next, pinned: job.pinned ?? false, options: config.options }, invocation);
+  return { report };
+}
+
+/** Records the end of the attempt. `paused` is a checkpoint that no continuation has been given. */
+async function conclude(task: Task, { lease, run }: Turn, result: Result, paused?: Checkpoint): Promise<Result> {
+  const report = { ...result.report, durationMs: Date.now() - Date.parse(run.startedAt) };
+  const isFailure = report.status === 'failed';
+  const fate = isFailure && task.job.origin !== 'manual' && (await supersession(task).catch(() => undefined));
+  const retry = result.retry && !fate;
+  const checkpoint = paused ?? run.checkpoint;
+
+  // Lambda retries a continuation, which then skips what is done. Open uploads go, as that retry may never come.
+  const kept = retry && run.invocation > 1 ? checkpoint : undefined;
+  const clearedFor = isFailure ? run.clearedFor : undefined;
+  await lease.release(asStatus(report, task.archive.upload, { ...run, checkpoint: kept, clearedFor }));
+  if (isFailure && checkpoint) await abandon(checkpoint);
+  return fate ? skipped(task.source, fate, task.destination) : { report, retry };
+}
+
+async function supersession({ job, archive, invocation }: Task) {
+  return job.pinned ? undefined : fateOf(archive, invocation.lastMoment);
+}
+
+function tooLargeToCheck(): UntarError {
+  return new UntarError('limit-exceeded', `one invocation is too short to read it through. ${ADVICE}`);
+}

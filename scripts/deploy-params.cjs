@@ -1,0 +1,49 @@
+// Checks the parameters of serverless.yml. The framework hands them on as typed, and ignores one that is misspelled.
+const { closest } = require('fastest-levenshtein');
+
+const bucket = matching(/^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/, 'the name of a bucket, without s3://');
+const number = (value) => Number(matching(/^[1-9]\d*$/, 'a whole number')(value));
+const boolean = (value) => matching(/^(true|false)$/i, 'true or false')(value).toLowerCase() === 'true';
+// A wildcard would widen the IAM policy, and braces would be read as a template.
+const plainText = matching(/^[^*?${}:]*$/, 'a key prefix without *?${}:');
+// "/" stands for the whole bucket, because --param takes no empty value.
+const prefix = (value) => `${plainText(value)}/`.replace(/\/+$/, '/').replace(/^\/+/, '');
+
+const PARAMETERS = {
+  bucket,
+  existingBucket: boolean,
+  uploadPrefix: prefix,
+  destinationBucket: bucket,
+  destinationPrefix: prefix,
+  statusPrefix: prefix,
+  memory: number,
+  timeout: number,
+  logRetentionDays: number,
+  kmsKeyArn: matching(/^(none|arn:[\w-]+:kms:.+:key\/.+)$/, 'the ARN of a KMS key'),
+  alarmEmail: matching(/^(none|\S+@\S+)$/, 'an email address'),
+};
+
+function matching(pattern, expected) {
+  return (value) => {
+    if (!pattern.test(value)) throw new Error(`expected ${expected}`);
+    return value;
+  };
+}
+
+exports.checked = async ({ options, resolveVariable }) => {
+  const names = Object.keys(PARAMETERS);
+  const typed = [options.param ?? []].flat().map((pair) => pair.split('=')[0]);
+  const unknown = typed.find((name) => !names.includes(name));
+  if (unknown) throw new Error(`unknown parameter "${unknown}". Did you mean ${closest(unknown, names)}?`);
+
+  const checked = {};
+  for (const [name, parse] of Object.entries(PARAMETERS)) {
+    const value = String(await resolveVariable(`param:${name}, ''`)).trim();
+    try {
+      checked[name] = parse(value);
+    } catch (cause) {
+      throw new Error(`invalid --param ${name}=${value}: ${cause.message}`);
+    }
+  }
+  return checked;
+};
