@@ -1,0 +1,97 @@
+// What an error from the SDK means: whether it passes, and what to tell the user.
+import { UntarError } from '../errors.ts';
+import { printable, quote } from '../text.ts';
+
+/** The fields of an SDK error that we read. */
+export interface S3Fault extends Error {
+  /** Of a system error. */
+  code?: string;
+  Region?: string;
+  $metadata?: { httpStatusCode?: number; clockSkewCorrected?: boolean };
+  $response?: { headers?: Record<string, string> };
+}
+
+export interface About {
+  /** The IAM action that the request needs, such as `s3:PutObject`. */
+  action: string;
+  bucket: string;
+  key?: string | undefined;
+  code: 'source-failed' | 'destination-failed';
+  signal?: AbortSignal | undefined;
+}
+
+const UNREACHABLE = ['ECONNREFUSED', 'ENOTFOUND', 'EHOSTUNREACH', 'ENETUNREACH'];
+const BROKEN = ['ECONNRESET', 'ECONNABORTED', 'EPIPE', 'ETIMEDOUT', 'EAI_AGAIN', 'ERR_STREAM_PREMATURE_CLOSE'];
+const PASSING = /^(SlowDown|InternalError|RequestTimeout|TimeoutError|IncompleteBody|BadDigest|.*Throttl.*)$/;
+const BAD_CREDENTIALS = /^(InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken|TokenRefreshRequired)$/;
+
+/** The SDK's error behind one of ours, or the error itself. */
+export function faultOf(error: unknown): Partial<S3Fault> {
+  return ((error instanceof UntarError ? error.cause : error) ?? {}) as Partial<S3Fault>;
+}
+
+export function statusOf(error: unknown): number | undefined {
+  return faultOf(error).$metadata?.httpStatusCode;
+}
+
+export function isUnreachable(error: unknown): boolean {
+  return UNREACHABLE.includes(faultOf(error).code ?? '');
+}
+
+/** Whether the same request may succeed if it is sent again. */
+export function isPassing(error: unknown): boolean {
+  const { name = '', code = '', $metadata } = faultOf(error);
+  if (PASSING.test(name) || BROKEN.includes(code) || isUnreachable(error) || $metadata?.clockSkewCorrected) return true;
+  const status = statusOf(error) ?? 0;
+  return status === 408 || status === 409 || status === 429 || (status >= 500 && status !== 501);
+}
+
+export function s3Error(about: About, cause: unknown, attempts = 1): UntarError {
+  const place = quote(`s3://${about.bucket}/${about.key ?? ''}`);
+  const tries = attempts > 1 ? ` (tried ${attempts} times)` : '';
+  const message = `cannot ${verbOf(about.action)} ${place}: ${explain(about, cause)}${tries}`;
+  // An upload that was aborted under us cannot go on, but a new run starts its own.
+  const transient = isPassing(cause) || faultOf(cause).name === 'NoSuchUpload';
+  return new UntarError(about.code, message, { cause, transient });
+}
+
+function verbOf(action: string): string {
+  const verbs: Record<string, string> = { Get: 'read', List: 'list', Delete: 'delete', Abort: 'abort the upload to' };
+  return verbs[/^s3:(Get|List|Delete|Abort)/.exec(action)?.[1] ?? ''] ?? 'write';
+}
+
+function explain({ action }: About, error: unknown): string {
+  const { name = '', message = '', code } = faultOf(error);
+  const status = statusOf(error);
+  // These two are told in our own words only: the SDK's and S3's may quote a key, a token or a helper's output.
+  if (name === 'CredentialsProviderError') {
+    return 'no AWS credentials were found. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or give the machine a role';
+  }
+  if (BAD_CREDENTIALS.test(name)) return `the AWS credentials are wrong or have expired (${name})`;
+
+  if (name === 'NoSuchBucket') return 'the bucket does not exist';
+  if (name === 'NoSuchVersion') return 'that version of the object does not exist';
+  if (name === 'NoSuchKey') return 'the object does not exist';
+  if (name === 'NotFound') return 'the object, or its bucket, does not exist';
+  if (name === 'NoSuchUpload') return 'its multipart upload was aborted from elsewhere';
+  if (name === 'InvalidObjectState') return 'the object is archived in a Glacier class or tier. Restore it first';
+  if (status === 412 && action.startsWith('s3:Get')) return 'the object was replaced by another while it was in use';
+
+  const said = detailOf(name, message, code, status);
+  if (isPassing(error))
+    return status && status >= 400 ? `S3 is busy or failing (${said})` : `the connection failed (${said})`;
+  if (/^KMS|\bkms:/.test(`${name} ${message}`)) {
+    return `its KMS key cannot be used (${said}). The key must be enabled, and allow kms:Decrypt, and kms:GenerateDataKey for writing`;
+  }
+  if (status !== 403) return said;
+  const hint = action.startsWith('s3:Get') ? '. Without s3:ListBucket, a missing object gets this answer too' : '';
+  return `access denied (${said}). This needs ${action}${hint}`;
+}
+
+function detailOf(name: string, message: string, code: string | undefined, status: number | undefined): string {
+  // The SDK appends advice for programmers on further lines, and calls an answer without a body "UnknownError".
+  const [line = ''] = message.split('\n');
+  const text = /^Unknown(Error)?$/.test(line) ? '' : line;
+  const label = code ?? (/^(Unknown|Error$|\d+$)/.test(name) ? status && `HTTP ${status}` : name);
+  return printable(label && !text.includes(label) ? [label, text].filter(Boolean).join(': ') : text);
+}

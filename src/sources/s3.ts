@@ -1,0 +1,129 @@
+import type { Readable } from 'node:stream';
+import { GetObjectCommand, type GetObjectCommandOutput, HeadObjectCommand } from '@aws-sdk/client-s3';
+import { s3Client } from '../s3/client.ts';
+import { type About, s3Error, statusOf } from '../s3/faults.ts';
+import { backOff, s3Request } from '../s3/request.ts';
+import type { ByteSource } from './source.ts';
+
+export interface S3Object {
+  bucket: string;
+  key: string;
+  versionId?: string | undefined;
+  /** With or without its quotes. */
+  etag?: string | undefined;
+}
+
+export interface ObjectFacts {
+  /** Without quotes, as events give it. */
+  etag: string;
+  versionId: string | undefined;
+  size: number;
+  lastModified: Date;
+}
+
+/** An archive in S3. Every reading gets the bytes that the first one found, or fails. */
+export function s3Source(object: S3Object): ByteSource {
+  const { bucket, key } = object;
+  const pinned = new PinnedObject(object);
+  return {
+    label: `s3://${bucket}/${key}`,
+    fileName: key.slice(key.lastIndexOf('/') + 1),
+    object: { bucket, key },
+    rereadable: true,
+    async open(signal) {
+      const first = await pinned.get(0, signal);
+      return { chunks: download(pinned, first, signal), size: first.ContentLength };
+    },
+  };
+}
+
+/** What the object is now. Fails with the status 412 if it no longer has the ETag given. */
+export async function describeObject(object: S3Object, signal?: AbortSignal): Promise<ObjectFacts> {
+  const head = await s3Request(about(object, signal), (abortSignal) =>
+    s3Client().send(new HeadObjectCommand(addressOf(object)), { abortSignal }),
+  );
+  return {
+    etag: unquoted(head.ETag ?? ''),
+    versionId: head.VersionId,
+    size: head.ContentLength ?? 0,
+    lastModified: head.LastModified ?? new Date(0),
+  };
+}
+
+class PinnedObject {
+  object: S3Object;
+  #versionSeen: string | undefined;
+
+  constructor(object: S3Object) {
+    this.object = object;
+  }
+
+  async get(offset: number, signal: AbortSignal): Promise<GetObjectCommandOutput> {
+    try {
+      return await this.#request(offset, signal);
+    } catch (error) {
+      // The ETag alone pins the object until it is replaced. Reading by version takes a further permission.
+      const isGone = statusOf(error) === 412 || statusOf(error) === 404;
+      if (!isGone || this.object.versionId || !this.#versionSeen) throw error;
+      this.object = { ...this.object, versionId: this.#versionSeen };
+      return this.#request(offset, signal);
+    }
+  }
+
+  async #request(offset: number, signal: AbortSignal): Promise<GetObjectCommandOutput> {
+    const input = { ...addressOf(this.object), Range: offset > 0 ? `bytes=${offset}-` : undefined };
+    const response = await s3Request(about(this.object, signal), (abortSignal) =>
+      s3Client().send(new GetObjectCommand(input), { abortSignal }),
+    );
+    const body = response.Body as Readable;
+    // A fault before the first read must not end the process. Reading reports it.
+    body.on('error', () => {});
+
+    const etag = response.ETag && unquoted(response.ETag);
+    const isSame = !this.object.etag || !etag || etag === unquoted(this.object.etag);
+    if (!isSame || (offset > 0 && !response.ContentRange?.startsWith(`bytes ${offset}-`))) {
+      body.destroy();
+      const problem = isSame ? 'the store ignored the range asked for' : 'the object was replaced while it was in use';
+      throw s3Error(about(this.object, signal), new Error(problem));
+    }
+    this.object = { ...this.object, etag };
+    this.#versionSeen = response.VersionId;
+    return response;
+  }
+}
+
+async function* download(pinned: PinnedObject, first: GetObjectCommandOutput, signal: AbortSignal) {
+  let offset = 0;
+  let failures = 0;
+  for (let response = first; ; response = await pinned.get(offset, signal)) {
+    try {
+      for await (const chunk of response.Body as AsyncIterable<Buffer>) {
+        offset += chunk.length;
+        failures = 0;
+        yield chunk;
+      }
+      if (offset >= (first.ContentLength ?? 0)) return;
+      throw Object.assign(new Error('the download ended early'), { code: 'ECONNRESET' });
+    } catch (error) {
+      if (offset === first.ContentLength) return;
+      await backOff(about(pinned.object, signal), error, ++failures);
+    }
+  }
+}
+
+function about({ bucket, key, versionId }: S3Object, signal: AbortSignal | undefined): About {
+  return { action: versionId ? 's3:GetObjectVersion' : 's3:GetObject', bucket, key, code: 'source-failed', signal };
+}
+
+function addressOf({ bucket, key, versionId, etag }: S3Object) {
+  return {
+    Bucket: bucket,
+    Key: key,
+    VersionId: versionId || undefined,
+    IfMatch: etag ? `"${unquoted(etag)}"` : undefined,
+  };
+}
+
+function unquoted(etag: string): string {
+  return etag.replaceAll('"', '');
+}

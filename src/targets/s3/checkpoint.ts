@@ -1,0 +1,89 @@
+import { createHash, randomUUID } from 'node:crypto';
+import { UntarError } from '../../errors.ts';
+
+/** How far a paused run came. Plain JSON, of no meaning outside this folder. */
+export interface Checkpoint {
+  /** Marks the objects of this run, across its invocations. */
+  run: string;
+  /** The first `calls` writes are done, except those in `unfinished`. */
+  calls: number;
+  unfinished: number[];
+  /** Of the first `calls` writes, to prove that a continuation sees the same ones. */
+  digest: string;
+  uploads: OpenUpload[];
+  /** How many objects `prune` has deleted. */
+  pruned: number;
+  /** By S3's clock, in milliseconds: objects older than this were there before the run. */
+  horizon?: number | undefined;
+  /** Under an archival storage class, the sizes of the files that links copy. Absent if not known. */
+  linkedSizes?: number[] | undefined;
+}
+
+export interface OpenUpload {
+  call: number;
+  bucket: string;
+  key: string;
+  id: string;
+  /** By part number, from 0: the ETag and any checksum, with a space between, or '' if it is still to do. */
+  parts: string[];
+}
+
+/** Whether a run got anything done between two checkpoints. */
+export function progressed(before: Checkpoint | undefined, after: Checkpoint): boolean {
+  const [was, is] = [measure(before), measure(after)];
+  return is.writes > was.writes || is.parts > was.parts || is.pruned > was.pruned;
+}
+
+function measure({ calls = 0, unfinished = [], uploads = [], pruned = 0 }: Partial<Checkpoint> = {}) {
+  const parts = uploads.reduce((sum, upload) => sum + upload.parts.filter(Boolean).length, 0);
+  return { writes: calls - unfinished.length, parts, pruned };
+}
+
+/** Numbers the write calls, and knows which are done, in this invocation or an earlier one. */
+export class Journal {
+  readonly run: string;
+  readonly #earlier: Checkpoint | undefined;
+  readonly #unfinished: Set<number>;
+  readonly #digest = createHash('sha256');
+  #calls = 0;
+
+  constructor(earlier: Checkpoint | undefined) {
+    this.run = earlier?.run ?? randomUUID();
+    this.#earlier = earlier;
+    this.#unfinished = new Set(earlier?.unfinished);
+  }
+
+  /** The number of the next call, or undefined if it is done already. */
+  begin(description: string): number | undefined {
+    const call = this.#calls++;
+    this.#digest.update(`${description}\0`);
+    const { calls = 0, digest } = this.#earlier ?? {};
+    if (this.#calls === calls && this.#digestSoFar() !== digest) throw diverged();
+    if (call >= calls) this.#unfinished.add(call);
+    return this.#unfinished.has(call) ? call : undefined;
+  }
+
+  finish(call: number): void {
+    this.#unfinished.delete(call);
+  }
+
+  /** To be called after the last write. */
+  close(): void {
+    if (this.#calls < (this.#earlier?.calls ?? 0)) throw diverged();
+  }
+
+  snapshot(): Pick<Checkpoint, 'run' | 'calls' | 'unfinished' | 'digest'> {
+    const isBehind = this.#earlier && this.#earlier.calls > this.#calls;
+    const { calls, digest } = (isBehind && this.#earlier) || { calls: this.#calls, digest: this.#digestSoFar() };
+    return { run: this.run, calls, unfinished: [...this.#unfinished], digest };
+  }
+
+  #digestSoFar(): string {
+    return this.#digest.copy().digest('base64url');
+  }
+}
+
+function diverged(): UntarError {
+  const causes = 'the options, or the objects that were already there, changed while the run was paused';
+  return new UntarError('destination-failed', `cannot continue from the checkpoint: ${causes}. Run it afresh`);
+}

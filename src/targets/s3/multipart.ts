@@ -1,0 +1,191 @@
+// Not @aws-sdk/lib-storage: it cannot continue an upload, copy parts, or share a budget of bytes between files.
+import { createHash } from 'node:crypto';
+import {
+  AbortMultipartUploadCommand,
+  CompleteMultipartUploadCommand,
+  CreateMultipartUploadCommand,
+  ListMultipartUploadsCommand,
+  UploadPartCommand,
+  UploadPartCopyCommand,
+} from '@aws-sdk/client-s3';
+import { s3Client } from '../../s3/client.ts';
+import { faultOf, statusOf } from '../../s3/faults.ts';
+import { s3Request } from '../../s3/request.ts';
+import type { OpenUpload } from './checkpoint.ts';
+import { type Headers, writeAction } from './headers.ts';
+import { copySource, headObject, type IfNoneMatch } from './objects.ts';
+import type { Traffic } from './traffic.ts';
+
+const MIB = 1024 * 1024;
+const MOST_PARTS = 10_000;
+const ABORT_TIMEOUT_MS = 10_000;
+const DAY_MS = 24 * 60 * 60 * 1000;
+
+/** A file of more than one part goes up in parts. */
+export function uploadPartSize(size: number): number {
+  // Fewer parts make a shorter checkpoint, but several must fit in the budget of bytes.
+  return fitted(size, Math.min(Math.max(size / 2000, 8 * MIB), 24 * MIB));
+}
+
+/** Far below the 5 GB that one request may copy, so that each is over well within a pause or a stall's timeout. */
+export function copyPartSize(size: number): number {
+  return fitted(size, 64 * MIB);
+}
+
+function fitted(size: number, preferred: number): number {
+  return Math.ceil(Math.max(preferred, size / MOST_PARTS) / MIB) * MIB;
+}
+
+export interface Part {
+  index: number;
+  start: number;
+  length: number;
+}
+
+export function partsOf(size: number, partSize: number): Part[] {
+  return Array.from({ length: Math.ceil(size / partSize) }, (_, index) => {
+    const start = index * partSize;
+    return { index, start, length: Math.min(partSize, size - start) };
+  });
+}
+
+/** One multipart upload. It is listed in `open`, under its call's number, for as long as S3 holds it open. */
+export class Multipart {
+  readonly #traffic: Traffic;
+  readonly #headers: Headers;
+  readonly #open: Map<number, OpenUpload>;
+  readonly #state: OpenUpload;
+  #mayHaveTwins = false;
+
+  constructor(traffic: Traffic, headers: Headers, call: number, open: Map<number, OpenUpload>) {
+    this.#traffic = traffic;
+    this.#headers = headers;
+    this.#open = open;
+    this.#state = open.get(call) ?? { call, bucket: headers.Bucket, key: headers.Key, id: '', parts: [] };
+  }
+
+  /** Continues the paused upload if S3 still has it, and otherwise starts a new one. */
+  async begin(partCount: number): Promise<void> {
+    if (this.#state.id && (await this.#isStillOpen(partCount - 1))) return;
+    const wantsChecksum = (await s3Client().config.requestChecksumCalculation()) === 'WHEN_SUPPORTED';
+    const input = { ...this.#headers, ChecksumAlgorithm: wantsChecksum ? ('CRC32' as const) : undefined };
+    let attempts = 0;
+    const { UploadId = '' } = await this.#request((abortSignal) => {
+      this.#mayHaveTwins = ++attempts > 1;
+      return s3Client().send(new CreateMultipartUploadCommand(input), { abortSignal });
+    });
+    Object.assign(this.#state, { id: UploadId, parts: Array(partCount).fill('') });
+    this.#open.set(this.#state.call, this.#state);
+  }
+
+  // An invocation that crashed may have completed or aborted it. That must be known before any bytes are passed over,
+  // and a throwaway part finds out on every store, with no further permission.
+  async #isStillOpen(index: number): Promise<boolean> {
+    this.#state.parts[index] = '';
+    try {
+      await this.#send(index, Buffer.alloc(1));
+      return true;
+    } catch (error) {
+      if (statusOf(error) !== 404) throw error;
+      this.#open.delete(this.#state.call);
+      return false;
+    }
+  }
+
+  has({ index }: Part): boolean {
+    return Boolean(this.#state.parts[index]);
+  }
+
+  async upload({ index }: Part, body: Buffer): Promise<void> {
+    this.#record(index, await this.#send(index, body));
+  }
+
+  async copy({ index, start, length }: Part, from: string): Promise<void> {
+    const command = new UploadPartCopyCommand({
+      ...this.#address(),
+      PartNumber: index + 1,
+      CopySource: copySource(this.#state.bucket, from),
+      CopySourceRange: `bytes=${start}-${start + length - 1}`,
+    });
+    const copied = await this.#request((abortSignal) => s3Client().send(command, { abortSignal }), 's3:GetObject');
+    this.#record(index, copied.CopyPartResult ?? {});
+  }
+
+  async complete(IfNoneMatch: IfNoneMatch): Promise<void> {
+    const Parts = this.#state.parts.map((part, index) => {
+      const [etag, ChecksumCRC32] = part.split(' ');
+      return { PartNumber: index + 1, ETag: `"${etag}"`, ChecksumCRC32 };
+    });
+    const command = new CompleteMultipartUploadCommand({ ...this.#address(), MultipartUpload: { Parts }, IfNoneMatch });
+    try {
+      await this.#request((abortSignal) => s3Client().send(command, { abortSignal }));
+    } catch (error) {
+      // If the answer to an attempt that worked was lost, the next one finds the upload gone.
+      if (faultOf(error).name !== 'NoSuchUpload' || !(await this.#isInPlace())) throw error;
+    }
+    this.#open.delete(this.#state.call);
+  }
+
+  /** Aborts the upload unless it was completed. */
+  async close(): Promise<void> {
+    if (!this.#open.has(this.#state.call)) return;
+    await abortUpload(this.#state);
+    this.#open.delete(this.#state.call);
+  }
+
+  /**
+   * Aborts other uploads to this key, which a killed process or a lost answer left open. Unless the key is ours
+   * alone, a young one may belong to a live run and stays. This is a courtesy, so failing at it is no error.
+   */
+  async sweep(isOursAlone: boolean): Promise<void> {
+    const { bucket, key, id } = this.#state;
+    const before = isOursAlone || this.#mayHaveTwins ? Number.POSITIVE_INFINITY : Date.now() - DAY_MS;
+    try {
+      const { Uploads = [] } = await this.#traffic.request('s3:ListBucketMultipartUploads', key, (abortSignal) =>
+        s3Client().send(new ListMultipartUploadsCommand({ Bucket: bucket, Prefix: key }), { abortSignal }),
+      );
+      for (const { Key, UploadId = id, Initiated } of Uploads) {
+        if (Key === key && UploadId !== id && Number(Initiated) < before)
+          await abortUpload({ bucket, key, id: UploadId });
+      }
+    } catch {}
+  }
+
+  async #isInPlace(): Promise<boolean> {
+    const { parts, key } = this.#state;
+    const digests = Buffer.concat(parts.map((part) => Buffer.from(part.slice(0, 32), 'hex')));
+    const etag = `"${createHash('md5').update(digests).digest('hex')}-${parts.length}"`;
+    return (await headObject(this.#traffic, key))?.ETag === etag;
+  }
+
+  #send(index: number, Body: Buffer) {
+    const command = new UploadPartCommand({ ...this.#address(), PartNumber: index + 1, Body });
+    return this.#request((abortSignal) => s3Client().send(command, { abortSignal }));
+  }
+
+  #record(index: number, part: { ETag?: string | undefined; ChecksumCRC32?: string | undefined }): void {
+    this.#state.parts[index] = [part.ETag?.replaceAll('"', ''), part.ChecksumCRC32].filter(Boolean).join(' ');
+  }
+
+  #address() {
+    return { Bucket: this.#state.bucket, Key: this.#state.key, UploadId: this.#state.id };
+  }
+
+  #request<T>(send: (abortSignal: AbortSignal) => Promise<T>, ...otherActions: string[]): Promise<T> {
+    return this.#traffic.request(writeAction(this.#headers, ...otherActions), this.#state.key, send);
+  }
+}
+
+/** Has a deadline of its own, because it is mostly needed after the run's signal has fired. */
+export async function abortUpload({ bucket, key, id }: Pick<OpenUpload, 'bucket' | 'key' | 'id'>): Promise<void> {
+  const signal = AbortSignal.timeout(ABORT_TIMEOUT_MS);
+  const command = new AbortMultipartUploadCommand({ Bucket: bucket, Key: key, UploadId: id });
+  try {
+    await s3Request(
+      { action: 's3:AbortMultipartUpload', bucket, key, code: 'destination-failed', signal },
+      (abortSignal) => s3Client().send(command, { abortSignal }),
+    );
+  } catch (error) {
+    if (statusOf(error) !== 404) throw error;
+  }
+}
