@@ -42,7 +42,9 @@ export class ExpectedIndex {
 
     const length = start.length + this.#recordBytes;
     const padding = Buffer.alloc(paddingAfter(length));
-    await expect(Buffer.concat([padding, uint32(padding.length > 0 ? crc32(padding, crc) : crc)]), 'index');
+    // On Node 20, crc32 of an empty buffer can return 0 instead of the running value.
+    if (padding.length > 0) crc = crc32(padding, crc);
+    await expect(Buffer.concat([padding, uint32(crc)]), 'index');
     const footer = Buffer.concat([uint32((length + padding.length) / 4), flags]);
     await expect(Buffer.concat([uint32(crc32(footer)), footer, FOOTER_MAGIC]), 'footer');
   }

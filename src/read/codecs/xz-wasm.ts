@@ -45,6 +45,10 @@ export class XzWasm {
     this.#lib = lib;
   }
 
+  get memoryBytes(): number {
+    return this.#lib.memory.buffer.byteLength;
+  }
+
   startStream(header: Buffer): void {
     if (this.#context !== undefined) this.#lib.destroy_context(this.#context);
     this.#context = this.#lib.create_context();

@@ -41,9 +41,11 @@ interface Stream {
 }
 
 export async function* decode(input: ChunkReader, warn: Warn): AsyncGenerator<Buffer> {
-  const wasm = await XzWasm.create();
+  let wasm = await XzWasm.create();
   const output = new Output();
   do {
+    // Streams with windows of different sizes fragment the decoder's heap, which never shrinks.
+    if (wasm.memoryBytes > 2 * MAX_WINDOW) wasm = await XzWasm.create();
     const flags = await readStreamFlags(input);
     const stream = { input, wasm, output, check: flags.readUInt16BE(), index: new ExpectedIndex() };
     const decoderFlags = stream.check === CHECK.sha256 ? Buffer.of(0, CHECK.none) : flags;
