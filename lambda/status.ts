@@ -28,10 +28,10 @@ export interface Run {
   writer: string;
   /** Until this time the run may be writing, and others keep out. */
   leaseUntil?: string | undefined;
-  /** Under `overwrite: error`, the digest of the options with which no file was found to be in the way. */
-  clearedFor?: string | undefined;
-  /** Present while the run can be resumed, and so only once the archive has been verified. */
+  /** Where a continuation goes on from. There is none before the archive has been verified. */
   checkpoint?: Checkpoint | undefined;
+  /** The state before the first write, with which a new run under the same options knows this one's files as its own. */
+  outset?: { optionsDigest: string; checkpoint: Checkpoint } | undefined;
 }
 
 export interface Stored {

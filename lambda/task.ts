@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { UntarError } from '../src/errors.ts';
 import { destinationOf, fillTemplate, parseS3, type S3Address } from '../src/location.ts';
 import { quote } from '../src/text.ts';
@@ -15,6 +16,7 @@ export interface Task {
   source: string;
   destination: string;
   status: S3Address;
+  optionsDigest: string;
 }
 
 export function taskOf(job: Job, config: Config, archive: Archive, invocation: Invocation): Task {
@@ -28,5 +30,6 @@ export function taskOf(job: Job, config: Config, archive: Archive, invocation: I
     throw new UntarError('invalid-option', `${problem}: it needs a key of its own, such as status/{key}.json`);
   }
   const destination = destinationOf(settings.destination, names);
-  return { job, config, invocation, archive, source, destination, status: parseS3(status) };
+  const optionsDigest = createHash('sha256').update(JSON.stringify(config.options)).digest('hex');
+  return { job, config, invocation, archive, source, destination, status: parseS3(status), optionsDigest };
 }

@@ -37,13 +37,13 @@ export async function takeTurn(task: Task): Promise<Turn | Result> {
     if (fate && job.origin === 'manual') throw passing(`it was ${fate} before its turn came`);
     if (fate) return skipped(source, fate, destination);
 
-    const before = stored?.status.run;
-    const run = runOf(task, verdict === 'resume' ? before : undefined);
-    if (stored && isAbout(stored.status, task)) run.clearedFor = before?.clearedFor;
+    const run = stored && verdict === 'resume' ? resumed(stored.status.run, task) : fresh(stored?.status, task);
     const running = { ...blankReport(source, destination, 'continued'), status: 'running' } as const;
     const lease = new Lease(task.status, asStatus(running, archive.upload, run), invocation);
     if (!(await lease.take(stored?.etag))) continue;
-    if (verdict === 'start' && before?.checkpoint) await abandon(before.checkpoint);
+    const orphan = verdict === 'start' && stored?.status.run.checkpoint;
+    // Uploads that cannot be aborted are no reason to refuse this run. The bucket's lifecycle rule takes them.
+    if (orphan) await abandon(orphan).catch(() => {});
     return { lease, run };
   }
   throw passing("the function's time ran out while another invocation was at work on it");
@@ -73,14 +73,17 @@ function isAbout(status: Status, { source, destination, archive: { upload } }: T
   );
 }
 
-function runOf({ job }: Task, resumed: Run | undefined): Run {
-  return {
-    id: resumed?.id ?? job.run?.id ?? randomUUID(),
-    invocation: job.run?.invocation ?? 1,
-    startedAt: resumed?.startedAt ?? new Date().toISOString(),
-    writer: randomUUID(),
-    checkpoint: resumed?.checkpoint,
-  };
+function resumed(run: Run, { job }: Task): Run {
+  return { ...run, invocation: job.run?.invocation ?? 1, writer: randomUUID(), leaseUntil: undefined };
+}
+
+/** It trusts no earlier progress, since anything may have happened to those files since. */
+function fresh(before: Status | undefined, task: Task): Run {
+  const { id = randomUUID(), invocation = 1 } = task.job.run ?? {};
+  const isRetry = before && isAbout(before, task) && before.run.outset?.optionsDigest === task.optionsDigest;
+  const outset = isRetry ? before.run.outset : undefined;
+  const startedAt = new Date().toISOString();
+  return { id, invocation, startedAt, writer: randomUUID(), checkpoint: outset?.checkpoint, outset };
 }
 
 function passing(problem: string): UntarError {

@@ -18,7 +18,7 @@ export interface Attempt extends Result {
 interface Controls {
   resume?: Checkpoint | undefined;
   signal?: AbortSignal;
-  beforeFirstWrite?(): Promise<void>;
+  beforeFirstWrite?(outset: Checkpoint): Promise<void>;
 }
 
 export async function unpack(task: Task, settings: Settings, controls: Controls = {}): Promise<Attempt> {
@@ -41,8 +41,8 @@ export async function unpack(task: Task, settings: Settings, controls: Controls 
     pausing = isWriting ? target?.pause() : undefined;
     Promise.allSettled([pausing]).then(() => stop.abort(windDown.reason));
   };
-  const beforeFirstWrite = async () => {
-    await controls.beforeFirstWrite?.();
+  const beforeFirstWrite = async (outset: Checkpoint) => {
+    await controls.beforeFirstWrite?.(outset);
     isWriting = true;
   };
   if (windDown.aborted) pause();

@@ -1,6 +1,5 @@
 // What an invocation does with its turn: unpack, then record the end or hand the rest to the next invocation.
-import { createHash } from 'node:crypto';
-import { UntarError } from '../src/errors.ts';
+import { messageOf, UntarError, withCode } from '../src/errors.ts';
 import { blankReport } from '../src/report.ts';
 import { abandon, type Checkpoint, progressed } from '../src/targets/s3/target.ts';
 import { invokeNext, MOST_INVOCATIONS } from './continuation.ts';
@@ -34,25 +33,21 @@ export async function work(task: Task, turn: Turn): Promise<Result> {
     paused = attempt.checkpoint;
     if (attempt.outOfTime) return await handOver(task, turn, attempt, isYoung);
   } catch (error) {
-    if (!(error instanceof UntarError)) throw error;
-    result = failed(result.report, error);
+    result = failed(result.report, withCode(error, 'aborted', 'stopped'));
   }
   return conclude(task, turn, result, paused);
 }
 
 function attemptOf(task: Task, { lease, run }: Turn): Promise<Attempt> {
-  const { settings, options } = task.config;
-  const digest = createHash('sha256').update(JSON.stringify(options)).digest('hex');
-  // After a crash or a passing fault, the files in the way are those that the earlier attempt wrote.
-  const overwrite = run.clearedFor === digest ? 'always' : settings.overwrite;
-  const verifyFirst = settings.verifyFirst && !run.checkpoint;
-  const beforeFirstWrite = async () => {
-    if (overwrite !== 'error' || !verifyFirst) return;
-    run.clearedFor = digest;
+  const { settings } = task.config;
+  const beforeFirstWrite = async (checkpoint: Checkpoint) => {
+    // Without this, the retry after a crash or a passing fault would find this attempt's files in its way.
+    if (settings.overwrite === 'always' || run.outset) return;
+    run.outset = { optionsDigest: task.optionsDigest, checkpoint };
     await lease.renew();
   };
   const controls = { resume: run.checkpoint, signal: lease.lost, beforeFirstWrite };
-  return unpack(task, { ...settings, overwrite, verifyFirst }, controls);
+  return unpack(task, { ...settings, verifyFirst: settings.verifyFirst && !run.checkpoint }, controls);
 }
 
 async function handOver(task: Task, { lease, run }: Turn, attempt: Attempt, isYoung: boolean): Promise<Result> {
@@ -87,9 +82,13 @@ async function conclude(task: Task, { lease, run }: Turn, result: Result, paused
 
   // Lambda retries a continuation, which then skips what is done. Open uploads go, as that retry may never come.
   const kept = retry && run.invocation > 1 ? checkpoint : undefined;
-  const clearedFor = isFailure ? run.clearedFor : undefined;
-  await lease.release(asStatus(report, task.archive.upload, { ...run, checkpoint: kept, clearedFor }));
-  if (isFailure && checkpoint) await abandon(checkpoint);
+  const outset = isFailure ? run.outset : undefined;
+  await lease.release(asStatus(report, task.archive.upload, { ...run, checkpoint: kept, outset }));
+  if (isFailure && checkpoint) {
+    await abandon(checkpoint).catch((error) =>
+      report.warnings.push({ code: 'cleanup-failed', message: messageOf(error) }),
+    );
+  }
   return fate ? skipped(task.source, fate, task.destination) : { report, retry };
 }
 

@@ -5,7 +5,7 @@ const bucket = matching(/^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/, 'the name of a buc
 const number = (value) => Number(matching(/^[1-9]\d*$/, 'a whole number')(value));
 const boolean = (value) => matching(/^(true|false)$/i, 'true or false')(value).toLowerCase() === 'true';
 // A wildcard would widen the IAM policy, and braces would be read as a template.
-const plainText = matching(/^[^*?${}:]*$/, 'a key prefix without *?${}:');
+const plainText = matching(/^[^*?${}:]*$/, 'a key prefix without wildcards, braces, $ or :');
 // "/" stands for the whole bucket, because --param takes no empty value.
 const prefix = (value) => `${plainText(value)}/`.replace(/\/+$/, '/').replace(/^\/+/, '');
 
