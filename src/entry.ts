@@ -1,4 +1,16 @@
-export type EntryType = 'file' | 'directory' | 'symlink' | 'hardlink' | 'character-device' | 'block-device' | 'fifo';
+import { bodyOf } from './body.ts';
+
+export const ENTRY_TYPES = [
+  'file',
+  'directory',
+  'symlink',
+  'hardlink',
+  'character-device',
+  'block-device',
+  'fifo',
+] as const;
+
+export type EntryType = (typeof ENTRY_TYPES)[number];
 
 export type HeaderFormat = 'v7' | 'ustar' | 'gnu' | 'pax';
 
@@ -25,4 +37,26 @@ export interface Entry {
   pax: Readonly<Record<string, string>>;
   /** The content. It can be read once, and only until the next entry is asked for. */
   body: AsyncIterable<Uint8Array>;
+}
+
+function build(fields: Pick<Entry, 'path' | 'type' | 'mode'> & Partial<Entry>): Entry {
+  const owner = { uid: 0, gid: 0, uname: '', gname: '' };
+  const rest = { deviceMajor: 0, deviceMinor: 0, format: 'ustar', pax: {} } as const;
+  return { size: 0, mtime: new Date(), ...owner, ...rest, body: bodyOf(), ...fields };
+}
+
+/** A file that holds `content`, with mode 644 and the present time unless `fields` says otherwise. */
+export function fileEntry(path: string, content: string | Uint8Array = '', fields: Partial<Entry> = {}): Entry {
+  const bytes = typeof content === 'string' ? Buffer.from(content) : content;
+  return build({ path, type: 'file', mode: 0o644, size: bytes.length, body: bodyOf(bytes), ...fields });
+}
+
+/** A directory, with mode 755. */
+export function directoryEntry(path: string, fields: Partial<Entry> = {}): Entry {
+  return build({ path, type: 'directory', mode: 0o755, ...fields });
+}
+
+/** A symlink to `target`, with mode 777. */
+export function symlinkEntry(path: string, target: string, fields: Partial<Entry> = {}): Entry {
+  return build({ path, type: 'symlink', mode: 0o777, linkTarget: target, ...fields });
 }

@@ -1,0 +1,21 @@
+import { abortError } from './errors.ts';
+
+// Short, because the inflater's thread stands idle until the event loop hands it more work.
+const LONGEST_STRETCH_MS = 1;
+
+let lastTurn = 0;
+
+/**
+ * Await this in loops of synchronous work. It lets the event loop turn now and then, so that signals, timers and
+ * decompression go on, and throws once `signal` has fired.
+ */
+export function pace(signal: AbortSignal): Promise<void> | undefined {
+  if (signal.aborted) throw abortError(signal);
+  if (performance.now() - lastTurn < LONGEST_STRETCH_MS) return undefined;
+  return new Promise((resolve) => {
+    setImmediate(() => {
+      lastTurn = performance.now();
+      resolve();
+    });
+  });
+}

@@ -1,0 +1,94 @@
+import { MAX_METADATA_BYTES } from '../check/limits.ts';
+import { UntarError } from '../errors.ts';
+import { NO_RECORDS, type PaxRecords, parsePax, paxText } from './pax.ts';
+
+// Real archives have at most four such headers before an entry, and a handful of global records.
+const MOST_IN_A_ROW = 256;
+const MOST_GLOBAL_RECORDS = 256;
+
+const NO_TEXT = Object.freeze({});
+
+/** Gathers what the records in front of an entry say about it: pax records and GNU long names. */
+export class Metadata {
+  #local = NO_RECORDS;
+  #global = NO_RECORDS;
+  #globalText: Readonly<Record<string, string>> = NO_TEXT;
+  #longName: string | undefined;
+  #longLink: string | undefined;
+  #inARow = 0;
+
+  /** Pax local and global, Solaris pax and ACL, GNU long name, long link and volume label. */
+  static handles(flag: string): boolean {
+    return 'xgXALKV'.includes(flag);
+  }
+
+  /** Refuses a record by its header, before its data is gathered. */
+  admit(size: number): void {
+    if (size > MAX_METADATA_BYTES) throw tooMuch('a metadata record is larger than the fixed limit of 4 MiB');
+    if (++this.#inARow > MOST_IN_A_ROW) throw tooMuch(`more than ${MOST_IN_A_ROW} metadata records come in a row`);
+  }
+
+  add(flag: string, data: Buffer): void {
+    if (flag === 'L') this.#longName = untilNul(data);
+    else if (flag === 'K') this.#longLink = untilNul(data);
+    else if (flag === 'x' || flag === 'X') this.#local = parsePax(data);
+    else if (flag === 'g') this.#addGlobal(parsePax(data));
+  }
+
+  #addGlobal(records: PaxRecords): void {
+    this.#global = new Map([...this.#global, ...records]);
+    const bytes = [...this.#global].reduce((sum, [key, value]) => sum + key.length + value.length, 0);
+    if (this.#global.size > MOST_GLOBAL_RECORDS || bytes > MAX_METADATA_BYTES) {
+      throw tooMuch(`the global pax records pass the fixed limit of ${MOST_GLOBAL_RECORDS} keys or 4 MiB`);
+    }
+    this.#globalText = Object.freeze(paxText(this.#global));
+  }
+
+  /** A pax value. An empty one cancels the record, as POSIX says. */
+  get(key: string): string | undefined {
+    return (this.#local.get(key) ?? this.#global.get(key)) || undefined;
+  }
+
+  get local(): PaxRecords {
+    return this.#local;
+  }
+
+  get name(): string | undefined {
+    return this.#local.get('GNU.sparse.name') || (this.get('path') ?? this.#longName);
+  }
+
+  get linkTarget(): string | undefined {
+    return this.get('linkpath') ?? this.#longLink;
+  }
+
+  get text(): Readonly<Record<string, string>> {
+    return this.#local.size === 0 ? this.#globalText : { ...this.#globalText, ...paxText(this.#local) };
+  }
+
+  /** The format that these records make of the entry, if there are any. */
+  get format(): 'pax' | 'gnu' | undefined {
+    if (this.#local !== NO_RECORDS || this.#global.size > 0) return 'pax';
+    return (this.#longName ?? this.#longLink) === undefined ? undefined : 'gnu';
+  }
+
+  /** Whether something was said about an entry that has not come. */
+  get awaitsEntry(): boolean {
+    return this.#local.size > 0 || (this.#longName ?? this.#longLink) !== undefined;
+  }
+
+  /** Forgets all but the global records. */
+  clear(): void {
+    this.#local = NO_RECORDS;
+    this.#longName = this.#longLink = undefined;
+    this.#inARow = 0;
+  }
+}
+
+function untilNul(data: Buffer): string {
+  const end = data.indexOf(0);
+  return data.toString('latin1', 0, end < 0 ? data.length : end);
+}
+
+function tooMuch(problem: string): UntarError {
+  return new UntarError('limit-exceeded', problem);
+}

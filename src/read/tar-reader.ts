@@ -1,0 +1,122 @@
+import { type ChunkReader, isAllZeros } from '../chunks.ts';
+import type { Entry } from '../entry.ts';
+import { UntarError } from '../errors.ts';
+import { pace } from '../pace.ts';
+import type { Warn } from '../report.ts';
+import { quote } from '../text.ts';
+import { Assembler, type Member } from './assembler.ts';
+import { Framer } from './framer.ts';
+import { BLOCK, checksumKind } from './header-block.ts';
+import { expandSparse } from './sparse.ts';
+
+export interface TarOptions {
+  nameEncoding: string | undefined;
+  allowUnterminated: boolean;
+  /** Whether a compressed stream around the tar vouches that nothing is missing. */
+  isVouchedFor(): boolean;
+  warn: Warn;
+  signal: AbortSignal;
+}
+
+// Bounds both the entries parsed ahead and the time spent without a turn of the event loop.
+const LARGEST_STEP = 1024 * 1024;
+
+/** Pulls a tar stream through the framer as its entries are wanted, and judges how it ends. */
+export class TarReader {
+  readonly #input: ChunkReader;
+  readonly #options: TarOptions;
+  readonly #assembler: Assembler;
+  readonly #framer: Framer;
+  #offset = 0;
+  #finished = false;
+  #failure: { error: unknown } | undefined;
+
+  constructor(input: ChunkReader, options: TarOptions) {
+    this.#input = input;
+    this.#options = options;
+    this.#assembler = new Assembler({ ...options, readMore: () => this.#step() });
+    this.#framer = new Framer(this.#assembler);
+  }
+
+  async *entries(): AsyncGenerator<Entry> {
+    const { members } = this.#assembler;
+    while (members.length > 0 || !this.#finished) {
+      if (members.length === 0) await this.#step();
+      for (const member of members.splice(0)) {
+        try {
+          yield member.sparse ? await this.#expanded(member, member.sparse) : member.entry;
+        } finally {
+          member.body.release();
+        }
+      }
+    }
+  }
+
+  async #expanded({ entry, body }: Member, layout: NonNullable<Member['sparse']>): Promise<Entry> {
+    const file = { path: entry.path, stored: body, storedSize: entry.size, layout };
+    return { ...entry, size: layout.size, body: await expandSparse(file, this.#options.signal) };
+  }
+
+  /** Parses some more. A failure is thrown by the step after it, so that the entries before it are seen first. */
+  async #step(): Promise<void> {
+    if (this.#failure) throw this.#failure.error;
+    try {
+      await pace(this.#options.signal);
+      if (this.#framer.endOffset === undefined) await this.#parseBlocks();
+      else await this.#readTrailer();
+    } catch (error) {
+      this.#failure = { error };
+    }
+  }
+
+  async #parseBlocks(): Promise<void> {
+    let chunk = await this.#input.next();
+    if (chunk && chunk.length < BLOCK) {
+      this.#input.unread(chunk);
+      chunk = await this.#input.read(BLOCK);
+    }
+    if (!chunk || chunk.length < BLOCK) return this.#endWithoutMarker(chunk);
+
+    const length = Math.min(chunk.length - (chunk.length % BLOCK), LARGEST_STEP);
+    await this.#framer.write(chunk.subarray(0, length));
+    const used = this.#framer.endOffset === undefined ? length : this.#framer.endOffset + BLOCK - this.#offset;
+    this.#input.unread(chunk.subarray(used));
+    this.#offset += used;
+  }
+
+  #endWithoutMarker(partial: Buffer | undefined): void {
+    const { lastPath: path, awaitsEntry } = this.#assembler;
+    const cut = (where: string) => new UntarError('truncated', `the archive was cut short: it ends ${where}`, { path });
+    const after = path === undefined ? '' : ` after ${quote(path)}`;
+    if (this.#framer.inRecord && this.#assembler.inFile) throw cut(`inside ${quote(path ?? '')}`);
+    if (this.#framer.inRecord || awaitsEntry || (partial && !isAllZeros(partial))) throw cut(`inside a header${after}`);
+
+    const problem = `the archive has no end marker${after}`;
+    if (!this.#options.isVouchedFor() && !this.#options.allowUnterminated) {
+      const advice = 'so it may have been cut short. Set allow-unterminated to accept it';
+      throw new UntarError('truncated', `${problem}, ${advice}`);
+    }
+    this.#options.warn({ code: 'unterminated', message: problem });
+    this.#finished = true;
+  }
+
+  /** Reads on to the very end, which is where a compressed stream keeps its checksum. */
+  async #readTrailer(): Promise<void> {
+    const second = await this.#input.read(BLOCK);
+    // GNU tar stops here and succeeds, but one header wiped to zeros looks just like this.
+    if (second.length === BLOCK && checksumKind(second)) {
+      throw new UntarError('corrupt', `a lone block of zeros at byte ${this.#framer.endOffset} has entries after it`);
+    }
+    let onlyZeros = isAllZeros(second);
+    for (let chunk = await this.#input.next(); chunk; chunk = await this.#input.next()) {
+      onlyZeros &&= isAllZeros(chunk);
+      await pace(this.#options.signal);
+    }
+    if (!onlyZeros && this.#framer.endOffset === 0) {
+      throw new UntarError('not-an-archive', 'it is not a tar archive: it starts with zeros, as a disk image does');
+    }
+    if (!onlyZeros)
+      this.#options.warn({ code: 'trailing-data', message: "ignored other data after the tar's end marker" });
+    this.#finished = true;
+  }
+}
