@@ -1,3 +1,4 @@
+import { parseTopDirectory } from './check/tarbomb.ts';
 import { messageOf, UntarError } from './errors.ts';
 import { isS3, parseLocation } from './location.ts';
 import * as kinds from './option-values.ts';
@@ -123,7 +124,7 @@ const TABLE = {
     help: 'Decode names that are not valid UTF-8: latin1, gbk, shift_jis and others',
   },
   topDirectory: {
-    kind: kinds.text('glob', (value) => parseGlob(value).text),
+    kind: kinds.text('glob', parseTopDirectory),
     help: 'Require that all entries lie in one top directory that matches this name or glob',
   },
   portability: {

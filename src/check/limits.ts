@@ -1,0 +1,84 @@
+import { entryError, UntarError } from '../errors.ts';
+import { formatBytes, formatNumber, quote } from '../text.ts';
+
+export const MAX_METADATA_BYTES = 4 * 1024 * 1024;
+const MAX_PATH_BYTES = 4096;
+const MAX_COMPONENTS = 256;
+
+const RATIO_JUDGED_FROM = 1024 ** 3;
+// What a stream may hold beyond the content of its files: padding and read-ahead, and each entry's headers.
+const STREAM_SLACK = 64 * 1024 ** 2;
+const HEADER_SLACK = 16 * 1024;
+// The index of paths may weigh this much for each entry allowed: far above any real archive, far below the heap.
+const INDEX_BYTES_PER_ENTRY = 400;
+const INDEX_ENTRIES_AT_LEAST = 2_000_000;
+
+/** Holds `path`, a name or link target of the entry `name`, to the fixed limits. */
+export function checkPathLimits(name: string, path: string): void {
+  // Too short to pass either limit.
+  if (path.length < 2 * MAX_COMPONENTS) return;
+  if (Buffer.byteLength(path) > MAX_PATH_BYTES) {
+    throw entryError('limit-exceeded', name, 'has a path longer than the fixed limit of 4,096 bytes');
+  }
+  if (path.split('/').length > MAX_COMPONENTS) {
+    throw entryError('limit-exceeded', name, `has a path deeper than the fixed limit of ${MAX_COMPONENTS} components`);
+  }
+}
+
+interface LimitSettings {
+  maxEntries: number;
+  maxSize: number;
+  maxRatio: number;
+}
+
+/** Counts one reading of an archive against `max-entries`, `max-size` and `max-ratio`. */
+export class Limits {
+  entries = 0;
+
+  readonly #max: LimitSettings;
+  #bytes = 0;
+  #indexBytes = 0;
+
+  constructor({ maxEntries, maxSize, maxRatio }: LimitSettings) {
+    this.#max = { maxEntries: maxEntries || Infinity, maxSize: maxSize || Infinity, maxRatio: maxRatio || Infinity };
+  }
+
+  /** Counts an entry, or a copy made for a link, before any of it is read or written. */
+  addEntry(path: string, size: number): void {
+    if (++this.entries > this.#max.maxEntries) {
+      throw exceeded(`it has more than ${formatNumber(this.#max.maxEntries)} entries`, 'max-entries', path);
+    }
+    this.addBytes(path, size);
+  }
+
+  addBytes(path: string, size: number): void {
+    this.#bytes += size;
+    if (this.#bytes > this.#max.maxSize) throw this.#tooLarge(path);
+  }
+
+  /** Counts memory that the index of paths takes. One short entry can imply 255 directories. */
+  addToIndex(path: string, bytes: number): void {
+    this.#indexBytes += bytes;
+    if (this.#indexBytes > Math.max(this.#max.maxEntries, INDEX_ENTRIES_AT_LEAST) * INDEX_BYTES_PER_ENTRY) {
+      throw exceeded('its paths are too many or too long to keep track of', 'max-entries', path);
+    }
+  }
+
+  /** Judges the `expanded` bytes that `stored` bytes have given so far. This is what stops endless padding. */
+  checkStream(expanded: number, stored: number): void {
+    const { maxRatio, maxSize } = this.#max;
+    if (expanded >= RATIO_JUDGED_FROM && expanded > stored * maxRatio) {
+      throw exceeded(`it expands to more than ${maxRatio} times its compressed size`, 'max-ratio');
+    }
+    if (expanded > maxSize + STREAM_SLACK + this.entries * HEADER_SLACK) throw this.#tooLarge();
+  }
+
+  #tooLarge(path?: string): UntarError {
+    return exceeded(`it expands to more than ${formatBytes(this.#max.maxSize)}`, 'max-size', path);
+  }
+}
+
+function exceeded(problem: string, option: string, path?: string): UntarError {
+  const where = path === undefined ? '' : `, reached at ${quote(path)}`;
+  return new UntarError('limit-exceeded', `${problem}${where}. Raise ${option} to allow it`, { path });
+}

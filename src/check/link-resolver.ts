@@ -1,0 +1,64 @@
+import { childOf, parentOf } from '../paths.ts';
+import type { DirectoryNode, FileNode, PathNode, PathTree, SymlinkNode } from './path-tree.ts';
+import { type Platform, pointsOutside } from './security.ts';
+
+/** `unknown` is a `..` after something that the archive does not hold: on disk that could be any link at all. */
+export type LinkEnd = DirectoryNode | FileNode | 'dangling' | 'cycle' | 'outside' | 'unknown';
+
+interface Walk {
+  link: SymlinkNode;
+  /** The components still to follow, the next one last. */
+  rest: string[];
+  at: LinkEnd;
+}
+
+/** Follows symlinks through the archive's own tree, as the system would. Each is followed once. */
+export class LinkResolver {
+  readonly #tree: PathTree;
+  readonly #platform: Platform;
+  readonly #ends = new Map<SymlinkNode, LinkEnd>();
+
+  constructor(tree: PathTree, platform: Platform) {
+    this.#tree = tree;
+    this.#platform = platform;
+  }
+
+  /** The tree must not change between the first call for a link and the last. */
+  resolve(link: SymlinkNode): LinkEnd {
+    // Not recursion: a chain may be as long as the archive.
+    const walks = this.#ends.has(link) ? [] : [this.#start(link)];
+    for (let walk = walks.at(-1); walk; walk = walks.at(-1)) {
+      const name = walk.rest.pop();
+      if (name === undefined) {
+        this.#ends.set(walk.link, walk.at);
+        walks.pop();
+        const outer = walks.at(-1);
+        if (outer) outer.at = walk.at;
+        continue;
+      }
+      const next = this.#step(walk.at, name);
+      if (typeof next === 'string' || next.kind !== 'symlink') walk.at = next;
+      else if (this.#ends.has(next)) walk.at = this.#ends.get(next) as LinkEnd;
+      else walks.push(this.#start(next));
+    }
+    return this.#ends.get(link) as LinkEnd;
+  }
+
+  #start(link: SymlinkNode): Walk {
+    // What anything finds that comes upon this link while it is still being followed.
+    this.#ends.set(link, 'cycle');
+    if (pointsOutside(link.path, link.target, this.#platform)) return { link, rest: [], at: 'outside' };
+    return { link, rest: link.target.split('/').reverse(), at: this.#tree.get(parentOf(link.path)) as DirectoryNode };
+  }
+
+  #step(at: LinkEnd, name: string): PathNode | LinkEnd {
+    if (at === 'outside' || at === 'unknown') return at;
+    if (typeof at === 'string' || at.kind === 'file') {
+      if (name === '..') return 'unknown';
+      return at === 'cycle' ? at : 'dangling';
+    }
+    if (name === '' || name === '.') return at;
+    if (name === '..') return at === this.#tree.root ? 'outside' : (this.#tree.get(parentOf(at.path)) as DirectoryNode);
+    return this.#tree.get(childOf(at.path, name)) ?? 'dangling';
+  }
+}

@@ -1,0 +1,111 @@
+import { entryError } from '../errors.ts';
+import { parentOf } from '../paths.ts';
+import { quote } from '../text.ts';
+import type { Limits } from './limits.ts';
+import type { SafePath } from './security.ts';
+
+export interface DirectoryNode {
+  kind: 'directory';
+  path: SafePath;
+  children: SafePath[];
+  /** Absent for a parent that the archive only implies. */
+  metadata: { mode: number; seconds: number } | undefined;
+}
+
+export interface FileNode {
+  kind: 'file';
+  path: SafePath;
+  /** False where `overwrite: never` left what was there, whatever that is. */
+  written: boolean;
+  size: number;
+  mode: number;
+  milliseconds: number;
+  sha256: string | null;
+}
+
+export interface SymlinkNode {
+  kind: 'symlink';
+  path: SafePath;
+  target: string;
+  /** True once the target has made it as a link. */
+  written: boolean;
+}
+
+export type PathNode = DirectoryNode | FileNode | SymlinkNode;
+
+// Measured heap use of a node and its place in the maps, without its text.
+const NODE_BYTES = { directory: 250, file: 200, symlink: 400 };
+const NONE: readonly DirectoryNode[] = [];
+
+/** The one index of an archive's final paths. It refuses what no tree can hold. */
+export class PathTree {
+  readonly root: DirectoryNode = directoryNode('' as SafePath);
+
+  readonly #nodes = new Map<string, PathNode>([['', this.root]]);
+  readonly #limits: Limits;
+
+  constructor(limits: Limits) {
+    this.#limits = limits;
+  }
+
+  get(path: string): PathNode | undefined {
+    return this.#nodes.get(path);
+  }
+
+  /** Whether the archive has a file, or a copy of one, at this path. */
+  holdsObject(path: string): boolean {
+    return this.#nodes.get(path)?.kind === 'file';
+  }
+
+  childrenOf(directory: DirectoryNode): PathNode[] {
+    return directory.children.map((path) => this.#nodes.get(path) as PathNode);
+  }
+
+  /** Every directory but the root, each after its parent. */
+  directories(): DirectoryNode[] {
+    const found = [this.root];
+    for (const directory of found) {
+      for (const child of this.childrenOf(directory)) if (child.kind === 'directory') found.push(child);
+    }
+    return found.slice(1);
+  }
+
+  /** Adds the parents of `path` that are missing, and returns them, outermost first. */
+  addParents(path: SafePath): readonly DirectoryNode[] {
+    let parent = parentOf(path);
+    if (this.#nodes.get(parent)?.kind === 'directory') return NONE;
+    const missing: DirectoryNode[] = [];
+    for (; !this.#nodes.has(parent); parent = parentOf(parent)) missing.unshift(directoryNode(parent as SafePath));
+    const { kind } = this.#nodes.get(parent) as PathNode;
+    if (kind !== 'directory') {
+      throw entryError('path-conflict', path, `lies under ${quote(parent)}, which is a ${kind} in the archive`);
+    }
+    for (const directory of missing) this.replace(directory);
+    return missing;
+  }
+
+  /** Adds a node whose parent is there. Of two with one path the later wins, and the earlier is returned. */
+  add(node: PathNode): PathNode | undefined {
+    const earlier = this.#nodes.get(node.path);
+    if (earlier && (earlier.kind === 'directory') !== (node.kind === 'directory')) {
+      const other = earlier.kind === 'directory' ? node.kind : earlier.kind;
+      throw entryError('path-conflict', node.path, `is both a directory and a ${other} in the archive`);
+    }
+    if (earlier?.kind === 'directory' && node.kind === 'directory') earlier.metadata = node.metadata;
+    else this.replace(node);
+    return earlier;
+  }
+
+  /** Like `add`, whatever was at the path: this is how a symlink gives way to its copy. */
+  replace(node: PathNode): void {
+    const text = node.path.length + (node.kind === 'symlink' ? node.target.length : 0);
+    this.#limits.addToIndex(node.path, NODE_BYTES[node.kind] + text);
+    const before = this.#nodes.size;
+    this.#nodes.set(node.path, node);
+    if (this.#nodes.size > before) (this.#nodes.get(parentOf(node.path)) as DirectoryNode).children.push(node.path);
+  }
+}
+
+export function directoryNode(path: SafePath, metadata?: DirectoryNode['metadata']): DirectoryNode {
+  return { kind: 'directory', path, children: [], metadata };
+}

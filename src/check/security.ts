@@ -1,0 +1,76 @@
+import type { Entry } from '../entry.ts';
+import { entryError, type UntarError } from '../errors.ts';
+import { childOf, climbs, isAbsolute, normalise, parentOf } from '../paths.ts';
+import { quote } from '../text.ts';
+import { checkPathLimits } from './limits.ts';
+import { HOST_PLATFORM, nameProblem, type Platform } from './platform-names.ts';
+
+export type { Platform };
+
+declare const safe: unique symbol;
+
+/** A normalised, relative path that stays inside the destination. Targets take no other. */
+export type SafePath = string & { readonly [safe]: true };
+
+export interface CheckedEntry extends Entry {
+  path: SafePath;
+}
+
+/** How the names of staging directories begin. One that came from an archive could pose as a killed run's. */
+export const STAGING_PREFIX = '.safe-untar-';
+
+const STAGING_NAME = /(^|\/)\.safe-untar-[0-9a-f]{8}-/i;
+// NUL ends a name for the system, and half a surrogate pair would be written as U+FFFD.
+const UNWRITABLE = /\0|\p{Surrogate}/u;
+
+/** Checks a final path, and gives its normal form. */
+export function safePath(given: string, platform: Platform): SafePath {
+  const path = normalise(given);
+  checkPathLimits(given, path);
+  if (UNWRITABLE.test(given)) throw entryError('invalid-file-name', given, 'holds a NUL or a broken character');
+  if (isAbsolute(given) || isAbsolute(path)) throw entryError('absolute-file-name', given, 'is an absolute name');
+  if (climbs(path)) throw entryError('unsafe-path', given, 'leads out of the destination');
+  if (STAGING_NAME.test(path)) throw entryError('invalid-file-name', given, 'is named like a staging directory');
+  // Linux has no aliases or special names, and how long a name may be is up to the file system.
+  const problem = platform === 'linux' || path === '' ? undefined : nameProblem(path, platform);
+  if (problem) throw entryError('invalid-file-name', given, problem);
+  return path as SafePath;
+}
+
+/** Checks all that an entry shows by itself, except where a symlink leads: that is for `unsafe-links` to judge. */
+export function secure(entry: Entry, platform: Platform): CheckedEntry {
+  const path = safePath(entry.path, platform);
+  if (entry.type === 'symlink') {
+    const target = entry.linkTarget ?? '';
+    if (target === '' || UNWRITABLE.test(target)) {
+      throw entryError('invalid-file-name', path, `is a symlink to ${quote(target)}, which no link can hold`);
+    }
+    checkPathLimits(path, target);
+  }
+  return path === entry.path ? (entry as CheckedEntry) : { ...entry, path };
+}
+
+/** Whether a symlink's target is outside, going by its text alone. */
+export function pointsOutside(path: string, target: string, platform: Platform): boolean {
+  if (isAbsolute(target) || (platform === 'windows' && /[:\\]/.test(target))) return true;
+  return climbs(childOf(parentOf(path), target));
+}
+
+export function unsafeLinkError(path: string, target: string, where = 'outside the destination'): UntarError {
+  const advice = 'Set unsafe-links to skip or keep to allow it';
+  return entryError('unsafe-link-target', path, `is a symlink to ${quote(target)}, ${where}. ${advice}`);
+}
+
+/**
+ * Throws if an entry's name or link target is invalid or leads outside. Links that lead outside only by way of
+ * other links cannot be told from one entry; `extract` finds those too.
+ */
+export function checkSecurity(entry: Entry, platform: Platform = HOST_PLATFORM): void {
+  const { path, type, linkTarget = '' } = secure(entry, platform);
+  if (path === '' && type !== 'directory')
+    throw entryError('invalid-file-name', entry.path, `is no name for a ${type}`);
+  if (type === 'symlink' && pointsOutside(path, linkTarget, platform)) throw unsafeLinkError(path, linkTarget);
+  if (type === 'hardlink' && (isAbsolute(linkTarget) || climbs(linkTarget))) {
+    throw entryError('unsafe-link-target', path, `is a hard link to ${quote(linkTarget)}, outside the destination`);
+  }
+}

@@ -1,0 +1,86 @@
+import { checkPathLimits } from '../check/limits.ts';
+import type { Entry } from '../entry.ts';
+import { entryError, UntarError } from '../errors.ts';
+import type { Settings } from '../options.ts';
+import { climbs, isAbsolute, normalise, withoutRoot } from '../paths.ts';
+import type { SkipReason, Warn } from '../report.ts';
+import { quote } from '../text.ts';
+import { mayBeAppleDouble, unlessAppleDouble } from './apple-double.ts';
+import type { Glob } from './glob.ts';
+
+const EXAMPLES = 3;
+
+/** Normalises each entry's name and decides whether it is wanted. One selector serves one reading of an archive. */
+export class Selector {
+  readonly #settings: Settings;
+  readonly #warn: Warn;
+  readonly #unmatched: Set<Glob>;
+  readonly #examples: string[] = [];
+  #warnedOfRoot = false;
+
+  constructor(settings: Settings, warn: Warn) {
+    this.#settings = settings;
+    this.#warn = warn;
+    this.#unmatched = new Set(settings.include);
+  }
+
+  select(archived: Entry): Entry | SkipReason | Promise<Entry | SkipReason> {
+    checkPathLimits(archived.path, normalise(archived.path));
+    const path = this.#relative(archived.path, archived.path);
+    if (path === '') {
+      if (archived.type === 'directory') return 'root';
+      throw entryError('invalid-file-name', archived.path, `is no name for a ${archived.type}`);
+    }
+    if (!this.#isWanted(path)) return 'excluded';
+    if (climbs(path)) throw entryError('unsafe-path', archived.path, 'leads out of the destination');
+
+    const linkTarget = archived.type === 'hardlink' ? this.#hardLinkTarget(archived) : archived.linkTarget;
+    const entry = { ...archived, path, linkTarget };
+    if (this.#settings.macosMetadata === 'keep' || !mayBeAppleDouble(entry)) return entry;
+    return unlessAppleDouble(entry).then((kept) => kept ?? 'macos-metadata');
+  }
+
+  /** Call after the last entry. */
+  finish(): void {
+    if (this.#unmatched.size === 0) return;
+    const globs = [...this.#unmatched].map((glob) => quote(glob.text)).join(', ');
+    const examples = this.#examples.map(quote).join(', ');
+    const hint = examples ? `Globs match the paths as archived, such as ${examples}` : 'The archive is empty';
+    throw new UntarError('no-match', `no entry matches include ${globs}. ${hint}`);
+  }
+
+  #relative(name: string, entryPath: string): string {
+    const path = normalise(name);
+    if (!isAbsolute(name) && !isAbsolute(path)) return path;
+    if (this.#settings.absolutePaths === 'reject') {
+      const problem = name === entryPath ? 'is an absolute name' : `links to the absolute name ${quote(name)}`;
+      throw entryError('absolute-file-name', entryPath, `${problem}. Set absolute-paths to strip to drop its root`);
+    }
+    if (!this.#warnedOfRoot) {
+      const message = `dropped the root from absolute names, such as ${quote(name)}`;
+      this.#warn({ code: 'absolute-path', message, path: entryPath });
+      this.#warnedOfRoot = true;
+    }
+    return withoutRoot(name);
+  }
+
+  #isWanted(path: string): boolean {
+    const { include, exclude } = this.#settings;
+    if (include) {
+      if (this.#examples.length < EXAMPLES) this.#examples.push(path);
+      const matching = include.filter((glob) => glob.covers(path));
+      for (const glob of matching) this.#unmatched.delete(glob);
+      if (matching.length === 0) return false;
+    }
+    return !exclude?.some((glob) => glob.covers(path));
+  }
+
+  #hardLinkTarget({ path, linkTarget = '' }: Entry): string {
+    checkPathLimits(path, normalise(linkTarget));
+    const target = this.#relative(linkTarget, path);
+    if (climbs(target)) {
+      throw entryError('unsafe-link-target', path, `is a hard link to ${quote(linkTarget)}, outside the destination`);
+    }
+    return target;
+  }
+}
