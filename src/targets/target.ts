@@ -1,5 +1,6 @@
 import type { PathTree } from '../check/path-tree.ts';
 import type { CheckedEntry, Platform, SafePath } from '../check/security.ts';
+import { entryError, type UntarError } from '../errors.ts';
 import type { Warn } from '../report.ts';
 
 /** A promise only when there is something to wait for: small files on disk are written without one. */
@@ -42,4 +43,8 @@ export interface Target {
   commit(tree: PathTree, warn: Warn): Promise<void>;
   /** Cleans up after a failure, that of `commit` included. Never throws; resolves to a note if something stays. */
   discard(): Promise<string | undefined>;
+}
+
+export function alreadyExists(path: string): UntarError {
+  return entryError('already-exists', path, 'is already there. Set overwrite to always or never to allow that');
 }

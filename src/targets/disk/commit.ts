@@ -1,0 +1,167 @@
+import { chmodSync, lutimesSync, mkdirSync, type Stats } from 'node:fs';
+import { join, sep } from 'node:path';
+import type { DirectoryNode, PathTree } from '../../check/path-tree.ts';
+import { errnoOf } from '../../errors.ts';
+import type { Settings } from '../../options.ts';
+import { pace } from '../../pace.ts';
+import { parentOf } from '../../paths.ts';
+import type { Warn, WarningCode } from '../../report.ts';
+import { systemError } from '../../system-error.ts';
+import { quote } from '../../text.ts';
+import { Annexes } from './annexes.ts';
+import { restoreTimes } from './destination.ts';
+import { fileTime, rename } from './files.ts';
+import { note } from './journal.ts';
+import { type Move, planMoves } from './plan.ts';
+import type { Staging } from './staging.ts';
+
+const OWNER = 0o700;
+
+interface Context {
+  staging: Staging;
+  overwrite: Settings['overwrite'];
+  signal: AbortSignal;
+  /** The modes that the staged directories were made with. */
+  stagedModes: ReadonlyMap<string, number>;
+}
+
+/** Moves a staged tree into place: all of it or, by rolling back, none. Run it under the destination's lock. */
+export class Commit {
+  /** Set if a rollback failed, so that staging holds files of the destination. */
+  stranded = false;
+
+  readonly #context: Context;
+  readonly #annexes: Annexes;
+  /** The directories that were already there. */
+  readonly #merged = new Map<DirectoryNode, Stats>();
+  readonly #unlocked = new Set<DirectoryNode>();
+  /** Each rename so far, as its two paths. */
+  readonly #renames: [string, string][] = [];
+
+  constructor(context: Context) {
+    this.#context = context;
+    this.#annexes = new Annexes(context.staging, context.signal);
+  }
+
+  async run(tree: PathTree, warn: Warn): Promise<void> {
+    const { staging, overwrite, signal } = this.#context;
+    try {
+      const onMerge = (directory: DirectoryNode, found: Stats) => this.#merge(directory, found);
+      await this.#moveAll(await planMoves(tree, { destination: staging.destination, overwrite, signal, onMerge }));
+    } catch (error) {
+      this.#rollBack();
+      throw error;
+    }
+    const attempt = (code: WarningCode, doing: string, work: () => void) => {
+      try {
+        work();
+      } catch (error) {
+        warn({ code, message: systemError(error, 'destination-failed', `cannot ${doing}`).message });
+      }
+    };
+    attempt('cleanup-failed', 'remove a staging directory', () => this.#annexes.remove());
+    // Innermost first, since a parent's mode may bar the way to its children.
+    const umask = process.umask();
+    for (const directory of tree.directories().reverse()) {
+      attempt('metadata-not-set', `set the mode and time of ${quote(directory.path)}`, () =>
+        this.#finish(directory, umask),
+      );
+    }
+  }
+
+  #final(path: string): string {
+    return this.#context.staging.destination + sep + path;
+  }
+
+  #merge(directory: DirectoryNode, found: Stats): void {
+    this.#merged.set(directory, found);
+    // Read-only here and in the archive: an earlier run made it so. One that only the user made read-only stays so.
+    const isLocked = (mode: number) => (mode & OWNER) !== OWNER;
+    if (isLocked(found.mode) && isLocked(directory.metadata?.mode ?? OWNER) && found.uid === process.geteuid?.()) {
+      chmodSync(this.#final(directory.path), found.mode | OWNER);
+      this.#unlocked.add(directory);
+    }
+  }
+
+  async #moveAll(moves: Move[]): Promise<void> {
+    const { staging, signal } = this.#context;
+    const replaces = moves.filter((move) => move.replaces).map((move) => move.node.path);
+    if (replaces.length > 0) {
+      mkdirSync(join(staging.root, 'old'));
+      note(staging, { replaces });
+    }
+    let backups = 0;
+    for (const [index, move] of moves.entries()) {
+      await pace(signal);
+      const { path } = move.node;
+      const backup = move.replaces ? `${sep}old${sep}${backups++}` : undefined;
+      try {
+        if (this.#moved(staging.pathOf(path), path, backup && staging.root + backup)) continue;
+        const annex = await this.#annexes.bring(staging.pathOf(path), parentOf(path), String(index), this.#final(path));
+        this.#move(join(annex, String(index)), path, backup && annex + backup);
+      } catch (error) {
+        throw systemError(
+          error,
+          'destination-failed',
+          `cannot put ${quote(path)} in ${quote(staging.destination)}`,
+          path,
+        );
+      }
+    }
+  }
+
+  /** False if a mount point is in the way. */
+  #moved(staged: string, path: string, backup: string | undefined): boolean {
+    try {
+      this.#move(staged, path, backup);
+      return true;
+    } catch (error) {
+      if (errnoOf(error) === 'EXDEV') return false;
+      throw error;
+    }
+  }
+
+  #move(staged: string, path: string, backup: string | undefined): void {
+    const final = this.#final(path);
+    if (backup) this.#rename(final, backup);
+    this.#rename(staged, final);
+  }
+
+  #rename(from: string, to: string): void {
+    rename(from, to);
+    this.#renames.push([from, to]);
+  }
+
+  #rollBack(): void {
+    const undo = (work: () => void) => {
+      try {
+        work();
+        return true;
+      } catch {
+        return false;
+      }
+    };
+    for (const [from, to] of this.#renames.reverse()) if (!undo(() => rename(to, from))) this.stranded = true;
+    if (!this.stranded) undo(() => this.#annexes.remove());
+    for (const [directory, found] of [...this.#merged].reverse()) {
+      const path = this.#final(directory.path);
+      if (this.#renames.length > 0 || this.#annexes.used) undo(() => restoreTimes(path, found));
+      if (this.#unlocked.has(directory)) undo(() => chmodSync(path, found.mode));
+    }
+  }
+
+  #finish(directory: DirectoryNode, umask: number): void {
+    const { metadata } = directory;
+    const path = this.#final(directory.path);
+    const found = this.#merged.get(directory);
+    if (!metadata || (found && this.#context.overwrite !== 'always')) {
+      if (found && this.#unlocked.has(directory)) chmodSync(path, found.mode);
+      return;
+    }
+    lutimesSync(path, Date.now() / 1000, fileTime(metadata.seconds));
+    const wanted = metadata.mode & 0o777 & ~umask;
+    const actual = (found?.mode ?? (this.#context.stagedModes.get(directory.path) ?? 0) & ~umask) & 0o777;
+    // The setgid or sticky bit of a directory that was there is the user's, not the archive's.
+    if (wanted !== actual || this.#unlocked.has(directory)) chmodSync(path, wanted | ((found?.mode ?? 0) & 0o7000));
+  }
+}

@@ -1,0 +1,61 @@
+// Staging has to make the destination, or at least touches its time. Both are undone if nothing is committed.
+import { mkdirSync, rmdirSync, statSync, utimesSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { fileTime } from './files.ts';
+
+interface Touched {
+  users: number;
+  /** Absent if the directory was not there. */
+  before: { atimeMs: number; mtimeMs: number } | undefined;
+  changed: boolean;
+}
+
+// Shared, because archives unpacked together share directories, and the last to leave one has to tidy it.
+const touched = new Map<string, Touched>();
+
+/** Makes the destination if need be. The function returned says whether the run changed anything after all. */
+export function enter(destination: string): (changed: boolean) => void {
+  const chain: [string, Touched][] = [];
+  for (let directory = destination; ; directory = dirname(directory)) {
+    const state = touched.get(directory) ?? {
+      users: 0,
+      before: statSync(directory, { throwIfNoEntry: false }),
+      changed: false,
+    };
+    chain.push([directory, state]);
+    if (state.before || directory === dirname(directory)) break;
+  }
+  for (const [directory, state] of chain) {
+    state.users++;
+    touched.set(directory, state);
+  }
+
+  const leave = (changed: boolean) => {
+    for (const [directory, state] of chain) {
+      state.changed ||= changed;
+      if (--state.users > 0) continue;
+      touched.delete(directory);
+      if (!state.changed) restore(directory, state);
+    }
+  };
+  try {
+    mkdirSync(destination, { recursive: true });
+  } catch (error) {
+    leave(false);
+    throw error;
+  }
+  return leave;
+}
+
+function restore(directory: string, { before }: Touched): void {
+  try {
+    if (before) restoreTimes(directory, before);
+    else rmdirSync(directory);
+  } catch {
+    // Another process uses it by now, or it is another user's.
+  }
+}
+
+export function restoreTimes(directory: string, { atimeMs, mtimeMs }: { atimeMs: number; mtimeMs: number }): void {
+  utimesSync(directory, fileTime(atimeMs / 1000), fileTime(mtimeMs / 1000));
+}

@@ -1,0 +1,116 @@
+// Calls are synchronous: on small files, a trip to the thread pool costs several times the call itself.
+import {
+  chmodSync,
+  closeSync,
+  constants,
+  copyFileSync,
+  ftruncateSync,
+  futimesSync,
+  lstatSync,
+  openSync,
+  readSync,
+  renameSync,
+  type Stats,
+  utimesSync,
+  writeSync,
+} from 'node:fs';
+import { ArchiveBody, hole, isHole } from '../../body.ts';
+import { HOST_PLATFORM, type Platform } from '../../check/platform-names.ts';
+import { isAllZeros } from '../../chunks.ts';
+import { errnoOf } from '../../errors.ts';
+import { pace } from '../../pace.ts';
+import type { Pending } from '../target.ts';
+
+const COPY_STEP = 64 * 1024;
+const COPIED_AT_ONCE = 16 * 1024 * 1024;
+const BRIEF_ON_WINDOWS = ['EPERM', 'EACCES', 'EBUSY'];
+const RENAME_DELAYS_MS = [10, 20, 50, 100, 200, 500, 1000, 2000, 4000];
+
+/** Seconds as Node's utimes calls want them. They take a negative number for the present, but not a negative string. */
+export function fileTime(seconds: number): number | string {
+  return seconds < 0 ? String(seconds) : seconds;
+}
+
+export function lstatIfThere(path: string): Stats | undefined {
+  try {
+    return lstatSync(path, { throwIfNoEntry: false });
+  } catch (error) {
+    if (errnoOf(error) === 'ENOTDIR') return undefined;
+    throw error;
+  }
+}
+
+/** Creates a file, never through a link or over another. The system takes the umask off `mode`. */
+export function createFile(path: string, body: AsyncIterable<Uint8Array>, mode: number, seconds: number): Pending {
+  const fd = openSync(path, 'wx', mode & 0o777);
+  const pieces = body instanceof ArchiveBody ? body.takeIfComplete() : undefined;
+  if (!pieces) return writeStreamed(fd, body, seconds);
+  try {
+    let position = 0;
+    for (const piece of pieces) position = writeAt(fd, piece, position);
+    futimesSync(fd, Date.now() / 1000, fileTime(seconds));
+  } finally {
+    closeSync(fd);
+  }
+}
+
+async function writeStreamed(fd: number, body: AsyncIterable<Uint8Array>, seconds: number): Promise<void> {
+  try {
+    let position = 0;
+    let endsInHole = false;
+    for await (const piece of body) {
+      endsInHole = isHole(piece);
+      position = endsInHole ? position + piece.length : writeAt(fd, piece, position);
+    }
+    if (endsInHole) ftruncateSync(fd, position);
+    futimesSync(fd, Date.now() / 1000, fileTime(seconds));
+  } finally {
+    closeSync(fd);
+  }
+}
+
+function writeAt(fd: number, piece: Uint8Array, position: number): number {
+  for (let done = 0; done < piece.length; ) done += writeSync(fd, piece, done, piece.length - done, position + done);
+  return position + piece.length;
+}
+
+/** Copies a staged file with its mode, time and holes. */
+export async function copyFile(from: string, to: string, signal: AbortSignal): Promise<void> {
+  const { mode, mtimeMs, size, blocks } = lstatSync(from);
+  const unreadable = (mode & 0o400) === 0;
+  if (unreadable) chmodSync(from, mode | 0o400);
+  if (size <= COPIED_AT_ONCE && blocks * 512 >= size) {
+    copyFileSync(from, to, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
+    utimesSync(to, Date.now() / 1000, fileTime(mtimeMs / 1000));
+  } else await createFile(to, readWithHoles(from, signal), mode, mtimeMs / 1000);
+  if (unreadable) for (const path of [from, to]) chmodSync(path, mode);
+}
+
+async function* readWithHoles(path: string, signal: AbortSignal): AsyncGenerator<Uint8Array> {
+  const fd = openSync(path, 'r');
+  // One buffer serves, because each piece is written before the next is read.
+  const buffer = Buffer.allocUnsafe(COPY_STEP);
+  try {
+    for (let length = readSync(fd, buffer); length > 0; length = readSync(fd, buffer)) {
+      await pace(signal);
+      const piece = buffer.subarray(0, length);
+      yield isAllZeros(piece) ? hole(length) : piece;
+    }
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** Renames. On Windows a virus scanner or an indexer holds a new file for a moment, so there it tries again. */
+export function rename(from: string, to: string, platform: Platform = HOST_PLATFORM): void {
+  for (const delay of platform === 'windows' ? RENAME_DELAYS_MS : []) {
+    try {
+      renameSync(from, to);
+      return;
+    } catch (error) {
+      if (!BRIEF_ON_WINDOWS.includes(errnoOf(error) ?? '')) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delay);
+    }
+  }
+  renameSync(from, to);
+}

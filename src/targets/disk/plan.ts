@@ -1,0 +1,62 @@
+import type { Stats } from 'node:fs';
+import { sep } from 'node:path';
+import type { DirectoryNode, PathNode, PathTree } from '../../check/path-tree.ts';
+import { entryError } from '../../errors.ts';
+import type { Settings } from '../../options.ts';
+import { pace } from '../../pace.ts';
+import { systemError } from '../../system-error.ts';
+import { quote } from '../../text.ts';
+import { alreadyExists } from '../target.ts';
+import { lstatIfThere } from './files.ts';
+
+/** One rename out of staging: a file, a link, or a whole new subtree. */
+export interface Move {
+  node: PathNode;
+  /** Whether something that is not a directory has to make way. */
+  replaces: boolean;
+}
+
+interface Survey {
+  destination: string;
+  overwrite: Settings['overwrite'];
+  signal: AbortSignal;
+  /** Told of each directory that is already there, before it is looked into. */
+  onMerge?: (directory: DirectoryNode, found: Stats) => void;
+}
+
+/** Compares the archive's tree with the destination, from the top down and so never through a symlink. */
+export async function planMoves(tree: PathTree, { destination, overwrite, signal, onMerge }: Survey): Promise<Move[]> {
+  const moves: Move[] = [];
+  const merged = [tree.root];
+  for (const directory of merged) {
+    for (const node of tree.childrenOf(directory)) {
+      if (node.kind !== 'directory' && !node.written) continue;
+      await pace(signal);
+      const found = inspect(destination, node.path);
+      if (found?.isDirectory() && node.kind === 'directory') {
+        onMerge?.(node, found);
+        merged.push(node);
+      } else if (!found || mayReplace(node, found, overwrite)) moves.push({ node, replaces: found !== undefined });
+    }
+  }
+  return moves;
+}
+
+/** What is at a path in the destination. Not being able to tell is an error, never "nothing". */
+export function inspect(destination: string, path: string): Stats | undefined {
+  try {
+    return lstatIfThere(destination + sep + path);
+  } catch (error) {
+    throw systemError(error, 'destination-failed', `cannot look at ${quote(path)} in ${quote(destination)}`, path);
+  }
+}
+
+function mayReplace({ kind, path }: PathNode, found: Stats, overwrite: Settings['overwrite']): boolean {
+  const conflict = (there: string) =>
+    entryError('path-conflict', path, `is a ${kind}, but the destination has ${there}`);
+  if (found.isDirectory()) throw conflict('a directory there, which is never replaced');
+  if (kind === 'directory' && found.isSymbolicLink()) throw conflict('a symlink there, which is never followed');
+  if (overwrite === 'error') throw alreadyExists(path);
+  if (overwrite === 'never' && kind === 'directory') throw conflict('a file there, and overwrite is never');
+  return overwrite === 'always';
+}

@@ -1,0 +1,85 @@
+import { mkdirSync, readdirSync, rmSync, utimesSync } from 'node:fs';
+import { join, sep } from 'node:path';
+import type { SafePath } from '../../check/security.ts';
+import { errnoOf } from '../../errors.ts';
+import { enter } from './destination.ts';
+import { lstatIfThere } from './files.ts';
+import { type Place, recover } from './journal.ts';
+import { lockOwner, withLock } from './lock.ts';
+import { HEARTBEAT_MS, isAlive, isStagingName, newStagingName } from './owner.ts';
+
+/**
+ * A run's private directory inside the destination. `new/` holds the archive's tree, and `old/` what a commit
+ * replaces. Nobody else may enter, and it holds no symlink until the last file is written, so paths in it need no check.
+ */
+export class Staging implements Place {
+  readonly destination: string;
+  readonly name = newStagingName();
+  readonly root: string;
+
+  readonly #tree: string;
+  readonly #leave: (changed: boolean) => void;
+  readonly #heartbeat: NodeJS.Timeout;
+
+  constructor(destination: string) {
+    this.destination = destination;
+    this.root = join(destination, this.name);
+    this.#tree = join(this.root, 'new') + sep;
+    this.#leave = enter(destination);
+    this.#heartbeat = setInterval(() => this.#beat(), HEARTBEAT_MS).unref();
+  }
+
+  create(): void {
+    try {
+      mkdirSync(this.root, 0o700);
+    } catch (error) {
+      if (errnoOf(error) !== 'ENOENT') throw error;
+      // Another run made the destination, failed, and has just taken it away again.
+      mkdirSync(this.destination, { recursive: true });
+      mkdirSync(this.root, 0o700);
+    }
+    mkdirSync(this.#tree);
+  }
+
+  pathOf(path: SafePath): string {
+    return this.#tree + path;
+  }
+
+  /** Cleans up after runs that were killed. Another user's is left alone: its journal cannot be trusted. */
+  async removeAbandoned(signal: AbortSignal): Promise<void> {
+    const { destination } = this;
+    const uid = process.geteuid?.();
+    const abandoned = () =>
+      readdirSync(destination).filter((name) => {
+        const owner = lockOwner(name) ?? name;
+        if (!isStagingName(owner) || owner === this.name || isAlive(destination, owner)) return false;
+        return uid === undefined || lstatIfThere(join(destination, name))?.uid === uid;
+      });
+    if (abandoned().length === 0) return;
+    await withLock(this, signal, async () => {
+      for (const name of abandoned()) {
+        if (lstatIfThere(join(destination, name))?.isDirectory()) recover({ destination, name });
+        rmSync(join(destination, name), { recursive: true, force: true });
+      }
+    });
+  }
+
+  /** Ends the run. With `keep`, the directory stays for the next run to recover from. */
+  close({ changed, keep }: { changed: boolean; keep: boolean }): void {
+    try {
+      if (!keep) rmSync(this.root, { recursive: true, force: true, maxRetries: 3 });
+    } finally {
+      clearInterval(this.#heartbeat);
+      this.#leave(changed);
+    }
+  }
+
+  /** Shows runs on other machines, which cannot see this process, that it is alive. */
+  #beat(): void {
+    try {
+      utimesSync(this.root, new Date(), new Date());
+    } catch {
+      // If the directory is gone, the next write says so.
+    }
+  }
+}

@@ -1,0 +1,182 @@
+import { linkSync, lutimesSync, mkdirSync, statSync, symlinkSync, unlinkSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import type { PathTree } from '../../check/path-tree.ts';
+import { HOST_PLATFORM } from '../../check/platform-names.ts';
+import type { CheckedEntry, SafePath } from '../../check/security.ts';
+import { entryError, errnoOf, UntarError } from '../../errors.ts';
+import type { Settings } from '../../options.ts';
+import type { Warn } from '../../report.ts';
+import { systemError } from '../../system-error.ts';
+import { quote } from '../../text.ts';
+import { exactSeconds } from '../../time.ts';
+import type { Pending, Target } from '../target.ts';
+import { Commit } from './commit.ts';
+import { copyFile, createFile, fileTime } from './files.ts';
+import { withLock } from './lock.ts';
+import { inspect, planMoves } from './plan.ts';
+import { Staging } from './staging.ts';
+
+// How Windows without the privilege, FAT and some network file systems refuse a link.
+const NO_LINKS = ['EPERM', 'EACCES', 'ENOTSUP', 'ENOSYS', 'EINVAL', 'EISDIR'];
+
+/** Writes into a staging directory, and moves the result into the destination once the whole archive has passed. */
+export class DiskTarget implements Target {
+  readonly platform = HOST_PLATFORM;
+  readonly atomic = true;
+
+  readonly #destination: string;
+  readonly #overwrite: Settings['overwrite'];
+  readonly #signal: AbortSignal;
+  readonly #stagedModes = new Map<string, number>();
+  readonly #keepsLinks: { symlink?: boolean; hardlink?: boolean } = {};
+  /** Absent in a dry run, and once the run is over. */
+  #staging: Staging | undefined;
+  #commit: Commit | undefined;
+
+  private constructor(destination: string, settings: Settings, signal: AbortSignal) {
+    this.#destination = resolve(destination);
+    this.#overwrite = settings.overwrite;
+    this.#signal = signal;
+  }
+
+  static async open(destination: string, settings: Settings, signal: AbortSignal): Promise<DiskTarget> {
+    const target = new DiskTarget(destination, settings, signal);
+    try {
+      if (statSync(destination, { throwIfNoEntry: false })?.isDirectory() === false) {
+        throw new UntarError('destination-failed', `the destination ${quote(destination)} is not a directory`);
+      }
+      if (settings.dryRun) return target;
+      target.#staging = new Staging(target.#destination);
+      target.#staging.create();
+      await target.#staging.removeAbandoned(signal);
+      return target;
+    } catch (error) {
+      await target.discard();
+      throw systemError(error, 'destination-failed', `cannot write to ${quote(destination)}`);
+    }
+  }
+
+  keepsLinks(type: 'symlink' | 'hardlink'): boolean {
+    this.#keepsLinks[type] ??= this.#canLink(type);
+    return this.#keepsLinks[type];
+  }
+
+  #canLink(type: 'symlink' | 'hardlink'): boolean {
+    if (!this.#staging) return true;
+    const probe = join(this.#staging.root, `probe-${type}`);
+    try {
+      writeFileSync(probe, '');
+      (type === 'symlink' ? symlinkSync : linkSync)(probe, `${probe}-link`);
+      return true;
+    } catch (error) {
+      if (NO_LINKS.includes(errnoOf(error) ?? '')) return false;
+      throw systemError(error, 'destination-failed', `cannot make a link in ${quote(this.#destination)}`);
+    }
+  }
+
+  /** The security check has applied the platform's rules, and only the file system knows its own. */
+  admit(): void {}
+
+  holds(path: SafePath): boolean {
+    // A directory in the way, or a symlink above, is a conflict, which the commit names.
+    return inspect(this.#destination, path)?.isDirectory() === false;
+  }
+
+  async rehearse(tree: PathTree): Promise<void> {
+    await planMoves(tree, { destination: this.#destination, overwrite: this.#overwrite, signal: this.#signal });
+  }
+
+  directory(path: SafePath, mode = 0o777): Pending {
+    // Its owner has to fill it and move it. The commit sets the true mode.
+    const staged = (mode & 0o777) | 0o700;
+    this.#stagedModes.set(path, staged);
+    return this.#write(path, false, (to) => void mkdirSync(to, staged));
+  }
+
+  file(entry: CheckedEntry, replaces: boolean): Pending {
+    return this.#write(entry.path, replaces, (to) => createFile(to, entry.body, entry.mode, exactSeconds(entry)));
+  }
+
+  copy(entry: CheckedEntry, from: SafePath, replaces: boolean): Pending {
+    return this.#write(entry.path, replaces, (to) => copyFile(this.#staged(from), to, this.#signal));
+  }
+
+  hardLink(entry: CheckedEntry, from: SafePath, replaces: boolean): Pending {
+    return this.#write(entry.path, replaces, (to) => linkSync(this.#staged(from), to));
+  }
+
+  symlink(entry: CheckedEntry, toDirectory: boolean): Pending {
+    return this.#write(entry.path, false, (to) => {
+      symlinkSync(entry.linkTarget ?? '', to, toDirectory ? 'dir' : 'file');
+      lutimesSync(to, Date.now() / 1000, fileTime(exactSeconds(entry)));
+    });
+  }
+
+  remove(path: SafePath): Pending {
+    return this.#write(path, true, () => {});
+  }
+
+  async commit(tree: PathTree, warn: Warn): Promise<void> {
+    const staging = this.#staging as Staging;
+    const commit = new Commit({
+      staging,
+      overwrite: this.#overwrite,
+      signal: this.#signal,
+      stagedModes: this.#stagedModes,
+    });
+    this.#commit = commit;
+    try {
+      await withLock(staging, this.#signal, () => commit.run(tree, warn));
+    } catch (error) {
+      throw systemError(error, 'destination-failed', `cannot write to ${quote(this.#destination)}`);
+    }
+    const problem = this.#close({ changed: true, keep: false });
+    if (problem) warn({ code: 'cleanup-failed', message: problem });
+  }
+
+  async discard(): Promise<string | undefined> {
+    const stranded = this.#commit?.stranded ?? false;
+    const root = this.#staging?.root ?? '';
+    const problem = this.#close({ changed: stranded, keep: stranded });
+    return stranded ? `The destination could not be put back as it was: what is missing is in ${quote(root)}` : problem;
+  }
+
+  #close(how: { changed: boolean; keep: boolean }): string | undefined {
+    const staging = this.#staging;
+    this.#staging = undefined;
+    try {
+      staging?.close(how);
+      return undefined;
+    } catch (error) {
+      return systemError(error, 'destination-failed', `Cannot remove ${quote(staging?.root ?? '')}`).message;
+    }
+  }
+
+  #staged(path: SafePath): string {
+    return (this.#staging as Staging).pathOf(path);
+  }
+
+  #write(path: SafePath, replaces: boolean, create: (staged: string) => Pending): Pending {
+    try {
+      const staged = this.#staged(path);
+      // Not written over: the earlier file may have a hard link, which keeps its content.
+      if (replaces) unlinkSync(staged);
+      const pending = create(staged);
+      if (pending) return pending.catch((error) => Promise.reject(this.#failure(error, path)));
+    } catch (error) {
+      throw this.#failure(error, path);
+    }
+  }
+
+  #failure(error: unknown, path: SafePath): UntarError {
+    // The index knows every path in staging, so only the file system's own idea of equal names can cause this.
+    if (errnoOf(error) === 'EEXIST') {
+      return entryError(
+        'path-conflict',
+        path,
+        'differs from an earlier name only in a way that this file system ignores',
+      );
+    }
+    return systemError(error, 'destination-failed', `cannot write ${quote(path)} to ${quote(this.#destination)}`, path);
+  }
+}

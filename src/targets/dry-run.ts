@@ -1,0 +1,24 @@
+import { ArchiveBody, drain } from '../body.ts';
+import type { Target } from './target.ts';
+
+/** A target that asks `real` every question and writes nothing. */
+export function dryRun(real: Target): Target {
+  const nothing = () => {};
+  return {
+    platform: real.platform,
+    atomic: true,
+    keepsLinks: (type) => real.keepsLinks(type),
+    admit: (entry) => real.admit(entry),
+    holds: (path) => real.holds(path),
+    rehearse: (tree) => real.rehearse(tree),
+    directory: nothing,
+    // The reader vouches for its own bodies as it passes over them. Any other shows its faults only when read.
+    file: ({ body }) => (body instanceof ArchiveBody ? undefined : drain(body)),
+    copy: nothing,
+    hardLink: nothing,
+    symlink: nothing,
+    remove: nothing,
+    commit: async (tree) => real.rehearse(tree),
+    discard: async () => undefined,
+  };
+}

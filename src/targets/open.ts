@@ -1,0 +1,16 @@
+import { isS3, type S3Address } from '../location.ts';
+import type { Settings } from '../options.ts';
+import { DiskTarget } from './disk/target.ts';
+import type { Target } from './target.ts';
+
+/** The target for one archive. On S3 it will neither overwrite nor prune the objects in `spare`. */
+export async function openTarget(
+  destination: string,
+  settings: Settings,
+  context: { signal: AbortSignal; spare: S3Address[] },
+): Promise<Target> {
+  // The template decides, so that no archive's name can turn a directory into a bucket.
+  if (!isS3(settings.destination)) return DiskTarget.open(destination, settings, context.signal);
+  const { s3Target } = await import('./s3/target.ts');
+  return s3Target(destination, settings, context);
+}

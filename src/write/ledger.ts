@@ -1,0 +1,59 @@
+import type { Entry } from '../entry.ts';
+import type { ArchiveReport, Outcome, SkipReason, Warn, Warning } from '../report.ts';
+
+const MOST_WARNINGS = 50;
+
+type Totals = Pick<ArchiveReport, 'files' | 'directories' | 'links' | 'skipped' | 'bytes'>;
+
+/** Keeps the account of one reading: what became of each entry, and the warnings. */
+export class Ledger {
+  readonly totals: Totals = { files: 0, directories: 0, links: 0, skipped: 0, bytes: 0 };
+
+  readonly #warnings: Warning[] = [];
+  readonly #onOutcome: ((outcome: Outcome) => void) | undefined;
+  #unlisted = 0;
+
+  constructor(onOutcome?: (outcome: Outcome) => void) {
+    this.#onOutcome = onOutcome;
+  }
+
+  readonly warn: Warn = (warning) => {
+    if (this.#warnings.length < MOST_WARNINGS) this.#warnings.push(warning);
+    else this.#unlisted++;
+  };
+
+  get warnings(): Pick<ArchiveReport, 'warnings' | 'moreWarnings'> {
+    return { warnings: this.#warnings, ...(this.#unlisted > 0 && { moreWarnings: this.#unlisted }) };
+  }
+
+  written(entry: Entry, archivePath: string, sha256: string | null = null): void {
+    if (entry.type === 'file') {
+      this.totals.files++;
+      this.totals.bytes += entry.size;
+    } else if (entry.type === 'directory') this.totals.directories++;
+    else this.totals.links++;
+    this.#onOutcome?.(outcomeOf(entry, entry.path, archivePath, sha256, false));
+  }
+
+  /** An entry that had its place in the destination, and was not written there. */
+  skipped(entry: Entry, archivePath: string, reason: SkipReason): void {
+    this.totals.skipped++;
+    this.#onOutcome?.(outcomeOf(entry, entry.path, archivePath, null, reason));
+  }
+
+  /** An entry that was left out before it had a place. */
+  unselected(archived: Entry, reason: SkipReason): void {
+    this.totals.skipped++;
+    this.#onOutcome?.(outcomeOf(archived, null, archived.path, null, reason));
+  }
+}
+
+function outcomeOf(
+  { type, size, mode, mtime, linkTarget }: Entry,
+  path: string | null,
+  archivePath: string,
+  sha256: string | null,
+  skipped: SkipReason | false,
+): Outcome {
+  return { path, archivePath, type, size, mode, mtime, sha256, linkTarget: linkTarget ?? null, skipped };
+}

@@ -1,0 +1,92 @@
+import { createHash } from 'node:crypto';
+import { bodyOf, drain } from '../body.ts';
+import { directoryNode, type FileNode, type PathTree, type SymlinkNode } from '../check/path-tree.ts';
+import type { CheckedEntry } from '../check/security.ts';
+import type { Settings } from '../options.ts';
+import { alreadyExists, type Target } from '../targets/target.ts';
+import { exactSeconds } from '../time.ts';
+
+/** Gives each path its place in the index and in the target together, under the rule of `overwrite`. */
+export class Placer {
+  readonly #target: Target;
+  readonly #tree: PathTree;
+  readonly #overwrite: Settings['overwrite'];
+
+  constructor(target: Target, tree: PathTree, overwrite: Settings['overwrite']) {
+    this.#target = target;
+    this.#tree = tree;
+    this.#overwrite = overwrite;
+  }
+
+  async directory(entry: CheckedEntry): Promise<void> {
+    for (const parent of this.#tree.addParents(entry.path)) await this.#target.directory(parent.path, undefined);
+    const node = directoryNode(entry.path, { mode: entry.mode, seconds: exactSeconds(entry) });
+    if (!this.#tree.add(node)) await this.#target.directory(entry.path, entry.mode);
+  }
+
+  async file(entry: CheckedEntry, withDigest: boolean): Promise<FileNode> {
+    const node = fileNode(entry);
+    const claim = await this.#claim(node);
+    if (claim === 'taken') return node;
+    this.#target.admit(entry);
+    if (withDigest) node.sha256 = await this.#writeHashed(entry, claim === 'again');
+    else await this.#target.file(entry, claim === 'again');
+    node.written = true;
+    return node;
+  }
+
+  /** Gives the file `source` a second name. Resolves to undefined if that is wanted but `source` was not written. */
+  async duplicate(link: CheckedEntry, source: FileNode, as: 'hardLink' | 'copy'): Promise<FileNode | undefined> {
+    const { size, mode, milliseconds } = source;
+    const entry = { ...link, type: 'file' as const, size, mode, mtime: new Date(milliseconds), body: bodyOf() };
+    const node = { ...source, path: link.path, written: false };
+    const claim = await this.#claim(node);
+    if (claim === 'taken') return node;
+    if (!source.written) return undefined;
+    this.#target.admit(entry);
+    await this.#target[as](entry, source.path, claim === 'again');
+    node.written = true;
+    return node;
+  }
+
+  /** Reserves a symlink's path. The link itself is made last, so nothing can be written through it. */
+  async reserve(entry: CheckedEntry): Promise<SymlinkNode | FileNode> {
+    const node: SymlinkNode = { kind: 'symlink', path: entry.path, target: entry.linkTarget ?? '', written: false };
+    const claim = await this.#claim(node);
+    if (claim === 'again') await this.#target.remove(entry.path);
+    if (claim !== 'taken') return node;
+    // What stays there may lead anywhere, so other links must not be resolved as if it were this one.
+    const unknown = fileNode(entry);
+    this.#tree.replace(unknown);
+    return unknown;
+  }
+
+  /** `again` if this run has written the path before, and `taken` if what was there before the run must stay. */
+  async #claim(node: FileNode | SymlinkNode): Promise<'new' | 'again' | 'taken'> {
+    for (const parent of this.#tree.addParents(node.path)) await this.#target.directory(parent.path, undefined);
+    const earlier = this.#tree.add(node) as FileNode | SymlinkNode | undefined;
+    if (earlier?.written) return 'again';
+    if (this.#overwrite === 'always' || !(await this.#target.holds(node.path))) return 'new';
+    if (this.#overwrite === 'error') throw alreadyExists(node.path);
+    return 'taken';
+  }
+
+  async #writeHashed(entry: CheckedEntry, replaces: boolean): Promise<string> {
+    const hash = createHash('sha256');
+    const pieces = entry.body[Symbol.asyncIterator]();
+    const next = async () => {
+      const result = await pieces.next();
+      if (!result.done) hash.update(result.value);
+      return result;
+    };
+    // It has no `return`, so what the target leaves unread is still there to be hashed.
+    const body = { [Symbol.asyncIterator]: () => ({ next }) };
+    await this.#target.file({ ...entry, body }, replaces);
+    await drain(body);
+    return hash.digest('hex');
+  }
+}
+
+function fileNode({ path, size, mode, mtime }: CheckedEntry): FileNode {
+  return { kind: 'file', path, written: false, size, mode, milliseconds: mtime.getTime(), sha256: null };
+}
