@@ -20,7 +20,7 @@ export interface ByteSource extends Named {
 
 /** Entries that a caller of the library made or has already read. */
 export interface EntrySource extends Named {
-  entries(): AsyncIterable<Entry>;
+  entries(signal: AbortSignal): AsyncIterable<Entry>;
 }
 
 export type Source = ByteSource | EntrySource;

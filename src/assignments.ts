@@ -1,0 +1,67 @@
+import { resolve } from 'node:path';
+import { UntarError } from './errors.ts';
+import { destinationOf, fillTemplate, isS3, parseS3, type S3Address } from './location.ts';
+import type { Settings } from './options.ts';
+import type { Source } from './sources/source.ts';
+import { quote } from './text.ts';
+
+/** Where one archive and its manifest go. */
+export interface Assignment {
+  source: Source;
+  destination: string;
+  manifest: string | undefined;
+  /** Set if the archive's own name would lead it astray. */
+  refusal?: UntarError;
+}
+
+/** Fills in the templates, and throws `invalid-option` for options that do not suit these archives. */
+export function assign(sources: readonly Source[], settings: Settings): Assignment[] {
+  if (settings.sha256 && sources.length > 1)
+    throw invalid(`sha256 is for one archive, but there are ${sources.length}`);
+  if (settings.sha256 && sources.some((source) => 'entries' in source)) throw invalid('sha256 needs a source of bytes');
+
+  const assignments = sources.map((source) => assignOne(source, settings));
+  const archives = new Set(sources.map((source) => (isS3(source.label) ? source.label : resolve(source.label))));
+  for (const { manifest } of assignments) {
+    if (manifest === undefined) continue;
+    if (manifest.endsWith('/') || (isS3(manifest) && !parseS3(manifest).key))
+      throw invalid('manifest needs a file name');
+    if (archives.has(isS3(manifest) ? manifest : resolve(manifest)))
+      throw invalid(`manifest ${quote(manifest)} is the archive itself`);
+  }
+  if (settings.prune) checkApart(assignments.filter(({ refusal }) => !refusal).map(({ destination }) => destination));
+  return assignments;
+}
+
+/** The objects of the run itself, which no archive may overwrite or prune. */
+export function ownObjects(assignments: Assignment[]): S3Address[] {
+  return assignments.flatMap(({ source, manifest }) => [
+    ...(source.object ? [source.object] : []),
+    ...(manifest && isS3(manifest) ? [parseS3(manifest)] : []),
+  ]);
+}
+
+function assignOne(source: Source, { destination, manifest }: Settings): Assignment {
+  try {
+    return {
+      source,
+      destination: destinationOf(destination, source),
+      manifest: manifest && fillTemplate(manifest, source),
+    };
+  } catch (error) {
+    if (!(error instanceof UntarError) || error.code === 'invalid-option') throw error;
+    return { source, destination, manifest: undefined, refusal: error };
+  }
+}
+
+function checkApart(prefixes: string[]): void {
+  const shared = prefixes.sort().find((prefix, index) => prefixes[index + 1]?.startsWith(prefix));
+  if (shared)
+    throw invalid(
+      `with prune, each archive would delete the others' files in ${quote(shared)}. Put {name} in destination`,
+    );
+}
+
+function invalid(message: string): UntarError {
+  return new UntarError('invalid-option', message);
+}

@@ -1,0 +1,93 @@
+import { Limits } from './check/limits.ts';
+import { portabilityCheck } from './check/portability.ts';
+import { secure } from './check/security.ts';
+import { tarbombCheck } from './check/tarbomb.ts';
+import { applyChecks, applyMap, type EntryCheck, type EntryMap, sized } from './custom.ts';
+import type { Entry } from './entry.ts';
+import { UntarError } from './errors.ts';
+import type { Settings } from './options.ts';
+import { pace } from './pace.ts';
+import { remapper } from './remap/remap.ts';
+import { Selector } from './remap/select.ts';
+import type { Progress, SkipReason } from './report.ts';
+import { Reading } from './sources/reading.ts';
+import type { Source } from './sources/source.ts';
+import type { Target } from './targets/target.ts';
+import type { Ledger } from './write/ledger.ts';
+import { Writer } from './write/writer.ts';
+
+const ENTRIES_PER_PROGRESS = 256;
+
+/** One trip through an archive. */
+export interface Pass {
+  source: Source;
+  target: Target;
+  settings: Settings;
+  ledger: Ledger;
+  signal: AbortSignal;
+  map?: EntryMap | undefined;
+  checks?: readonly EntryCheck[] | undefined;
+  onProgress(progress: Omit<Progress, 'source' | 'phase'>): void;
+}
+
+/** source -> decompress -> read -> select -> tarbomb check -> remap -> checks -> target. The caller commits. */
+export async function extractOnce(pass: Pass): Promise<{ tree: Writer['tree']; sha256: string | undefined }> {
+  const { source, target, settings, ledger, signal } = pass;
+  const limits = new Limits(settings);
+  const progress = () =>
+    pass.onProgress({ bytesRead: reading.bytesRead, totalBytes: reading.totalBytes, entries: limits.entries });
+  const reading = new Reading(source, { settings, limits, warn: ledger.warn, signal, onRead: progress });
+  const selector = new Selector(settings, ledger.warn);
+  const writer = new Writer({ target, settings, limits, ledger, signal });
+  const place = placement(pass, limits, writer);
+  try {
+    for await (const archived of await reading.entries()) {
+      await pace(signal);
+      limits.addEntry(archived.path, archived.size);
+      const selected = await selector.select(archived);
+      const skipped = typeof selected === 'string' ? selected : await place(selected, archived.path);
+      if (skipped) ledger.unselected(archived, skipped);
+      if (limits.entries % ENTRIES_PER_PROGRESS === 0) progress();
+    }
+  } finally {
+    reading.close();
+  }
+  checkDigest(reading.sha256, settings.sha256);
+  selector.finish();
+  await writer.finish();
+  progress();
+  return { tree: writer.tree, sha256: reading.sha256 };
+}
+
+/** The way of a selected entry. Resolves to a reason if it is left out before it has a place. */
+function placement({ target, settings, signal, map, checks }: Pass, limits: Limits, writer: Writer) {
+  const { topDirectory, portability } = settings;
+  const checkTarbomb = topDirectory === undefined ? undefined : tarbombCheck(topDirectory);
+  const remap = remapper(settings);
+  const checkPortability = portability === 'off' ? undefined : portabilityCheck(portability, limits);
+
+  return async (selected: Entry, archivePath: string): Promise<SkipReason | undefined> => {
+    checkTarbomb?.(selected);
+    const remapped = remap(selected);
+    if (!remapped) return 'empty-path';
+    const mapped = map ? await applyMap(map, remapped) : remapped;
+    if (!mapped) return 'map';
+    if (mapped.size > remapped.size) limits.addBytes(mapped.path, mapped.size - remapped.size);
+
+    const checked = secure(mapped, target.platform);
+    if (checked.path === '') return 'empty-path';
+    checkPortability?.(checked);
+    if (checks) await applyChecks(checks, checked);
+
+    // A hard link finds its file by the archived name, unless `map` has pointed it elsewhere.
+    const linkName = mapped.linkTarget === remapped.linkTarget ? selected.linkTarget : undefined;
+    const entry = map || checks ? sized(checked, 'check-failed', signal) : checked;
+    await writer.write(entry, { archivePath, name: selected.path, linkName });
+    return undefined;
+  };
+}
+
+function checkDigest(actual: string | undefined, expected: string | undefined): void {
+  if (expected === undefined || actual === expected) return;
+  throw new UntarError('digest-mismatch', `its SHA-256 is ${actual}, but the sha256 option expects ${expected}`);
+}

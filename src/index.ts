@@ -1,0 +1,11 @@
+export type { Platform } from './check/platform-names.ts';
+export { checkPortability } from './check/portability.ts';
+export { checkSecurity } from './check/security.ts';
+export { checkTarbomb } from './check/tarbomb.ts';
+export type { EntryCheck, EntryMap } from './custom.ts';
+export { directoryEntry, type Entry, type EntryType, fileEntry, type HeaderFormat, symlinkEntry } from './entry.ts';
+export { type ErrorCode, UntarError } from './errors.ts';
+export { type ExtractOptions, extract, mapEntries, type ReadOptions, readEntries } from './library.ts';
+export type { Options } from './options.ts';
+export type { ArchiveReport, Progress, Report, Warning, WarningCode } from './report.ts';
+export type { ArchiveInput, SourceInput } from './sources/given.ts';

@@ -1,0 +1,112 @@
+import { Limits } from './check/limits.ts';
+import { applyMap, type EntryCheck, type EntryMap } from './custom.ts';
+import type { Entry } from './entry.ts';
+import { UntarError } from './errors.ts';
+import { type Options, parseOptions, unknownOption } from './options.ts';
+import { normalise } from './paths.ts';
+import type { Progress, Report, Warning } from './report.ts';
+import { extractArchives } from './run.ts';
+import { type ArchiveInput, type SourceInput, sourcesOf } from './sources/given.ts';
+import { Reading } from './sources/reading.ts';
+
+export interface ExtractOptions extends Options {
+  source: SourceInput;
+  /** Changes or drops each entry, after `stripComponents` and `rename` and before the checks. */
+  map?: EntryMap;
+  /** Run on each entry after the security check, which they never replace. */
+  checks?: readonly EntryCheck[];
+  /** Called often, as an archive is read. */
+  onProgress?: (progress: Progress) => void;
+  /** Stops the run with the code `aborted`. */
+  signal?: AbortSignal;
+}
+
+export interface ReadOptions
+  extends Pick<Options, 'nameEncoding' | 'allowUnterminated' | 'maxEntries' | 'maxSize' | 'maxRatio'> {
+  onWarning?: (warning: Warning) => void;
+  signal?: AbortSignal;
+}
+
+const READ_OPTIONS = ['nameEncoding', 'allowUnterminated', 'maxEntries', 'maxSize', 'maxRatio'];
+
+/** Unpacks archives. Resolves to the report, or rejects with an `UntarError` that has the first failure and the report. */
+export async function extract(options: ExtractOptions): Promise<Report> {
+  const { source, map, checks, onProgress, signal, ...rest } = options ?? {};
+  const settings = parseOptions(rest);
+  if (checks !== undefined && !Array.isArray(checks)) throw new UntarError('invalid-option', 'checks must be an array');
+  if ([map, onProgress, ...(checks ?? [])].some((hook) => hook !== undefined && typeof hook !== 'function')) {
+    throw new UntarError('invalid-option', 'map, onProgress and each of checks must be functions');
+  }
+
+  const scope = openScope(signal);
+  try {
+    const errors: UntarError[] = [];
+    const onArchive = (_: unknown, error?: UntarError) => error && errors.push(error);
+    const hooks = { map, checks, onProgress, onArchive, signal: scope.signal };
+    const report = await extractArchives(await sourcesOf(source, scope.signal), settings, hooks);
+    const [first] = errors;
+    if (!first) return report;
+    throw new UntarError(first.code, first.message, {
+      path: first.path,
+      transient: first.transient,
+      cause: first.cause,
+      report,
+    });
+  } finally {
+    scope.close();
+  }
+}
+
+/**
+ * The entries of one archive, as archived and unchecked. Moving on skips an unread body, and leaving the loop
+ * releases the source. The archive is known to be whole only when the loop ends by itself.
+ */
+export async function* readEntries(
+  source: ArchiveInput,
+  options: ReadOptions = {},
+): AsyncGenerator<Entry, void, undefined> {
+  const { onWarning = () => {}, signal, ...rest } = options;
+  const unknown = Object.keys(rest).find((name) => !READ_OPTIONS.includes(name));
+  if (unknown !== undefined) throw unknownOption(unknown, READ_OPTIONS);
+  const settings = parseOptions(rest);
+  const limits = new Limits(settings);
+  const scope = openScope(signal);
+  try {
+    const [only, another] = await sourcesOf(source, scope.signal);
+    if (!only || another)
+      throw new UntarError('invalid-option', 'readEntries takes one archive, but source names several');
+    const reading = new Reading(only, { settings, limits, warn: onWarning, signal: scope.signal });
+    for await (const entry of await reading.entries()) {
+      limits.addEntry(entry.path, entry.size);
+      yield entry;
+    }
+  } finally {
+    scope.close();
+  }
+}
+
+/** Applies `map` to each entry and drops those for which it gives `null`. A hard link follows a file that was moved. */
+export async function* mapEntries(
+  entries: AsyncIterable<Entry> | Iterable<Entry>,
+  map: EntryMap,
+): AsyncGenerator<Entry, void, undefined> {
+  const moved = new Map<string, string>();
+  for await (const entry of entries) {
+    const mapped = await applyMap(map, entry);
+    if (!mapped) continue;
+    if (mapped.type === 'hardlink' && mapped.linkTarget === entry.linkTarget) {
+      mapped.linkTarget = moved.get(normalise(entry.linkTarget ?? '')) ?? entry.linkTarget;
+    }
+    if (mapped.path === entry.path) moved.delete(normalise(entry.path));
+    else moved.set(normalise(entry.path), mapped.path);
+    yield mapped;
+  }
+}
+
+/** A signal that fires with the caller's, or when the call is over: that is what releases a source. */
+function openScope(signal: AbortSignal | undefined): { signal: AbortSignal; close(): void } {
+  if (signal !== undefined && !(signal instanceof AbortSignal))
+    throw new UntarError('invalid-option', 'signal must be an AbortSignal');
+  const over = new AbortController();
+  return { signal: signal ? AbortSignal.any([signal, over.signal]) : over.signal, close: () => over.abort() };
+}

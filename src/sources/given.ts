@@ -1,0 +1,66 @@
+import { fileURLToPath } from 'node:url';
+import { asEntry, sized } from '../custom.ts';
+import type { Entry } from '../entry.ts';
+import { UntarError } from '../errors.ts';
+import { interruptible } from './interruptible.ts';
+import { resolveSources } from './resolve.ts';
+import type { EntrySource, Source } from './source.ts';
+import { streamSource } from './stream.ts';
+
+/** An archive: a path, a URL or an `s3://` key, its bytes, or a stream of them (Node's or the web's). */
+export type ArchiveInput = string | URL | Uint8Array | AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+
+/** What `extract` takes: an archive, several (a glob, a directory, an array of names), or entries. */
+export type SourceInput = ArchiveInput | readonly (string | URL)[] | AsyncIterable<Entry> | Iterable<Entry>;
+
+const STREAM = { label: '(stream)', fileName: 'stream' };
+
+/** The sources that a caller of the library means. */
+export async function sourcesOf(input: SourceInput, signal: AbortSignal): Promise<Source[]> {
+  const isName = (item: unknown) => (typeof item === 'string' && item !== '') || item instanceof URL;
+  const names = Array.isArray(input) ? input : [input];
+  if (names.length > 0 && names.every(isName)) return resolveSources(names.map(specOf));
+  if (input instanceof Uint8Array) return [{ ...streamSource(() => [input], STREAM), rereadable: true }];
+  if (typeof input !== 'object' || input === null || !(Symbol.asyncIterator in input || Symbol.iterator in input)) {
+    throw new UntarError(
+      'invalid-option',
+      'source must be a path, a URL, bytes, a stream of bytes or an iterable of entries',
+    );
+  }
+  const { readableObjectMode, getReader } = input as { readableObjectMode?: boolean; getReader?: unknown };
+  if (readableObjectMode === false || getReader) return [streamSource(() => input, STREAM)];
+  return [await byFirstItem(input, signal)];
+}
+
+function specOf(name: string | URL): string {
+  return typeof name === 'string' || name.protocol !== 'file:' ? String(name) : fileURLToPath(name);
+}
+
+/** Any other iterable may hold bytes or entries, and only its first item tells. */
+async function byFirstItem(input: AsyncIterable<unknown> | Iterable<unknown>, signal: AbortSignal): Promise<Source> {
+  async function* all() {
+    yield* input;
+  }
+  const rest = interruptible(all(), signal)[Symbol.asyncIterator]();
+  // A failure here is thrown again by the reading, which reports it.
+  const first = rest.next();
+  const { done, value } = await first.catch(() => ({ done: true, value: undefined }));
+  async function* items() {
+    for (let next = await first; !next.done; next = await rest.next()) yield next.value;
+  }
+  // With no item at all, it is more likely a download that failed than a wish to extract nothing.
+  const holdsEntries = done ? Array.isArray(input) : typeof value === 'object' && !(value instanceof Uint8Array);
+  return holdsEntries ? entrySource(items()) : streamSource(items, STREAM);
+}
+
+function entrySource(items: AsyncIterable<unknown>): EntrySource {
+  return {
+    label: '(entries)',
+    fileName: 'entries',
+    rereadable: false,
+    async *entries(signal) {
+      for await (const item of items)
+        yield sized({ ...asEntry(item, 'source-failed', 'the source') }, 'source-failed', signal);
+    },
+  };
+}

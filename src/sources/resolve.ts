@@ -1,0 +1,70 @@
+import { readdirSync } from 'node:fs';
+import { basename, isAbsolute, join, sep } from 'node:path';
+import { UntarError } from '../errors.ts';
+import { hasTarballEnding, isS3, isUrl, parseS3 } from '../location.ts';
+import { systemError } from '../system-error.ts';
+import { quote } from '../text.ts';
+import { fileSource, kindOf } from './file.ts';
+import type { ByteSource } from './source.ts';
+import { standardInput } from './stream.ts';
+
+interface Options {
+  /** The Authorization header for URLs. */
+  authorization?: string | undefined;
+}
+
+/** The archives that a user's words stand for: files, globs, directories, `-`, URLs and `s3://` keys, in order. */
+export async function resolveSources(specs: readonly string[], options: Options = {}): Promise<ByteSource[]> {
+  if (specs.indexOf('-') !== specs.lastIndexOf('-')) {
+    throw new UntarError('invalid-option', 'standard input can be read only once');
+  }
+  return (await Promise.all(specs.map((spec) => resolveOne(spec, options)))).flat();
+}
+
+async function resolveOne(spec: string, options: Options): Promise<ByteSource[]> {
+  if (spec === '-') return [standardInput()];
+  if (isUrl(spec)) return [(await import('./url.ts')).urlSource(spec, options)];
+  if (isS3(spec)) {
+    const object = parseS3(spec);
+    if (/(^|\/)$/.test(object.key))
+      throw new UntarError('invalid-option', `${quote(spec)} is a prefix, not an archive's key`);
+    return [(await import('./s3.ts')).s3Source(object)];
+  }
+  // Only the scheme is shown, since the rest may hold a password.
+  const scheme = /^[a-z][a-z0-9+.-]+:\/\//i.exec(spec)?.[0];
+  if (scheme)
+    throw new UntarError('invalid-option', `cannot read ${scheme} addresses, only paths, http(s):// and s3://`);
+
+  const kind = kindOf(spec);
+  if (kind !== 'directory' && (kind || !/[*?[{]/.test(spec))) return [fileSource(spec)];
+  try {
+    const paths = kind ? tarballsIn(spec) : await matches(spec);
+    if (paths.length > 0) return paths.sort().map((path) => fileSource(path));
+    const problem = kind
+      ? 'the directory holds no file named like a tarball (.tar, .tgz, .tar.zst ...)'
+      : 'no file matches';
+    return [failing(spec, new UntarError('source-failed', problem))];
+  } catch (error) {
+    return [failing(spec, systemError(error, 'source-failed', 'cannot list it'))];
+  }
+}
+
+function tarballsIn(directory: string): string[] {
+  return (
+    readdirSync(directory)
+      // macOS leaves a `._a.tgz` beside `a.tgz` on other systems' disks.
+      .filter((name) => hasTarballEnding(name) && !name.startsWith('._'))
+      .map((name) => join(directory, name))
+      .filter((path) => kindOf(path) !== 'directory')
+  );
+}
+
+async function matches(pattern: string): Promise<string[]> {
+  const { glob } = await import('tinyglobby');
+  return glob(pattern.replaceAll(sep, '/'), { absolute: isAbsolute(pattern), expandDirectories: false });
+}
+
+/** Stands in for archives that were not found, so that the report has the failure and the others still run. */
+function failing(spec: string, error: UntarError): ByteSource {
+  return { label: spec, fileName: basename(spec), rereadable: true, open: () => Promise.reject(error) };
+}
