@@ -46,7 +46,7 @@ inputs:
     description: Require that all entries lie in one top directory that matches this name or glob
   portability:
     description: Require names that work on Windows, macOS and Linux; strict also requires plain ASCII ustar (off, names, strict)
-    default: off
+    default: 'off'
   links:
     description: What to do with symlinks and hard links (keep, copy, skip)
     default: keep

@@ -22,7 +22,7 @@ export async function originOf(
   if (sha256) return exactly(`${PREFIX}-sha256-${sha256}`, source);
   if (!source.object) return urlOrigin(source as UrlSource, signal);
   const { describeObject, s3Source } = await import('../sources/s3.ts');
-  const { etag, versionId } = await describeObject(source.object);
+  const { etag, versionId } = await describeObject(source.object, signal);
   const key = keyOf('s3', [process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL, source.object, etag]);
   return etag ? exactly(key, s3Source({ ...source.object, etag, versionId })) : undefined;
 }

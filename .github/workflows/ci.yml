@@ -1,0 +1,118 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+defaults:
+  run:
+    shell: bash
+
+jobs:
+  test:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      # The oldest Node that the command supports. The tests bring Node 24 with them.
+      - uses: actions/setup-node@v6
+        with:
+          node-version: '20.19'
+      - run: bash .ci/run
+
+  upload:
+    runs-on: ubuntu-latest
+    timeout-minutes: 5
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/upload-artifact@v7
+        with:
+          name: zipped
+          path: test/fixtures/sample.tgz
+      - uses: actions/upload-artifact@v7
+        with:
+          path: test/fixtures/sample.tgz
+          archive: false
+
+  action:
+    needs: upload
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 10
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+
+      - name: From a file
+        id: file
+        uses: ./
+        with:
+          archive: test/fixtures/sample.tgz
+          destination: out/file
+          top-directory: sample
+
+      - name: From a zipped artifact
+        uses: ./
+        with:
+          artifact: zipped
+          destination: out/zipped
+
+      - name: From an unzipped artifact
+        uses: ./
+        with:
+          artifact: sample.tgz
+          destination: out/unzipped
+
+      - name: From a URL, through the cache
+        uses: ./
+        with:
+          archive: https://raw.githubusercontent.com/${{ github.repository }}/${{ github.sha }}/test/fixtures/sample.tgz
+          authorization: Bearer ${{ github.token }}
+          sha256: ${{ steps.file.outputs.sha256 }}
+          cache: true
+          destination: out/url
+
+      - name: With Windows paths
+        if: runner.os == 'Windows'
+        uses: ./
+        with:
+          archive: ${{ github.workspace }}\test\fixtures\sample.tgz
+          destination: out\backslashes
+
+      - name: Refused
+        id: refused
+        continue-on-error: true
+        uses: ./
+        with:
+          archive: test/fixtures/sample.tgz
+          destination: out/refused
+          top-directory: another
+
+      - name: Check the results
+        env:
+          FILES: ${{ steps.file.outputs.files }}
+          REFUSAL: ${{ steps.refused.outcome }} ${{ fromJSON(steps.refused.outputs.report).archives[0].error.code }}
+        run: |
+          test "$FILES" -ge 2
+          test "$REFUSAL" = 'failure tarbomb'
+          test ! -e out/refused
+          for tree in out/*/sample; do
+            test -s "$tree/README.md"
+            cmp "$tree/hello" "$tree/bin/hello"
+            if [ "$RUNNER_OS" != Windows ]; then
+              test -x "$tree/bin/hello"
+              test -L "$tree/hello"
+            fi
+          done

@@ -1,0 +1,123 @@
+import { readdirSync, readlinkSync, statSync } from 'node:fs';
+import { describe, test } from 'vitest';
+import { BUILD, BUILD_FILES, sha256, tar, tgz, zip } from './support/archives.js';
+import { GITHUB_TOKEN, newJob } from './support/runner.js';
+import { serveArtifacts } from './support/services.js';
+
+const ZIPPED = { name: 'build', body: await zip({ 'dist/build.tgz': BUILD, 'notes.txt': 'notes' }) };
+const UNZIPPED = { name: 'build.tgz', body: BUILD };
+const THERE = { 'run-id': 42, repository: 'octo/there' };
+
+async function run(t, artifacts, inputs) {
+  const service = await serveArtifacts(t, artifacts, { elsewhere: 'run-id' in inputs });
+  const job = newJob(t, {}, service.env);
+  return { ...(await job.run(inputs, { RUNNER_DEBUG: '1' })), job, service };
+}
+
+describe.concurrent('an artifact', () => {
+  test.for([
+    ['of this run, zipped', ZIPPED, {}],
+    ['of this run, unzipped', UNZIPPED, {}],
+    ['of another run, zipped', ZIPPED, THERE],
+    ['of another run, unzipped', UNZIPPED, THERE],
+  ])('%s, keeps its modes and links', async ([, artifact, where], t) => {
+    const inputs = { artifact: artifact.name, destination: '{name}', ...where };
+    const { errors, job, outputs, service } = await run(t, [artifact], inputs);
+    t.expect([errors, readdirSync(job.workspace), job.list('build')]).toEqual([[], ['build'], BUILD_FILES]);
+    t.expect(statSync(job.path('build/app/bin/run')).mode & 0o100).toBe(0o100);
+    t.expect([readlinkSync(job.path('build/app/run')), outputs.sha256]).toEqual(['bin/run', sha256(BUILD)]);
+    t.expect(JSON.stringify(service.blobs.requests)).not.toContain(GITHUB_TOKEN);
+  });
+
+  test('is found by glob or by a name that looks like one, the newest of a name, and once', async (t) => {
+    const holding = async (name, file) => ({ name, body: await zip({ 'a.tar': await tar({ [file]: '' }) }) });
+    const pairs = [
+      ['os-linux', 'stale'],
+      ['os-linux', 'linux'],
+      ['os-mac', 'mac'],
+      ['docs [ab]', 'docs'],
+      ['docs a', 'unwanted'],
+    ];
+    const artifacts = await Promise.all(pairs.map((pair) => holding(...pair)));
+    const { job, codes } = await run(t, artifacts, { artifact: 'os-*\r\n docs [ab]\nos-mac' });
+    t.expect([job.list(), codes.length]).toEqual([['docs', 'linux', 'mac'], 3]);
+  });
+
+  test('is found beyond the first page of another run', async (t) => {
+    const filler = Array.from({ length: 120 }, (_, index) => ({ name: `log-${index}`, body: Buffer.from('x') }));
+    const { job } = await run(t, [...filler, ZIPPED], { artifact: 'build', ...THERE });
+    t.expect(job.list()).toEqual(BUILD_FILES);
+  });
+
+  test('that does not exist is answered with those that do', async (t) => {
+    const { code, errors } = await run(t, [ZIPPED, { ...ZIPPED, name: 'site' }], { artifact: 'biuld' });
+    t.expect([code, errors]).toEqual([1, [t.expect.stringMatching(/biuld.*"build", "site". Did you mean "build"/)]]);
+  });
+
+  test('of a run that the token cannot read names the permission', async (t) => {
+    const { codes, errors } = await run(t, [ZIPPED], { artifact: 'build', ...THERE, 'github-token': 's3cret' });
+    t.expect([codes, errors]).toEqual([['source-failed'], [t.expect.stringMatching(/actions: read.*Bad credentials/)]]);
+  });
+
+  test.for([{}, THERE])('with the wrong digest fails, and nothing is written (%o)', async (where, t) => {
+    const artifact = { ...ZIPPED, digest: `sha256:${sha256('other')}` };
+    const { code, codes, job } = await run(t, [artifact], { artifact: 'build', ...where });
+    t.expect([code, codes, job.list()]).toEqual([1, ['digest-mismatch'], []]);
+  });
+
+  test('cannot give commands through its names', async (t) => {
+    const name = '##[add-path]x\n::notice::y';
+    const artifacts = [
+      { name: `a ${name}`, body: BUILD },
+      { name: 'b', body: await zip({ [`${name}.tgz`]: BUILD }) },
+    ];
+    const { codes } = await run(t, artifacts, { artifact: '{a*,b}\nnone', destination: '{name}' });
+    t.expect(codes).toEqual(['extracted', 'extracted', 'source-failed']);
+  });
+
+  test('whose download is cancelled leaves nothing behind', async (t) => {
+    const service = await serveArtifacts(t, [{ ...ZIPPED, stallAt: 100 }]);
+    const job = newJob(t, {}, service.env);
+    const step = job.start({ artifact: 'build' });
+    await t.expect.poll(() => job.list('../temp'), { timeout: 100_000 }).toHaveLength(1);
+    step.child.kill('SIGINT');
+    t.expect(await step.result).toMatchObject({ code: 1, codes: ['aborted'] });
+  });
+});
+
+describe.concurrent('the zip of an artifact', () => {
+  const replaced = (bytes, from, to) => Buffer.from(bytes.toString('latin1').replaceAll(from, to), 'latin1');
+  const declaring = (bytes, size) => {
+    bytes.writeUInt32LE(size, bytes.lastIndexOf('PK\x01\x02') + 24);
+    return bytes;
+  };
+
+  test('gives up each tarball, or its only file, and none of its names becomes a path', async (t) => {
+    const several = await zip({ 'XX/XX/XX/a.tgz': BUILD, 'b.tar.gz': BUILD, 'XX/XX/XX/note': '', '._b.tar.gz': '' });
+    const artifacts = [
+      { name: 'several', body: replaced(several, 'XX/', '../') },
+      { name: 'single', body: await zip({ payload: BUILD }) },
+    ];
+    const { code, job } = await run(t, artifacts, { artifact: '*', destination: '{name}' });
+    t.expect([code, readdirSync(job.workspace)]).toEqual([0, ['a', 'b', 'payload']]);
+    t.expect(readdirSync(job.directory)).toEqual(['home', 'output', 'summary', 'temp', 'work']);
+  });
+
+  test('is refused by name when it is not what it should be', async (t) => {
+    const stored = await zip({ 'a.tar': await tar({ file: 'content' }) }, { compress: false });
+    const cases = [
+      [await zip({ 'index.html': '', 'app.js': '' }), 'not-an-archive', /only "index.html", "app.js"/],
+      [ZIPPED.body.subarray(0, -30), 'corrupt', /zip is damaged/],
+      [replaced(stored, 'content', 'changed'), 'corrupt', /checksum/],
+      [declaring(await zip({ 'a.tgz': BUILD }), 2 ** 31), 'limit-exceeded', /max-ratio/],
+      [declaring(await zip({ 'a.tgz': BUILD }), 10), 'corrupt', /too many bytes/],
+      [await zip({ '...tgz': BUILD }), 'unsafe-path', /\{name\}/],
+      [await zip({ 'a.tgz': await tgz({ '../escape': '' }) }), 'unsafe-path', /escape/],
+    ];
+    const artifacts = cases.map(([body], index) => ({ name: `case-${index}`, body }));
+    const { report, job } = await run(t, artifacts, { artifact: 'case-*', destination: 'out/{name}' });
+    const expected = cases.map(([, code, message]) => ({ error: { code, message: t.expect.stringMatching(message) } }));
+    t.expect(report.archives).toMatchObject(expected);
+    t.expect(job.list()).toEqual([]);
+  });
+});

@@ -1,0 +1,165 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { zstdCompressSync } from 'node:zlib';
+import { describe, test } from 'vitest';
+import { BUILD, BUILD_FILES, sha256, tar, tgz } from './support/archives.js';
+import { sendFile, serve } from './support/http.js';
+import { newJob } from './support/runner.js';
+import { cacheEnv, serveCache } from './support/services.js';
+
+const OTHER = await tgz({ other: 'other' });
+const PINNED = { sha256: sha256(BUILD) };
+
+/** An origin whose `file` a test may change, a cache, and `run`, which is one job on a new runner. */
+async function setUp(t, headers = { etag: '"1"' }) {
+  const file = { body: BUILD, headers, allowsHead: true };
+  const origin = await serve(t, (request, response) => {
+    if (request.method === 'HEAD' && !file.allowsHead) response.writeHead(403).end();
+    else sendFile(request, response, file.body, { headers: file.headers });
+    file.afterRequest?.();
+  });
+  const cache = await serveCache(t);
+  const run = async (inputs, env) => {
+    const job = newJob(t, {}, cache.env);
+    const before = origin.requests.length;
+    const result = await job.run({ archive: `${origin.url}/a.tgz?key=s3cret`, cache: true, ...inputs }, env);
+    const asked = origin.requests.slice(before).map(({ method, headers }) => headers.range ?? method);
+    return { ...result, hit: result.outputs['cache-hit'], files: job.list(), asked };
+  };
+  return { file, origin, cache, run };
+}
+
+const MISS = { code: 0, hit: 'false', files: BUILD_FILES };
+const HIT = { code: 0, hit: 'true', files: BUILD_FILES, warnings: [] };
+
+describe.concurrent('a cache that is broken', () => {
+  const survived = (t, result) => {
+    const warnings = [t.expect.stringContaining('without the cache')];
+    t.expect(result).toMatchObject({ ...MISS, errors: [], warnings });
+  };
+
+  test.for([
+    ['is silent', () => true],
+    ['answers 500', (_, response) => response.writeHead(500).end('{}')],
+    ['never finishes an upload', (request) => request.method === 'PUT'],
+    ['refuses an upload', (request, response) => request.method === 'PUT' && response.writeHead(403).end()],
+  ])('costs one warning when it %s', async ([, intercept], t) => {
+    const { cache, run } = await setUp(t);
+    cache.intercept = intercept;
+    survived(t, await run(PINNED));
+  });
+
+  test('costs one warning when it is down', async (t) => {
+    const { run } = await setUp(t);
+    const down = await serve(t, (request) => request.socket.destroy());
+    survived(t, await run(PINNED, cacheEnv(down.url)));
+  });
+
+  test('costs one warning when it has lost the entry it lists', async (t) => {
+    const { cache, run } = await setUp(t);
+    await run(PINNED);
+    cache.intercept = (request, response) => request.method === 'GET' && response.writeHead(404).end();
+    survived(t, await run(PINNED));
+  });
+
+  test('costs nothing when there is none', async (t) => {
+    const { run } = await setUp(t);
+    t.expect(await run({}, { ACTIONS_RESULTS_URL: undefined })).toMatchObject({
+      ...MISS,
+      warnings: [],
+      asked: ['GET'],
+    });
+  });
+});
+
+describe.concurrent('a miss, then a hit', () => {
+  test('by sha256 asks the origin nothing, though the service never closes a connection', async (t) => {
+    const { cache, origin, run } = await setUp(t);
+    cache.server.keepAliveTimeout = 0;
+    t.expect(await run(PINNED, { RUNNER_DEBUG: '1' })).toMatchObject({ ...MISS, warnings: [], asked: ['GET'] });
+    t.expect(cache.entries.map(({ key }) => key)).toEqual([`safe-untar-1-sha256-${PINNED.sha256}`]);
+    const mirror = { ...PINNED, archive: `${origin.url}/mirror.tgz` };
+    t.expect(await run(mirror, { RUNNER_DEBUG: '1' })).toMatchObject({ ...HIT, asked: [] });
+  });
+
+  test('by ETag ends when the file or the address changes', async (t) => {
+    const { cache, file, origin, run } = await setUp(t);
+    t.expect(await run()).toMatchObject({ ...MISS, asked: ['HEAD', 'GET'] });
+    t.expect(await run()).toMatchObject({ ...HIT, asked: ['HEAD'] });
+    t.expect(await run({ archive: `${origin.url}/a.tgz?version=2` })).toMatchObject(MISS);
+    Object.assign(file, { body: OTHER, headers: { etag: '"2"' } });
+    t.expect(await run()).toMatchObject({ hit: 'false', files: ['other'] });
+    t.expect(JSON.stringify(cache.entries.map(({ key }) => key))).not.toMatch(/s3cret|127/);
+  });
+
+  test('by Last-Modified works where HEAD is refused, and on a runner without tar', async (t) => {
+    const { file, run } = await setUp(t, { 'last-modified': 'Mon, 01 Jan 2024 00:00:00 GMT' });
+    file.allowsHead = false;
+    t.expect(await run({}, { PATH: '' })).toMatchObject(MISS);
+    t.expect(await run({}, { PATH: '' })).toMatchObject({ ...HIT, asked: ['HEAD', 'bytes=0-0'] });
+  });
+
+  test('puts the restored archive through every check again', async (t) => {
+    const { run } = await setUp(t);
+    await run(PINNED);
+    const result = await run({ ...PINNED, 'top-directory': 'elsewhere' });
+    t.expect(result).toMatchObject({ code: 1, hit: 'true', codes: ['tarbomb'], files: [] });
+  });
+});
+
+describe.concurrent('nothing is saved', () => {
+  test.for([
+    ['of a refused archive', { 'top-directory': 'elsewhere' }, 'tarbomb'],
+    ['under a digest that does not match', { sha256: sha256(OTHER) }, 'digest-mismatch'],
+    ['by a dry run', { 'dry-run': true }, 'checked'],
+  ])('%s', async ([, inputs, outcome], t) => {
+    const { cache, run } = await setUp(t);
+    t.expect([(await run(inputs)).codes, cache.entries]).toEqual([[outcome], []]);
+  });
+
+  test('without a validator, and the log says what would help', async (t) => {
+    const { cache, run } = await setUp(t, {});
+    t.expect(await run()).toMatchObject({ ...MISS, log: t.expect.stringContaining('Give sha256') });
+    t.expect(cache.requests).toEqual([]);
+  });
+
+  test('of a file that was replaced after its key was made', async (t) => {
+    const { cache, file, run } = await setUp(t);
+    file.afterRequest = () => Object.assign(file, { body: OTHER, headers: { etag: '"2"' } });
+    t.expect([(await run()).files, cache.entries]).toEqual([['other'], []]);
+  });
+});
+
+describe.concurrent('an entry is not used', () => {
+  const sealed = (body) => Buffer.concat([body, Buffer.from(sha256(body))]);
+
+  test('if its key only begins like ours', async (t) => {
+    const { cache, run } = await setUp(t);
+    await run();
+    Object.assign(cache.entries[0], { key: `${cache.entries[0].key}-more`, blob: sealed(OTHER) });
+    t.expect(await run()).toMatchObject({ ...MISS, warnings: [] });
+    t.expect(cache.entries).toHaveLength(2);
+  });
+
+  test.for([
+    ['has a wrong byte', {}, (blob) => blob.with(40, blob[40] ^ 1)],
+    ['is cut short', {}, (blob) => blob.subarray(0, 10)],
+    ['is whole, but not the pinned archive', PINNED, () => sealed(OTHER)],
+  ])('if it %s', async ([, inputs, damage], t) => {
+    const { cache, run } = await setUp(t);
+    await run(inputs);
+    cache.entries[0].blob = Buffer.from(damage(cache.entries[0].blob));
+    t.expect(await run(inputs)).toMatchObject({ ...MISS, warnings: [t.expect.stringContaining('damaged')] });
+  });
+
+  test("and never reaches the system's tar, which would obey its absolute names", async (t) => {
+    const { cache, run } = await setUp(t);
+    await run(PINNED);
+    const outside = join(newJob(t).home, 'planted');
+    for (const blob of [await tgz({ [outside]: 'x' }), zstdCompressSync(await tar({ [outside]: 'x' }))]) {
+      cache.entries[0].blob = blob;
+      t.expect(await run(PINNED)).toMatchObject({ ...MISS, warnings: [t.expect.stringContaining('damaged')] });
+    }
+    t.expect(existsSync(outside)).toBe(false);
+  });
+});

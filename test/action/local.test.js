@@ -1,0 +1,109 @@
+import { existsSync, readdirSync, readFileSync, readlinkSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { BUILD, BUILD_FILES, sha256, tgz, zip } from './support/archives.js';
+import { METADATA, newJob } from './support/runner.js';
+
+describe('a local archive', () => {
+  test('is unpacked with its modes and links, and sets every output', async (t) => {
+    const job = newJob(t, { 'build.tgz': BUILD });
+    const { code, outputs, log } = await job.run({ archive: 'build.tgz', destination: 'out' });
+    expect([code, job.list('out')]).toEqual([0, BUILD_FILES]);
+    expect(statSync(job.path('out/app/bin/run')).mode & 0o100).toBe(0o100);
+    expect(readlinkSync(job.path('out/app/run'))).toBe('bin/run');
+    expect(Object.keys(outputs)).toEqual(Object.keys(METADATA.outputs));
+    expect(outputs).toMatchObject({ destination: job.path('out'), files: '2', bytes: '17', 'cache-hit': 'false' });
+    expect(outputs.sha256).toBe(sha256(BUILD));
+    expect(log).toMatch(/^Unpacked build.tgz into out: 2 files[^\n]*$/);
+  });
+
+  test('loads no client, no AWS SDK and no HTTP stack', async (t) => {
+    const recorder = `const { appendFileSync } = require('node:fs');
+      require('node:module').registerHooks({ load(url, context, next) {
+        appendFileSync('loaded', url + '\\n');
+        return next(url, context);
+      } });`;
+    const job = newJob(t, { 'build.tgz': BUILD, 'recorder.cjs': recorder });
+    const { code } = await job.run({ archive: 'build.tgz', cache: true }, { NODE_OPTIONS: '-r ./recorder.cjs' });
+    const loaded = job.read('loaded').split('\n');
+    const files = loaded.filter((url) => url.startsWith('file:'));
+    expect([code, files[0]]).toEqual([0, expect.stringMatching(/action\.js$/)]);
+    const source = files.map((url) => readFileSync(new URL(url), 'utf8')).join('');
+    expect(source.match(/twirp|x-amz-|undici|child_process|node:http/g)).toBeNull();
+  });
+
+  test('that is refused fails the step, names the entry and the cause, and changes nothing', async (t) => {
+    const job = newJob(t, { 'bad.tgz': await tgz({ fine: '', '../escape': 'x' }) });
+    const { code, commands, outputs, codes, summary } = await job.run({ archive: 'bad.tgz', destination: 'out' });
+    expect([code, codes, readdirSync(job.workspace)]).toEqual([1, ['unsafe-path'], ['bad.tgz']]);
+    const data = expect.stringMatching(/bad\.tgz.*"\.\.\/escape"/);
+    expect(commands).toEqual([{ name: 'error', properties: 'title=safe-untar (unsafe-path)', data }]);
+    expect(outputs).toMatchObject({ destination: '', files: '0', sha256: '' });
+    expect(summary).toContain('unsafe-path');
+  });
+
+  test('that is a zip is called a zip', async (t) => {
+    const { codes, errors } = await newJob(t, { 'a.tgz': await zip({ 'b.tgz': BUILD }) }).run({ archive: 'a.tgz' });
+    expect([codes, errors]).toEqual([['not-an-archive'], [expect.stringMatching(/zip/i)]]);
+  });
+
+  test('does not stop the others, from a glob or a directory', async (t) => {
+    const job = newJob(t, { 'globbed/a.tgz': BUILD, 'all/b.tar.gz': BUILD, 'all/notes.txt': '' });
+    const archive = 'globbed/*.tgz\nmissing.tgz\nall';
+    const { code, codes, outputs } = await job.run({ archive, destination: 'out/{name}' });
+    expect([code, codes]).toEqual([1, ['extracted', 'source-failed', 'extracted']]);
+    expect(outputs).toMatchObject({ destination: `${job.path('out/a')}\n${job.path('out/b')}`, files: '4' });
+  });
+});
+
+describe('inputs', () => {
+  test('are taken as people type them', async (t) => {
+    const job = newJob(t);
+    writeFileSync(join(job.home, 'build.tgz'), BUILD);
+    const { errors } = await job.run({
+      archive: '\uFEFF\r\n  ~/build.tgz \r\n\r\n',
+      destination: ' ~/out/ ',
+      manifest: '~/manifest.jsonl',
+      include: 'bin\r\n\r\n *.md \r\n',
+      rename: 'bin => tools\r\ns/README/readme/\r\n',
+      'strip-components': ' 1 ',
+      'max-size': '10GB',
+      overwrite: 'Never',
+      'dry-run': 'FALSE',
+      sha256: `sha256:${sha256(BUILD).toUpperCase()}`,
+    });
+    expect([errors, job.list('../home/out')]).toEqual([[], ['readme.md', 'tools/run']]);
+    expect(job.read('../home/manifest.jsonl')).toContain('"tools/run"');
+  });
+
+  test('may be missing altogether, as when the bundle is run by hand', async (t) => {
+    const job = newJob(t, { 'build.tgz': BUILD });
+    const unset = Object.keys(METADATA.inputs).map((name) => [`INPUT_${name.toUpperCase()}`, undefined]);
+    const env = { ...Object.fromEntries(unset), INPUT_ARCHIVE: 'build.tgz', GITHUB_STEP_SUMMARY: undefined };
+    const { code, warnings } = await job.run({}, env);
+    expect([code, warnings, job.read('app/README.md')]).toEqual([0, [], 'read me']);
+  });
+
+  test.for([
+    [{ strip_components: 1 }, /"strip_components". Did you mean strip-components/],
+    [{ 'sha-256': 'x' }, /Did you mean sha256/],
+    [{ token: 's3cret' }, /Did you mean github-token/],
+    [{ path: 'out' }, /Did you mean destination/],
+    [{ overwrite: 'nevr' }, /invalid overwrite "nevr".*Did you mean never/],
+    [{ cache: 'maybe' }, /invalid cache/],
+    [{ archive: ' \n' }, /give archive or artifact/],
+    [{ artifact: 'build' }, /not both/],
+    [{ 'run-id': 7 }, /run-id needs artifact/],
+    [{ archive: '', artifact: 'a', repository: 'octo/there' }, /repository needs run-id/],
+    [{ archive: '', artifact: 'a', 'run-id': 'latest' }, /invalid run-id/],
+    [{ archive: '', artifact: 'a', 'run-id': 7, repository: 'there' }, /owner\/name/],
+    [{ archive: '', artifact: 'a', 'run-id': 7, 'github-token': '' }, /needs a github-token/],
+    [{ authorization: 'Bearer s3cret\ns3cret' }, /invalid authorization/],
+    [{ archive: 'htps://me:s3cret@127.0.0.1/a.tgz?sig=s3cret' }, /"htps:\/\/127.0.0.1\/a.tgz".*begins with https/],
+    [{ archive: '- https://me:s3cret@127.0.0.1/a.tgz?sig=s3cret' }, /begins with https/],
+  ])('%o fail before any work', async ([inputs, message], t) => {
+    const job = newJob(t, { 'build.tgz': BUILD });
+    const { code, errors } = await job.run({ archive: 'build.tgz', ...inputs });
+    expect([code, errors, existsSync(job.path('app'))]).toEqual([1, [expect.stringMatching(message)], false]);
+  });
+});
