@@ -1,11 +1,15 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { zstdCompressSync } from 'node:zlib';
-import { describe, test } from 'vitest';
-import { BUILD, BUILD_FILES, sha256, tar, tgz } from './support/archives.js';
+import { describe, test, vi } from 'vitest';
+import { BUILD, BUILD_FILES, noise, sha256, tar, tgz } from './support/archives.js';
 import { sendFile, serve } from './support/http.js';
 import { newJob } from './support/runner.js';
 import { cacheEnv, serveCache } from './support/services.js';
+
+// Several of these tests wait out the cache's patience, which they can do side by side.
+vi.setConfig({ maxConcurrency: 8 });
 
 const OTHER = await tgz({ other: 'other' });
 const PINNED = { sha256: sha256(BUILD) };
@@ -55,11 +59,29 @@ describe.concurrent('a cache that is broken', () => {
     survived(t, await run(PINNED, cacheEnv(down.url)));
   });
 
-  test('costs one warning when it has lost the entry it lists', async (t) => {
+  test('costs one warning when it cuts the download of an entry', async (t) => {
     const { cache, run } = await setUp(t);
     await run(PINNED);
-    cache.intercept = (request, response) => request.method === 'GET' && response.writeHead(404).end();
+    cache.intercept = (request, response) => {
+      if (request.method === 'GET') sendFile(request, response, cache.entries[0].blob, { cutAt: 50 });
+      return request.method === 'GET';
+    };
     survived(t, await run(PINNED));
+  });
+
+  test('is told from one that is only slow', async (t) => {
+    const { cache, file, run } = await setUp(t);
+    file.body = await tgz({ noise: noise(1_700_000) });
+    await run();
+    const trickle = async (response, blob) => {
+      for (let sent = 0; sent < blob.length; sent += 100_000) {
+        response.write(blob.subarray(sent, sent + 100_000));
+        await sleep(1000);
+      }
+      response.end();
+    };
+    cache.intercept = (request, response) => request.method === 'GET' && trickle(response, cache.entries[0].blob);
+    t.expect(await run()).toMatchObject({ ...HIT, files: ['noise'], log: t.expect.stringContaining('Restoring') });
   });
 
   test('costs nothing when there is none', async (t) => {

@@ -32,7 +32,10 @@ function asWorkflow(yaml) {
   return `on: push\njobs:\n  job:\n    runs-on: ubuntu-latest\n    steps:\n${yaml.replace(/^/gm, '      ')}`;
 }
 
-afterEach(() => vi.unstubAllEnvs());
+afterEach(() => {
+  vi.unstubAllEnvs();
+  vi.restoreAllMocks();
+});
 
 test('action.yml passes the parser, which does refuse a wrong one', async () => {
   const problemsOf = (content) => problems(content, parser.parseAction, parser.convertActionTemplate);
@@ -62,6 +65,8 @@ test.for([...WORKFLOWS, ...EXAMPLES])('%s passes the parser, and gives the Actio
   const steps = Object.values(parse(asWorkflow(yaml)).jobs).flatMap((job) => job.steps);
   const uses = steps.filter((step) => /^(\.\/|OWNER\/safe-untar@v1)$/.test(step.uses));
   expect(uses).not.toEqual([]);
+  // On a runner, the masks that the inputs ask for would apply to the log of the tests.
+  vi.spyOn(process.stdout, 'write').mockReturnValue(true);
   for (const step of uses) {
     vi.unstubAllEnvs();
     vi.stubEnv('GITHUB_REPOSITORY', 'octo/here');
