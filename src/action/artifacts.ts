@@ -1,4 +1,4 @@
-import { readdir } from 'node:fs/promises';
+import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import picomatch from 'picomatch';
 import { UntarError, withCode } from '../errors.ts';
@@ -78,7 +78,7 @@ async function download({ id, name, size, digest }: Artifact, step: Step): Promi
   const directory = scratch.directory();
   log.info(`Downloading artifact ${quote(name)} (${formatBytes(size)})`);
   const onTraffic = (bytes: number) =>
-    log.sometimes(() => `Downloading artifact ${quote(name)}: ${formatBytes(bytes)} of ${formatBytes(size)}`);
+    log.sometimes(() => `Downloading artifact ${quote(name)}: ${formatBytes(bytes)} so far`);
   const expectedHash = digest?.toLowerCase();
   const options = { id, path: directory, skipDecompress: true, expectedHash, findBy: inputs.otherRun };
   const { digestMismatch } = await callToolkit(step, 'downloadArtifact', options, { directory, onTraffic });
@@ -88,8 +88,9 @@ async function download({ id, name, size, digest }: Artifact, step: Step): Promi
       `the download lacks the digest recorded at its upload, ${quote(`${digest}`)}`,
     );
   }
-  const [file = ''] = await readdir(directory);
-  return join(directory, file);
+  // The client does not say which file it wrote, and a try that was cut may have left a shorter one.
+  const files = readdirSync(directory).map((file) => join(directory, file));
+  return files.reduce((a, b) => (statSync(a).size >= statSync(b).size ? a : b));
 }
 
 function labelOf(name: string): string {

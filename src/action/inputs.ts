@@ -42,6 +42,8 @@ const HABITS = new Map([
 export function readInputs(): Inputs {
   const authorization = readAuthorization();
   refuseUnknownInputs();
+  const garbled = INPUT_NAMES.find((name) => getInput(name).includes('\uFFFD'));
+  if (garbled) throw invalid(`invalid ${garbled}: it is not valid UTF-8. Save the workflow in that encoding`);
   const archives = kinds.lines(getInput('archive')).map(archiveSpec);
   const artifacts = kinds.lines(getInput('artifact'));
   if (archives.length > 0 && artifacts.length > 0) throw invalid('give archive or artifact, not both');

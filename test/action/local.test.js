@@ -42,6 +42,12 @@ describe('a local archive', () => {
     expect(summary).toContain('unsafe-path');
   });
 
+  test("gives up one folder, as in the manual's example", async (t) => {
+    const job = newJob(t, { 'a.tgz': await tgz({ 'p-2/docs/index.md': '', 'p-2/src/docs/no.md': '' }) });
+    await job.run({ archive: 'a.tgz', include: '*/docs', 'strip-components': 2, destination: 'site' });
+    expect(job.list('site')).toEqual(['index.md']);
+  });
+
   test('that is a zip is called a zip', async (t) => {
     const { codes, errors } = await newJob(t, { 'a.tgz': await zip({ 'b.tgz': BUILD }) }).run({ archive: 'a.tgz' });
     expect([codes, errors]).toEqual([['not-an-archive'], [expect.stringMatching(/zip/i)]]);
@@ -90,6 +96,7 @@ describe('inputs', () => {
     [{ token: 's3cret' }, /Did you mean github-token/],
     [{ path: 'out' }, /Did you mean destination/],
     [{ overwrite: 'nevr' }, /invalid overwrite "nevr".*Did you mean never/],
+    [{ rename: 'app => caf\uFFFD' }, /invalid rename: .*UTF-8/],
     [{ cache: 'maybe' }, /invalid cache/],
     [{ archive: ' \n' }, /give archive or artifact/],
     [{ artifact: 'build' }, /not both/],
