@@ -5,7 +5,7 @@ import { count } from '../src/text.ts';
 import { formDecoded } from './events.ts';
 import type { Job, Result } from './job.ts';
 
-interface BatchEvent {
+export interface BatchEvent {
   invocationSchemaVersion: string;
   invocationId: string;
   job?: { userArguments?: Record<string, string> | null };
@@ -44,6 +44,7 @@ export function batchJob(event: BatchEvent, task: BatchTask): Job {
     // In a manifest that a person wrote, + is often a plus sign.
     keys: [formDecoded(task.s3Key), formDecoded(task.s3Key.replaceAll('+', '%2B'))],
     versionId: task.s3VersionId ?? undefined,
+    mustExist: true,
     options: event.job?.userArguments ?? {},
   };
 }

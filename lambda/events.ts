@@ -102,9 +102,8 @@ function manualJob({ source, versionId, ...options }: Record<string, unknown>): 
   const address = parseValue('source', text('address'), source);
   const { bucket, key } = isS3(address) ? parseS3(address) : { bucket: '', key: '' };
   if (!key || key.endsWith('/')) throw noShape(`its source ${quote(address)} is not the s3:// address of an object`);
-  if (isBlank(versionId)) return { origin: 'manual', bucket, keys: [key], options };
-  const version = parseValue('versionId', text('id'), versionId);
-  return { origin: 'manual', bucket, keys: [key], versionId: version, pinned: true, options };
+  const version = isBlank(versionId) ? undefined : parseValue('versionId', text('id'), versionId);
+  return { origin: 'manual', bucket, keys: [key], versionId: version, pinned: !!version, mustExist: true, options };
 }
 
 function noShape(problem: string): UntarError {

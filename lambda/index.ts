@@ -1,8 +1,8 @@
 import { UntarError } from '../src/errors.ts';
 import { type Report, reportOf } from '../src/report.ts';
-import { type BatchReply, batchJob, batchReply, isBatchEvent, taskResult } from './batch.ts';
+import { type BatchEvent, type BatchReply, batchJob, batchReply, isBatchEvent, taskResult } from './batch.ts';
 import { isQueueEvent, jobsOf, parseJson, type QueueEvent } from './events.ts';
-import { type Context, type Invocation, invocationOf } from './invocation.ts';
+import { type Context, type Invocation, withInvocation } from './invocation.ts';
 import type { Job, Result } from './job.ts';
 import { logRejection, logResult } from './log.ts';
 import { processJob } from './process.ts';
@@ -11,11 +11,17 @@ interface QueueReply {
   batchItemFailures: { itemIdentifier: string }[];
 }
 
-export async function handler(event: unknown, context: Context): Promise<Report | QueueReply | BatchReply> {
-  const invocation = invocationOf(context);
-  if (isQueueEvent(event)) return drainQueue(event, invocation);
-  if (!isBatchEvent(event)) return answer(() => jobsOf(event), invocation);
+type Reply = Report | QueueReply | BatchReply;
 
+export async function handler(event: unknown, context: Context): Promise<Reply> {
+  return withInvocation<Reply>(context, (invocation) => {
+    if (isQueueEvent(event)) return drainQueue(event, invocation);
+    if (isBatchEvent(event)) return runBatch(event, invocation);
+    return answer(() => jobsOf(event), invocation);
+  });
+}
+
+async function runBatch(event: BatchEvent, invocation: Invocation): Promise<BatchReply> {
   const results = [];
   for (const task of event.tasks) {
     const outcome = await answer(() => [batchJob(event, task)], invocation).catch((error: Error) => error);

@@ -22,22 +22,28 @@ export interface Invocation {
 // Pausing takes up to 1.5 s. A longer timeout spares more, for retries of the two requests that follow.
 const LEAST_RESERVE_MS = 3500;
 const MOST_RESERVE_MS = 20_000;
+const TICK_MS = 50;
 
-export function invocationOf(context: Context): Invocation {
-  const startedAt = Date.now();
-  const total = Math.floor(context.getRemainingTimeInMillis());
+/** Runs `work` with an eye on Lambda's own clock. */
+export async function withInvocation<T>(context: Context, work: (invocation: Invocation) => Promise<T>): Promise<T> {
+  const left = () => context.getRemainingTimeInMillis();
+  const total = left();
   const reserve = Math.min(Math.max(total / 10, LEAST_RESERVE_MS), MOST_RESERVE_MS, total / 2);
-  return {
-    context,
-    endsAt: startedAt + total,
-    windDown: signalAfter(total - reserve),
-    lastMoment: signalAfter(total - reserve / 10),
-    isYoung: () => Date.now() - startedAt < (total - reserve) / 2,
-  };
-}
-
-function signalAfter(milliseconds: number): AbortSignal {
-  const controller = new AbortController();
-  setTimeout(() => controller.abort(new Error("the function's time ran out")), milliseconds).unref();
-  return controller.signal;
+  const [windDown, lastMoment] = [new AbortController(), new AbortController()];
+  const reason = new Error("the function's time ran out");
+  const watch = setInterval(() => {
+    if (left() <= reserve) windDown.abort(reason);
+    if (left() <= reserve / 10) lastMoment.abort(reason);
+  }, TICK_MS);
+  try {
+    return await work({
+      context,
+      endsAt: Date.now() + total,
+      windDown: windDown.signal,
+      lastMoment: lastMoment.signal,
+      isYoung: () => left() > (total + reserve) / 2,
+    });
+  } finally {
+    clearInterval(watch);
+  }
 }

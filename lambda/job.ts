@@ -14,6 +14,8 @@ export interface Job {
   versionId?: string | undefined;
   /** Whether `versionId` was asked for by hand, and is wanted even if the object has been replaced since. */
   pinned?: boolean;
+  /** Whether it is a failure if there is no such object. For a notification, it only means that it came late. */
+  mustExist?: boolean;
   /** Whether the event tells of something other than a new object. */
   notCreated?: boolean;
   /** Unparsed, under the names of the manual payload. */

@@ -22,22 +22,23 @@ type Gone = 'deleted' | 'replaced';
 
 export async function locate(job: Job, signal: AbortSignal): Promise<Archive | Gone | 'own-output'> {
   if (job.run) return { bucket: job.bucket, key: job.keys[0], upload: job.run.upload };
-  let gone: Gone = 'deleted';
-  let denial: unknown;
+  let isReplaced = false;
+  let fault: unknown;
   for (const key of new Set(job.keys)) {
     const address = { bucket: job.bucket, key };
     try {
       const { upload, metadata } = await head(address, job.pinned ? job.versionId : undefined, signal);
-      if (!isMeant(upload, job)) gone = 'replaced';
+      if (!isMeant(upload, job)) isReplaced = true;
       else return job.origin === 'event' && isOwnOutput(address, metadata) ? 'own-output' : { ...address, upload };
     } catch (error) {
-      // A wrong reading of the key may lie outside what the function may read.
-      if (statusOf(error) === 403) denial ??= error;
-      else if (statusOf(error) !== 404 || job.origin === 'manual') throw error;
+      // A wrong reading of the key is missing, or lies outside what the function may read.
+      if (statusOf(error) !== 403 && statusOf(error) !== 404) throw error;
+      if (statusOf(error) === 403 || job.mustExist) fault ??= error;
     }
   }
-  if (denial) throw denial;
-  return gone;
+  if (isReplaced) return 'replaced';
+  if (fault) throw fault;
+  return 'deleted';
 }
 
 /** What has become of an archive, if it is no longer the newest upload of its key. */

@@ -39,19 +39,13 @@ export interface Stored {
   etag: string;
 }
 
-const LARGEST_STATUS = 16 * 1024 * 1024;
-
 export function asStatus(report: Omit<Status, 'version' | 'complete' | 'object' | 'run'>, object: Upload, run: Run) {
   return { version: 1, complete: report.status === 'extracted', ...report, object, run } satisfies Status;
 }
 
 export async function readStatus(address: S3Address, signal: AbortSignal): Promise<Stored | undefined> {
   const about = { action: 's3:GetObject', ...address, code: 'destination-failed', signal } as const;
-  const command = new GetObjectCommand({
-    Bucket: address.bucket,
-    Key: address.key,
-    Range: `bytes=0-${LARGEST_STATUS}`,
-  });
+  const command = new GetObjectCommand({ Bucket: address.bucket, Key: address.key });
   try {
     const { text, etag } = await s3Request(about, async (abortSignal) => {
       const { Body, ETag = '' } = await s3Client().send(command, { abortSignal });

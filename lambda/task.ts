@@ -29,6 +29,10 @@ export function taskOf(job: Job, config: Config, archive: Archive, invocation: I
     const problem = `the status object cannot be ${quote(status)}`;
     throw new UntarError('invalid-option', `${problem}: it needs a key of its own, such as status/{key}.json`);
   }
+  if (Buffer.byteLength(parseS3(status).key) > 1024) {
+    const problem = "the key of its status object would be longer than S3's 1,024 bytes";
+    throw new UntarError('destination-failed', `${problem}. Shorten the archive's key, or UNTAR_STATUS`);
+  }
   const destination = destinationOf(settings.destination, names);
   const optionsDigest = createHash('sha256').update(JSON.stringify(config.options)).digest('hex');
   return { job, config, invocation, archive, source, destination, status: parseS3(status), optionsDigest };

@@ -1,0 +1,143 @@
+import { describe, expect } from 'vitest';
+import {
+  batch,
+  eventBridge,
+  formEncoded,
+  notification,
+  record,
+  sns,
+  snsEnvelope,
+  sqs,
+  testEvent,
+} from './support/events.js';
+import { it } from './support/world.js';
+
+const FILES = { 'top/a.txt': 'a', 'top/b/c.txt': 'c' };
+const ONE_TRY = { env: { AWS_MAX_ATTEMPTS: '1' } };
+
+describe.concurrent('events', () => {
+  it('unpacks from every shape, with a key that needs decoding', async ({ world }) => {
+    const shapes = {
+      notification,
+      ceph: (object) => ({ Records: [record(object, { eventSource: 'ceph:s3' }, String)] }),
+      minio: (object) => ({
+        Records: [record(object, { eventSource: 'minio:s3', eventName: 's3:ObjectCreated:Put' })],
+      }),
+      restore: (object) => ({ Records: [record(object, { eventName: 'ObjectRestore:Completed' })] }),
+      sns: ({ event }) => sns(event),
+      sqs: ({ event }) => sqs(event),
+      snsInSqs: ({ event }) => sqs(snsEnvelope(event)),
+      eventBridge,
+      encodedEventBridge: (object) => eventBridge({ ...object, key: formEncoded(object.key) }),
+      eventBridgeInSqs: (object) => sqs(eventBridge(object)),
+      batch1: (object) => batch('1.0', [object]),
+      batch2: (object) => batch('2.0', [object]),
+      manual: ({ source }) => ({ source }),
+      manualInSqs: ({ source }) => sqs({ source }),
+      manualQuotedTwice: ({ source }) => JSON.stringify({ source }),
+    };
+    for (const [shape, wrap] of Object.entries(shapes)) {
+      const name = `${shape}/é a+b %41 $& {name}`;
+      const { logs } = await world.invoke(wrap(await world.upload(`${name}.tar.gz`, FILES)));
+      expect(logs, shape).toMatchObject([{ status: 'extracted', files: 2 }]);
+      expect(await world.tree(`extracted/${name}/`), shape).toEqual(FILES);
+    }
+  });
+
+  it('lets the ETag decide between two readings of an EventBridge key', async ({ world }) => {
+    const plus = await world.upload('a+b.tgz', { plus: '1' });
+    const space = await world.upload('a b.tgz', { space: '1' });
+    expect((await world.invoke(eventBridge({ ...space, key: 'a+b.tgz' }))).archive.source).toBe(space.source);
+    expect((await world.invoke(eventBridge(plus))).archive.source).toBe(plus.source);
+  });
+
+  it('works on every record, even after one that is refused or meets a passing fault', async ({ world }) => {
+    const refused = await world.upload('refused.tgz', { '../x': 'x' });
+    const [unlucky, good] = [await world.upload('unlucky.tgz', FILES), await world.upload('good.tgz', FILES)];
+    world.proxy.fault = ({ path }) => (path.endsWith('/unlucky.tgz') ? { throttle: true } : undefined);
+    const first = await world.invoke(notification(refused, unlucky, good), ONE_TRY);
+    expect(first.thrown).toMatchObject({ code: 'source-failed', message: expect.stringContaining('unlucky.tgz') });
+    expect(await world.tree('extracted/good/')).toEqual(FILES);
+
+    world.proxy.reset();
+    const { reply } = await world.invoke(notification(refused, unlucky, good));
+    expect(reply).toMatchObject({
+      ok: false,
+      archives: [{ error: { code: 'unsafe-path' } }, { status: 'extracted' }, { reason: 'repeated' }],
+    });
+  });
+
+  it('skips removals, folder markers, other files and the test event without a request', async ({ world }) => {
+    const object = await world.upload('a.tgz', FILES);
+    const reasonOf = async (event) => (await world.invoke(event)).archive.reason;
+    expect(await reasonOf({ Records: [record(object, { eventName: 'ObjectRemoved:Delete' })] })).toBe('not-created');
+    expect(await reasonOf(eventBridge(object, 'Object Deleted'))).toBe('not-created');
+    expect(await reasonOf(notification({ ...object, key: 'a.tgz/' }))).toBe('not-a-tarball');
+    expect(await reasonOf(notification({ ...object, key: 'notes.txt.gz' }))).toBe('not-a-tarball');
+    expect((await world.invoke(testEvent)).reply).toEqual({ ok: true, archives: [] });
+    expect((await world.invoke(sqs(testEvent, snsEnvelope(testEvent)))).reply).toEqual({ batchItemFailures: [] });
+    expect(world.proxy.requests).toEqual([]);
+  });
+
+  it('answers a payload of no shape with a valid one', async ({ world }) => {
+    const sources = ['/tmp/a.tgz', 'http://127.0.0.1/a.tgz', 's3://bucket', 's3://bucket/folder/'];
+    const payloads = [null, 1, 'text', [], {}, { Source: 's3://a/b' }, { Records: [null] }, { Records: [{ s3: {} }] }];
+    for (const payload of [...payloads, { 'detail-type': 'Other' }, ...sources.map((source) => ({ source }))]) {
+      const { thrown, logs } = await world.invoke(payload);
+      expect(thrown.code).toBe('invalid-option');
+      expect(JSON.parse(/\{"source".*\}/.exec(thrown.message)[0])).toHaveProperty('destination');
+      expect(logs).toMatchObject([{ level: 'ERROR', Failures: 1 }]);
+    }
+    expect(world.proxy.requests).toEqual([]);
+  });
+
+  it('returns to the queue only what may yet succeed, or cannot be read', async ({ world }) => {
+    const good = await world.upload('good.tgz', FILES);
+    const refused = await world.put('refused.tgz', '<html>');
+    const unlucky = await world.upload('unlucky.tgz', FILES);
+    world.proxy.fault = ({ path }) => (path.includes('/extracted/unlucky/') ? { status: 500 } : undefined);
+    const { reply } = await world.invoke(sqs(unlucky.event, refused.event, 'not JSON', good.event), ONE_TRY);
+    expect(reply).toEqual({ batchItemFailures: [{ itemIdentifier: 'message-0' }, { itemIdentifier: 'message-2' }] });
+    expect(await world.status('unlucky.tgz')).toMatchObject({ complete: false, status: 'failed' });
+    expect(await world.status('good.tgz')).toMatchObject({ complete: true });
+  });
+
+  it('gives each Batch task its result, and takes options from the job', async ({ world }) => {
+    const good = await world.upload('good.tgz', FILES);
+    const tasks = [
+      good,
+      good,
+      await world.put('refused.tgz', '<html>'),
+      await world.upload('unlucky.tgz', FILES),
+      { ...good, key: 'missing.tgz' },
+    ];
+    world.proxy.fault = ({ path }) => (path.endsWith('/unlucky.tgz') ? { throttle: true } : undefined);
+    const result = (index, resultCode, text) => ({
+      taskId: `task-${index}`,
+      resultCode,
+      resultString: expect.stringMatching(text),
+    });
+    expect((await world.invoke(batch('2.0', tasks, { stripComponents: '1' }), ONE_TRY)).reply).toEqual({
+      invocationSchemaVersion: '2.0',
+      invocationId: 'invocation',
+      treatMissingKeysAs: 'PermanentFailure',
+      results: [
+        result(0, 'Succeeded', /^extracted: 2 files/),
+        result(1, 'Succeeded', /^skipped: repeated/),
+        result(2, 'PermanentFailure', /^not-an-archive/),
+        result(3, 'TemporaryFailure', /^source-failed/),
+        result(4, 'PermanentFailure', /does not exist/),
+      ],
+    });
+    expect(await world.tree('extracted/good/')).toEqual({ 'a.txt': 'a', 'b/c.txt': 'c' });
+    const { reply } = await world.invoke(batch('2.0', [good], { stripComponent: '1' }));
+    expect(reply.results).toEqual([result(0, 'PermanentFailure', /stripComponents/)]);
+  });
+
+  it('finds a Batch key whose plus sign was not encoded', async ({ world }) => {
+    const event = batch('1.0', [await world.upload('c++.tgz', FILES)]);
+    event.tasks[0].s3Key = 'c++.tgz';
+    await world.invoke(event);
+    expect(await world.tree('extracted/c++/')).toEqual(FILES);
+  });
+});
