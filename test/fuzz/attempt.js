@@ -1,0 +1,43 @@
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { ERROR_CODES } from '../../src/errors.ts';
+import { extract, readEntries } from '../../src/index.ts';
+import { inPieces } from '../support/raw-tar.js';
+import { makeCase } from './cases.js';
+
+const LIMITS = { maxSize: '64MB', allowUnterminated: true };
+const DRY_RUN = {
+  ...LIMITS,
+  dryRun: true,
+  destination: join(tmpdir(), 'safe-untar-fuzz'),
+  links: 'copy',
+  nameEncoding: 'latin1',
+};
+
+async function readAll(source) {
+  let seen = '';
+  for await (const { path, size, body } of readEntries(source, LIMITS)) {
+    let length = 0;
+    for await (const piece of body) length += piece.length;
+    if (length !== size) throw new Error(`${path} has ${length} bytes, not ${size}`);
+    seen += `${path} ${size}\n`;
+  }
+  return seen;
+}
+
+/** A refusal with a code is a fine result. Anything else is a finding, and so is a bug that was given a code. */
+function codeOf(error) {
+  const isBug = error.code === 'aborted' || error.code === 'source-failed' || /read in two ways/.test(error.message);
+  if (isBug || !ERROR_CODES.includes(error.code)) throw error;
+  return { code: error.code };
+}
+
+/** Resolves to what became of a case, or rejects with a finding. */
+export async function attempt(number) {
+  const { bytes, sizes } = makeCase(number);
+  const whole = await readAll(bytes).catch(codeOf);
+  const chunked = await readAll(inPieces(bytes, sizes)).catch(codeOf);
+  if (whole !== chunked && !(whole.code && chunked.code)) throw new Error('the result depends on the chunking');
+  const { code = 'accepted' } = await extract({ source: bytes, ...DRY_RUN }).catch(codeOf);
+  return code;
+}
