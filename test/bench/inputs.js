@@ -1,0 +1,138 @@
+// Seeded inputs for the benchmark. They are made once and kept in the work directory.
+import { execFileSync } from 'node:child_process';
+import {
+  closeSync,
+  existsSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  renameSync,
+  writeFileSync,
+  writeSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { crc32, gzipSync } from 'node:zlib';
+import { seeded } from '../support/random.js';
+import { base256, directory, END, file, hardLink, header, symlink } from '../support/raw-tar.js';
+import { Tally } from './verify.js';
+
+export const WORK = process.env.BENCH_DIR ?? join(tmpdir(), 'safe-untar-bench');
+export const MiB = 2 ** 20;
+
+/** Text that compresses about as source code does: few words are common, and lines often come again. */
+function textMaker(random) {
+  const word = () =>
+    Array.from({ length: 2 + random(9) }, () => 'etaoinsrhldcumfpgwybv'[random(1 + random(21))]).join('');
+  const words = Array.from({ length: 4000 }, () => word() + ' (.,= '[random(6)]);
+  const recent = Array(256).fill('\n');
+  const line = () => {
+    const slot = random(recent.length);
+    if (random(100) < 40) {
+      const tokens = Array.from({ length: 2 + random(8) }, () => words[random(1 + random(1 + random(words.length)))]);
+      recent[slot] = `${'  '.repeat(random(4))}${tokens.join('')};\n`;
+    }
+    return recent[slot];
+  };
+  return (size) => {
+    const bytes = Buffer.allocUnsafe(size);
+    for (let at = 0; at < size; ) at += bytes.latin1Write(line(), at);
+    return bytes;
+  };
+}
+
+/** `fill` writes the archive to a descriptor and counts what it holds. Gives `{ path, expected }`. */
+function cached(name, fill) {
+  const path = join(WORK, name);
+  if (!existsSync(`${path}.json`)) {
+    mkdirSync(WORK, { recursive: true });
+    const tally = new Tally();
+    fill(path, tally);
+    writeFileSync(`${path}.json`, JSON.stringify(tally));
+  }
+  return { path, expected: JSON.parse(readFileSync(`${path}.json`, 'utf8')) };
+}
+
+function archive(name, seed, records) {
+  return cached(`${name}.tar.gz`, (path, tally) => {
+    const random = seeded(seed);
+    const text = textMaker(random);
+    const plain = join(WORK, 'plain.tar');
+    const fd = openSync(plain, 'w');
+    const add = (entry, size) => {
+      const content = text(size);
+      tally.add(entry, size, crc32(content));
+      return file(entry, content);
+    };
+    for (const record of records({ random, add, tally })) writeSync(fd, record);
+    writeSync(fd, END);
+    closeSync(fd);
+    execFileSync('gzip', ['-fn', plain]);
+    renameSync(`${plain}.gz`, path);
+  });
+}
+
+/** A tree like node_modules: ten files to a directory, most of them small and a few large. */
+export function smallFiles(count, { seed = 1, meanSize = 6800 } = {}) {
+  return archive(`small-${count}-${meanSize}-${seed}`, seed, function* ({ random, add }) {
+    yield directory('tree/');
+    for (let i = 0; i < count; i++) {
+      const pack = `tree/package-${Math.floor(i / 50)}/`;
+      const folder = `${pack}lib-${Math.floor(i / 10) % 5}/`;
+      if (i % 50 === 0) yield directory(pack);
+      if (i % 10 === 0) yield directory(folder);
+      // Close to log-normal, with a median of a third of the mean.
+      const normal = (random(1000) + random(1000) + random(1000) - 1500) / 500;
+      yield add(`${folder}module-${i}.js`, Math.round((meanSize / 2.85) * Math.exp(1.5 * normal)));
+    }
+  });
+}
+
+export function largeFiles(count, size) {
+  return archive(`large-${count}-${size}`, 2, function* ({ add }) {
+    for (let i = 0; i < count; i++) yield add(`data-${i}.txt`, size);
+  });
+}
+
+/** Half hard links, and half symlinks in chains of twenty, to one file for each chain. */
+export function links(count) {
+  return archive(`links-${count}`, 3, function* ({ add, tally }) {
+    for (let group = 0; group < count / 40; group++) {
+      const target = add(`g${group}/s20`, 100);
+      yield target;
+      for (let i = 0; i < 20; i++) {
+        yield symlink(`g${group}/s${i}`, `s${i + 1}`);
+        yield hardLink(`g${group}/h${i}`, `g${group}/s20`);
+        tally.add(`g${group}/s${i}`, 0, crc32(`s${i + 1}`));
+        tally.add(`g${group}/h${i}`, 100, crc32(target.subarray(512, 612)));
+      }
+    }
+  });
+}
+
+/** One file of `mebibytes`, as a gzip member repeated, which spares compressing it all. */
+export function hugeFile(mebibytes) {
+  return cached(`huge-${mebibytes}.tar.gz`, (path, tally) => {
+    const block = textMaker(seeded(4))(32 * MiB);
+    const member = gzipSync(block);
+    const fd = openSync(path, 'w');
+    const size = mebibytes * MiB;
+    writeSync(fd, gzipSync(header({ name: 'huge.txt', format: 'gnu', size: base256(size, 12) })));
+    let crc = 0;
+    for (let done = 0; done < size; done += block.length) {
+      writeSync(fd, member);
+      crc = crc32(block, crc);
+    }
+    writeSync(fd, gzipSync(END));
+    closeSync(fd);
+    tally.add('huge.txt', size, crc);
+  });
+}
+
+export function recompressed({ path, expected }, tool, ending) {
+  const target = path.replace(/gz$/, ending);
+  if (!existsSync(target)) {
+    execFileSync('sh', ['-c', `gzip -dc "$0" | ${tool} -c > "$1.part" && mv "$1.part" "$1"`, path, target]);
+  }
+  return { path: target, expected };
+}

@@ -1,0 +1,20 @@
+// npm run bench -- [--rounds N] [group ...]
+import { availableParallelism, cpus } from 'node:os';
+import { parseArgs } from 'node:util';
+import { WORK } from './inputs.js';
+import { GROUPS } from './rows.js';
+
+const { values, positionals } = parseArgs({
+  options: { rounds: { type: 'string', default: '9' } },
+  allowPositionals: true,
+});
+const unknown = positionals.find((name) => !Object.hasOwn(GROUPS, name));
+if (unknown) throw new Error(`no group is called ${unknown}; there are ${Object.keys(GROUPS).join(', ')}`);
+
+console.log(`Node ${process.version} on ${availableParallelism()} cores of ${cpus()[0].model}, working in ${WORK}\n`);
+console.log('| Work | Result | Goal |\n|---|---|---|');
+for (const name of positionals.length > 0 ? positionals : Object.keys(GROUPS)) {
+  for await (const [work, result, goal, met] of GROUPS[name](Number(values.rounds))) {
+    console.log(`| ${work} | ${result} | ${goal ? `${goal}${met ? '' : ': **falls short**'}` : ''} |`);
+  }
+}
