@@ -3,6 +3,7 @@ import { chmodSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { build } from 'esbuild';
 import { actionPlugin } from './action-plugin.js';
+import { writeDeclarations } from './declarations.js';
 import { licenceNotices } from './licences.js';
 
 const root = resolve(import.meta.dirname, '..');
@@ -53,5 +54,6 @@ for (const [folder, options] of Object.entries(bundles)) {
   mkdirSync(join(dist, folder), { recursive: true });
   writeFileSync(join(dist, folder, 'THIRD-PARTY-LICENSES.txt'), licenceNotices(root, Object.keys(metafile.inputs)));
 }
+writeDeclarations(root, dist);
 chmodSync(join(dist, 'cli.js'), 0o755);
 writeFileSync(join(dist, 'package.json'), '{ "type": "module" }\n');

@@ -15,7 +15,10 @@ export type SourceInput = ArchiveInput | readonly (string | URL)[] | AsyncIterab
 
 const STREAM = { label: '(stream)', fileName: 'stream' };
 
-/** The sources that a caller of the library means. */
+/**
+ * The sources that a caller of the library means.
+ * @internal
+ */
 export async function sourcesOf(input: SourceInput, signal: AbortSignal): Promise<Source[]> {
   const isName = (item: unknown) => (typeof item === 'string' && item !== '') || item instanceof URL;
   const names = Array.isArray(input) ? input : [input];
