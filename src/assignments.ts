@@ -10,6 +10,7 @@ export interface Assignment {
   source: Source;
   destination: string;
   manifest: string | undefined;
+  sharesManifest?: boolean;
   /** Set if the archive's own name would lead it astray. */
   refusal?: UntarError;
 }
@@ -22,8 +23,13 @@ export function assign(sources: readonly Source[], settings: Settings): Assignme
 
   const assignments = sources.map((source) => assignOne(source, settings));
   const archives = new Set(sources.map((source) => (isS3(source.label) ? source.label : resolve(source.label))));
-  for (const { manifest } of assignments) {
+  const firstUsers = new Map<string, Assignment>();
+  for (const assignment of assignments) {
+    const { manifest } = assignment;
     if (manifest === undefined) continue;
+    const first = firstUsers.get(manifest);
+    if (first) first.sharesManifest = assignment.sharesManifest = true;
+    else firstUsers.set(manifest, assignment);
     if (manifest.endsWith('/') || (isS3(manifest) && !parseS3(manifest).key))
       throw invalid('manifest needs a file name');
     if (archives.has(isS3(manifest) ? manifest : resolve(manifest)))

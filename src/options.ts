@@ -235,6 +235,8 @@ export function parseOptions(given: Readonly<Record<string, unknown>>, spell = (
 /** Parses one value, which may belong to a front and not to the table. */
 export function parseValue<T>(name: string, kind: kinds.Kind<T>, value: unknown): T {
   try {
+    // What bytes in a legacy code page have become by now. As a glob or a rule they would silently match nothing.
+    if (String(value).includes('\uFFFD')) throw new Error('it is not valid UTF-8. Save or type it in that encoding');
     return kind.parse(value);
   } catch (cause) {
     const shown = typeof value === 'object' || kind.shape === 'list' ? '' : ` ${quote(String(value).trim())}`;

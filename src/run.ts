@@ -74,8 +74,7 @@ export async function extractArchives(
 async function runOne(assignment: Assignment, turn: Promise<unknown>, run: Run): Promise<Finished> {
   const { source, destination, manifest, refusal } = assignment;
   const { settings, hooks, signal, spare } = run;
-  const isShared = manifest && run.assignments.some((other) => other !== assignment && other.manifest === manifest);
-  const lines = manifest ? new ManifestLines(isShared ? source.label : undefined) : undefined;
+  const lines = manifest ? new ManifestLines(assignment.sharesManifest ? source.label : undefined) : undefined;
   const onOutcome = (outcome: Outcome) => {
     lines?.add(outcome);
     hooks.onOutcome?.(outcome, source);
@@ -92,10 +91,14 @@ async function runOne(assignment: Assignment, turn: Promise<unknown>, run: Run):
 
 /** Writes the manifests of the archives that succeeded. Those whose manifest cannot be written become failures. */
 async function writeManifests(results: Finished[], { assignments, settings, signal }: Run): Promise<void> {
-  const succeeded = results.filter((result) => !result.error);
+  const groups = new Map<string, Finished[]>();
+  for (const result of results) {
+    if (result.error || !result.manifest) continue;
+    if (!groups.has(result.manifest)) groups.set(result.manifest, []);
+    groups.get(result.manifest)?.push(result);
+  }
   const spare = assignments.flatMap(({ source }) => source.object ?? []);
-  for (const manifest of new Set(succeeded.flatMap((result) => result.manifest ?? []))) {
-    const sharers = succeeded.filter((result) => result.manifest === manifest);
+  for (const [manifest, sharers] of groups) {
     try {
       await writeManifest(
         manifest,

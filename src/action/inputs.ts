@@ -1,7 +1,6 @@
-import { homedir } from 'node:os';
 import { getInput, setSecret } from '@actions/core';
 import { UntarError } from '../errors.ts';
-import { isS3, isUrl } from '../location.ts';
+import { expandHome } from '../home.ts';
 import * as kinds from '../option-values.ts';
 import { kebabCase, OPTION_NAMES, parseOptions, parseValue, type Settings, unknownOption } from '../options.ts';
 import { withoutSecrets } from '../sources/url.ts';
@@ -42,10 +41,8 @@ const HABITS = new Map([
 export function readInputs(): Inputs {
   const authorization = readAuthorization();
   refuseUnknownInputs();
-  const garbled = INPUT_NAMES.find((name) => getInput(name).includes('\uFFFD'));
-  if (garbled) throw invalid(`invalid ${garbled}: it is not valid UTF-8. Save the workflow in that encoding`);
-  const archives = kinds.lines(getInput('archive')).map(archiveSpec);
-  const artifacts = kinds.lines(getInput('artifact'));
+  const archives = parseValue('archive', kinds.list('path', expandHome), getInput('archive'));
+  const artifacts = parseValue('artifact', kinds.list('name', String), getInput('artifact'));
   if (archives.length > 0 && artifacts.length > 0) throw invalid('give archive or artifact, not both');
   if (archives.length + artifacts.length === 0) throw invalid('nothing to unpack: give archive or artifact');
   const otherRun = readOtherRun();
@@ -75,19 +72,6 @@ function refuseUnknownInputs(): void {
     const meant = HABITS.get(name);
     throw meant ? invalid(`unknown option ${quote(name)}. Did you mean ${meant}?`) : unknownOption(name, INPUT_NAMES);
   }
-}
-
-function archiveSpec(line: string): string {
-  // Taken for a path, a mistyped address would be shown whole, with its password and query.
-  if (/\w\w:\/\//.test(line) && !isUrl(line) && !isS3(line)) {
-    throw invalid(`invalid archive ${quote(withoutSecrets(line))}: an address begins with https://, http:// or s3://`);
-  }
-  return expandHome(line);
-}
-
-/** No shell stands between a workflow and its inputs. */
-function expandHome(path: string): string {
-  return path.replace(/^~(?=$|[\\/])/, () => homedir());
 }
 
 function readOtherRun(): OtherRun | undefined {

@@ -1,6 +1,6 @@
-import { homedir } from 'node:os';
 import { parseArgs } from 'node:util';
 import { UntarError } from '../errors.ts';
+import { expandHome } from '../home.ts';
 import { boolean } from '../option-values.ts';
 import { kebabCase, OPTION_NAMES, OPTIONS, parseValue, unknownOption } from '../options.ts';
 
@@ -79,8 +79,4 @@ function flagAndValue({ name, rawName, value, inlineValue }: Token): [string, st
     throw new UntarError('invalid-option', `${rawName} needs a value`);
   }
   return [name, value];
-}
-
-function expandHome(path: string): string {
-  return path.replace(/^~(?=\/|$)/, homedir);
 }

@@ -16,7 +16,8 @@ export function parseRenameRule(text: string): RenameRule {
 }
 
 function move(from: string, to: string): RenameRule {
-  const place = normalise(to);
+  // A root stays, for the security check to refuse.
+  const place = (/^\/+[^/]/.test(to) ? '/' : '') + normalise(to);
   return (path) => {
     if (path === from) return place;
     if (from === '') return childOf(place, path);

@@ -30,10 +30,14 @@ async function resolveOne(spec: string, options: Options): Promise<ByteSource[]>
       throw new UntarError('invalid-option', `${quote(spec)} is a prefix, not an archive's key`);
     return [(await import('./s3.ts')).s3Source(object)];
   }
-  // Only the scheme is shown, since the rest may hold a password.
-  const scheme = /^[a-z][a-z0-9+.-]+:\/\//i.exec(spec)?.[0];
-  if (scheme)
-    throw new UntarError('invalid-option', `cannot read ${scheme} addresses, only paths, http(s):// and s3://`);
+  // Taken for a path, a mistyped address would be shown whole, with its password and query.
+  if (/\w\w:\/\/|^\s*(https?|s3):/i.test(spec) && !kindOf(spec)) {
+    const shown = quote((await import('./url.ts')).withoutSecrets(spec));
+    throw new UntarError(
+      'invalid-option',
+      `invalid archive ${shown}: an address begins with https://, http:// or s3://`,
+    );
+  }
 
   const kind = kindOf(spec);
   if (kind !== 'directory' && (kind || !/[*?[{]/.test(spec))) return [fileSource(spec)];

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { accessSync, constants, statSync } from 'node:fs';
 import { mkdir, rm, writeFile } from 'node:fs/promises';
-import { dirname, resolve } from 'node:path';
+import { dirname, resolve, sep } from 'node:path';
 import { Limits } from '../check/limits.ts';
 import { PathTree } from '../check/path-tree.ts';
 import { secure } from '../check/security.ts';
@@ -26,7 +26,8 @@ export function checkManifestPlace(location: string): void {
     }
     do nearest = dirname(nearest);
     while (!lstatIfThere(nearest) && nearest !== dirname(nearest));
-    accessSync(nearest, constants.W_OK);
+    // The slash makes a file in the way an error too.
+    accessSync(nearest + sep, constants.W_OK);
   } catch (error) {
     throw systemError(error, 'destination-failed', `cannot write the manifest ${quote(location)}`);
   }

@@ -157,8 +157,10 @@ test.each([
   [[SAMPLE, '--exclude', '--json'], '--exclude needs a value'],
   [[SAMPLE, '-C', 'out/{key}'], 'needs an s3:// source'],
   [[SAMPLE, '--prune'], 'needs an s3:// destination'],
+  [[' https://user:password@127.0.0.1/a?signature'], 'invalid archive "https://127.0.0.1/a"'],
+  [['https:/user:password@127.0.0.1/a'], 'invalid archive "https://127.0.0.1/a"'],
   [['-xzf', SAMPLE], "tar's -x is not needed"],
-  [['ftp://user:password@127.0.0.1/a.tar'], 'cannot read ftp:// addresses,'],
+  [['ftp://user:password@127.0.0.1/a.tar'], 'invalid archive "ftp://127.0.0.1/a.tar"'],
 ])('the wrong call %j exits with 2 before any work', async (args, words) => {
   const { run, cwd } = workspace();
   expect(await run(args)).toMatchObject({ status: 2, stdout: '', stderr: expect.stringContaining(words) });
@@ -206,7 +208,9 @@ test.each([[[]], [['--json']]])('no control character of a name reaches the term
 
 test('a listing ends quietly when its pipe closes', async () => {
   const { cwd } = workspace({ 'a.tar': tar(Array.from({ length: 5000 }, (_, i) => file(`file-${i}`))) });
-  const run = await start('bash', ['-c', 'set -o pipefail; "$0" "$1" --list a.tar | head -1', NODE, CLI], { cwd });
+  const run = await start('bash', ['--norc', '-c', 'set -o pipefail; "$0" "$1" --list a.tar | head -1', NODE, CLI], {
+    cwd,
+  });
   expect(run).toMatchObject({ status: 0, stdout: expect.stringMatching(/file-0\n$/), stderr: '' });
 });
 

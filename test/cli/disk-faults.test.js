@@ -174,7 +174,7 @@ const canMount = spawnSync('unshare', [...UNSHARE, 'mount', '-t', 'tmpfs', 'none
 describe.skipIf(!canMount)('with a file system mounted', () => {
   /** Runs a script with a 1 MiB file system on `out/<at>` that holds `old`, and copies `out` to `after`. */
   async function mounted(box, at, script) {
-    const steps = `mount -t tmpfs -o size=1m none "out/${at}" && printf old > "out/${at}/old" && { ${script}; }; status=$?; cp -a out ../after; exit $status`;
+    const steps = `mount -t tmpfs -o size=1m,mode=755 none "out/${at}" && printf old > "out/${at}/old" && { ${script}; }; status=$?; cp -a out ../after; exit $status`;
     const env = { NODE, CLI, PRELOAD: join(PROJECT, 'test/support/fs-faults.js') };
     const run = await start('unshare', [...UNSHARE, 'sh', '-c', steps], { cwd: join(box.root, 'home'), env });
     return { ...run, after: join(box.root, 'after') };

@@ -22,7 +22,7 @@ export function sandbox(existing = {}) {
   const out = join(root, 'home/out');
   plant(root, { 'home/secret': 'secret', 'home/out-sibling/file': 'sibling', 'home/out': '/' });
   plant(out, existing);
-  const outside = () => Object.entries(snapshot(join(root, 'home'))).filter(([path]) => !/^out(\/|$)/.test(path));
+  const outside = () => snapshot(join(root, 'home'), 'out');
 
   async function attempt(source, options) {
     const before = { outside: outside(), all: snapshot(root) };

@@ -14,12 +14,13 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 
-function* walk(root, prefix = '') {
+function* walk(root, except, prefix = '') {
   for (const name of existsSync(root) ? readdirSync(join(root, prefix)).sort() : []) {
     const path = prefix + name;
+    if (path === except) continue;
     const stats = lstatSync(join(root, path), { bigint: true });
     yield [path, stats, join(root, path)];
-    if (stats.isDirectory()) yield* walk(root, `${path}/`);
+    if (stats.isDirectory()) yield* walk(root, except, `${path}/`);
   }
 }
 
@@ -44,9 +45,9 @@ export function plant(root, tree) {
 }
 
 /** All that two extractions should agree on: content, modes, times to the millisecond, and both kinds of link. */
-export function snapshot(root) {
+export function snapshot(root, except) {
   const firstNames = new Map();
-  const described = [...walk(root)].map(([path, stats, full]) => {
+  const described = [...walk(root, except)].map(([path, stats, full]) => {
     if (!firstNames.has(stats.ino)) firstNames.set(stats.ino, path);
     const facts = [stats.mode.toString(8), stats.mtimeMs, `is ${firstNames.get(stats.ino)}`];
     if (stats.isSymbolicLink()) facts.push(readlinkSync(full));
