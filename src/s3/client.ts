@@ -16,7 +16,11 @@ export function s3Client(): S3Client {
 }
 
 function createClient(): S3Client {
+  // On Node 20 the SDK warns that its later releases need Node 22. This one is bundled, so the user has nothing to do.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+  const region = new S3Client().config.region().catch(() => FALLBACK_REGION);
   const client = new S3Client({
+    region: () => region,
     maxAttempts: 1,
     // The body is in memory already, so asking first would only add a round trip.
     expectContinueHeader: false,
@@ -24,12 +28,6 @@ function createClient(): S3Client {
     responseChecksumValidation: 'WHEN_REQUIRED',
     requestHandler: { httpAgent: watchfulAgent(HttpAgent), httpsAgent: watchfulAgent(HttpsAgent), socketTimeout: 0 },
   });
-  const configuredRegion = client.config.region as () => Promise<string>;
-  let region: Promise<string> | undefined;
-  client.config.region = () => {
-    region ??= configuredRegion().catch(() => FALLBACK_REGION);
-    return region;
-  };
   routeByBucket(client);
   return client;
 }

@@ -83,7 +83,7 @@ export class Journal {
   }
 }
 
-function diverged(): UntarError {
+export function diverged(): UntarError {
   const causes = 'the options, or the objects that were already there, changed while the run was paused';
   return new UntarError('destination-failed', `cannot continue from the checkpoint: ${causes}. Run it afresh`);
 }

@@ -11,7 +11,7 @@ import {
 import { s3Client } from '../../s3/client.ts';
 import { faultOf, statusOf } from '../../s3/faults.ts';
 import { s3Request } from '../../s3/request.ts';
-import type { OpenUpload } from './checkpoint.ts';
+import { diverged, type OpenUpload } from './checkpoint.ts';
 import { type Headers, writeAction } from './headers.ts';
 import { copySource, headObject, type IfNoneMatch } from './objects.ts';
 import type { Traffic } from './traffic.ts';
@@ -62,6 +62,7 @@ export class Multipart {
     this.#headers = headers;
     this.#open = open;
     this.#state = open.get(call) ?? { call, bucket: headers.Bucket, key: headers.Key, id: '', parts: [] };
+    if (this.#state.key !== headers.Key) throw diverged();
   }
 
   /** Continues the paused upload if S3 still has it, and otherwise starts a new one. */

@@ -4,7 +4,6 @@ import {
   DeleteObjectCommand,
   HeadObjectCommand,
   type HeadObjectCommandOutput,
-  PutObjectCommand,
 } from '@aws-sdk/client-s3';
 import { s3Client } from '../../s3/client.ts';
 import { statusOf } from '../../s3/faults.ts';
@@ -13,17 +12,6 @@ import type { Traffic } from './traffic.ts';
 
 /** `*` makes a write fail, with the status 412, if the key is taken. */
 export type IfNoneMatch = '*' | undefined;
-
-export function putObject(
-  traffic: Traffic,
-  headers: Headers,
-  Body: Buffer,
-  IfNoneMatch: IfNoneMatch,
-): Promise<unknown> {
-  return traffic.request(writeAction(headers), headers.Key, (abortSignal) =>
-    s3Client().send(new PutObjectCommand({ ...headers, Body, IfNoneMatch }), { abortSignal }),
-  );
-}
 
 export function copyObject(
   traffic: Traffic,

@@ -47,14 +47,19 @@ export class Ownership {
 
   /** Sends the request that makes the object, such that it replaces nothing `overwrite` protects. */
   async claim(write: Write, send: (condition: IfNoneMatch) => Promise<unknown>): Promise<void> {
-    if (this.#overwrite === 'always') return void (await send(undefined));
+    // A later call's object, from a crashed invocation, must stay: it may be a copy that cannot be made again.
+    if (this.#overwrite === 'always') {
+      const holder = this.#isResumed && write.replaces ? await this.#holderOf(write.headers.Key) : undefined;
+      if ((holder ?? -1) < write.call) await send(undefined);
+      return;
+    }
     try {
       await send('*');
     } catch (error) {
       if (statusOf(error) !== 412) throw error;
-      const holder = this.#callThatWrote(await headObject(this.#traffic, write.headers.Key));
+      const holder = await this.#holderOf(write.headers.Key);
       if (holder === undefined) this.#concede(write);
-      else if (holder !== write.call) await send(undefined);
+      else if (holder < write.call) await send(undefined);
     }
   }
 
@@ -86,6 +91,10 @@ export class Ownership {
       throw entryError('already-exists', path, 'was written by someone else during the run, and overwrite is error');
     }
     this.#lost.add(headers.Key);
+  }
+
+  async #holderOf(key: string): Promise<number | undefined> {
+    return this.#callThatWrote(await headObject(this.#traffic, key));
   }
 
   #callThatWrote(object: HeadObjectCommandOutput | undefined): number | undefined {

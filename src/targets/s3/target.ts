@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { PathTree } from '../../check/path-tree.ts';
 import type { CheckedEntry, SafePath } from '../../check/security.ts';
 import { abortError, entryError, messageOf, UntarError, withCode } from '../../errors.ts';
@@ -183,14 +184,14 @@ class Prefix implements S3Target {
     const aborts = await Promise.allSettled([...this.#uploads.values()].map(abortUpload));
     this.#uploads.clear();
     const notes = aborts.flatMap((abort) =>
-      abort.status === 'rejected' ? [`a multipart upload stays open (${messageOf(abort.reason)})`] : [],
+      abort.status === 'rejected' ? [`A multipart upload stays open (${messageOf(abort.reason)})`] : [],
     );
     const { calls, unfinished } = this.#journal.snapshot();
     if (calls > unfinished.length) {
       const place = quote(`s3://${this.#bucket}/${this.#prefix}`);
-      notes.unshift(`what was already written stays under ${place} (${count(calls - unfinished.length, 'object')})`);
+      notes.unshift(`What was already written stays under ${place} (${count(calls - unfinished.length, 'write')})`);
     }
-    return notes.join('; ') || undefined;
+    return notes.join('. ') || undefined;
   }
 
   /** Gives a write its number, and starts it unless an earlier invocation did it. */
@@ -242,9 +243,7 @@ class Prefix implements S3Target {
   async #halt(reason: UntarError): Promise<void> {
     this.#context.signal.removeEventListener('abort', this.#onAbort);
     this.#traffic.stop(reason);
-    const grace = setTimeout(() => this.#traffic.cut(), GRACE_MS);
-    await this.#writer.drain();
-    clearTimeout(grace);
+    await Promise.race([this.#writer.drain(), sleep(GRACE_MS, undefined, { ref: false })]);
     this.#traffic.cut();
   }
 

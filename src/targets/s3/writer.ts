@@ -4,8 +4,9 @@ import { faultOf } from '../../s3/faults.ts';
 import { Body } from './body.ts';
 import type { Journal, OpenUpload } from './checkpoint.ts';
 import { copyPartSize, Multipart, type Part, partsOf, uploadPartSize } from './multipart.ts';
-import { copyObject, deleteObject, putObject } from './objects.ts';
+import { copyObject, deleteObject } from './objects.ts';
 import type { Ownership, Write } from './ownership.ts';
+import { SmallUploads } from './small-uploads.ts';
 import type { Traffic } from './traffic.ts';
 import { type Turn, WriteQueue } from './write-queue.ts';
 
@@ -26,6 +27,7 @@ interface Context {
 export class Writer {
   readonly #context: Context;
   readonly #traffic: Traffic;
+  readonly #small: SmallUploads;
   readonly #queue = new WriteQueue();
   // Left to the collector, used parts would pile up to several times the budget.
   #spareParts: Buffer[] = [];
@@ -33,6 +35,7 @@ export class Writer {
   constructor(context: Context) {
     this.#context = context;
     this.#traffic = context.traffic;
+    this.#small = new SmallUploads(context.traffic);
   }
 
   async file(write: Write, entry: Entry): Promise<void> {
@@ -47,7 +50,7 @@ export class Writer {
       throw error;
     });
     this.#launch(write.call, this.#queue.enter(write.headers.Key), release, () =>
-      this.#context.ownership.claim(write, (condition) => putObject(this.#traffic, write.headers, content, condition)),
+      this.#context.ownership.claim(write, (condition) => this.#small.put(write.headers, content, condition)),
     );
   }
 
@@ -55,7 +58,7 @@ export class Writer {
     const { ownership } = this.#context;
     const release = await this.#traffic.reserve(0);
     this.#launch(write.call, this.#queue.enter(write.headers.Key, from), release, async () => {
-      if (await ownership.isCopied(write, from)) return;
+      if (ownership.isLost(write.headers.Key) || (await ownership.isCopied(write, from))) return;
       const parts = partsOf(write.size, copyPartSize(write.size));
       if (parts.length > 1) return this.#largeCopy(write, from, parts);
       try {

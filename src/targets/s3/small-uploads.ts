@@ -1,0 +1,106 @@
+import type { Readable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import { crc32 } from 'node:zlib';
+import { PutObjectCommand } from '@aws-sdk/client-s3';
+import { hasTarballEnding } from '../../location.ts';
+import { s3Client } from '../../s3/client.ts';
+import { type Headers, writeAction } from './headers.ts';
+import type { IfNoneMatch } from './objects.ts';
+import type { Traffic } from './traffic.ts';
+
+type Config = ReturnType<typeof s3Client>['config'];
+type Signer = Awaited<ReturnType<Config['signer']>>;
+type Request = Parameters<Signer['sign']>[0];
+
+/** What all of one target's uploads have in common. */
+interface Pattern {
+  request: Request;
+  signer: Signer;
+  signingRegion: string;
+  hasChecksum: boolean;
+}
+
+const PER_OBJECT =
+  /^(authorization|amz-sdk-.*|if-none-match|x-amz-(date|security-token|content-sha256|checksum-.*|meta-.*|storage-class))$/;
+
+/**
+ * PutObject at three fifths of the CPU time, which is what limits an archive of small files. The SDK makes the first
+ * request; later ones follow its pattern and go straight to the SDK's signer and connections. Whatever S3 refuses
+ * is sent again the SDK's way, which knows about redirects, clocks and error documents.
+ */
+export class SmallUploads {
+  readonly #traffic: Traffic;
+  #pattern: Pattern | undefined;
+
+  constructor(traffic: Traffic) {
+    this.#traffic = traffic;
+  }
+
+  put(headers: Headers, body: Buffer, condition: IfNoneMatch): Promise<void> {
+    return this.#traffic.request(writeAction(headers), headers.Key, async (abortSignal) => {
+      // The Lambda marks objects that could trigger it, and does so in the SDK's middleware.
+      const pattern = hasTarballEnding(headers.Key) ? undefined : this.#pattern;
+      if (pattern && (await send(pattern, requestOf(pattern, headers, body, condition), abortSignal))) return;
+      let sent: Request | undefined;
+      const command = new PutObjectCommand({ ...headers, Body: body, IfNoneMatch: condition });
+      command.middlewareStack.add(
+        (next) => (args) => {
+          sent = args.request as Request;
+          return next(args);
+        },
+        { step: 'deserialize' },
+      );
+      await s3Client().send(command, { abortSignal });
+      this.#pattern = await patternOf(sent as Request, headers.Key);
+    });
+  }
+}
+
+/** Undefined where the SDK did anything but the ordinary, as it does for directory buckets and access points. */
+async function patternOf(sent: Request, key: string): Promise<Pattern | undefined> {
+  const signingRegion = /^AWS4-HMAC-SHA256 .*\/([^/]+)\/s3\/aws4_request,/.exec(sent.headers.authorization ?? '')?.[1];
+  const encoded = encodeKey(key);
+  if (!signingRegion || !sent.path.endsWith(encoded)) return undefined;
+  const headers = Object.fromEntries(Object.entries(sent.headers).filter(([name]) => !PER_OBJECT.test(name)));
+  return {
+    request: { ...sent, path: sent.path.slice(0, -encoded.length), headers, body: undefined },
+    signer: await s3Client().config.signer(),
+    signingRegion,
+    hasChecksum: 'x-amz-checksum-crc32' in sent.headers,
+  };
+}
+
+function requestOf({ request, hasChecksum }: Pattern, object: Headers, body: Buffer, condition: IfNoneMatch): Request {
+  const headers: Request['headers'] = { ...request.headers };
+  headers['content-type'] = object.ContentType;
+  headers['content-length'] = `${body.length}`;
+  for (const [name, value] of Object.entries(object.Metadata)) headers[`x-amz-meta-${name}`] = value;
+  if (object.StorageClass) headers['x-amz-storage-class'] = object.StorageClass;
+  if (condition) headers['if-none-match'] = condition;
+  if (hasChecksum) {
+    const checksum = Buffer.alloc(4);
+    checksum.writeUInt32BE(crc32(body));
+    headers['x-amz-checksum-crc32'] = checksum.toString('base64');
+  }
+  return { ...request, path: request.path + encodeKey(object.Key), headers, body };
+}
+
+/** False if S3 refused the request. Throws if it is busy, since that calls for a wait. */
+async function send({ signer, signingRegion }: Pattern, request: Request, abortSignal: AbortSignal): Promise<boolean> {
+  const { requestHandler, systemClockOffset } = s3Client().config;
+  const signingDate = new Date(Date.now() + systemClockOffset);
+  const signed = await signer.sign(request, { signingDate, signingRegion, signingService: 's3' });
+  const { response } = await requestHandler.handle(signed, { abortSignal });
+  const { statusCode, reason, body } = response as { statusCode: number; reason: string; body: Readable };
+  await finished(body.resume());
+  if (statusCode >= 500) throw Object.assign(new Error(reason), { $metadata: { httpStatusCode: statusCode } });
+  return statusCode === 200;
+}
+
+// SigV4 leaves only letters, digits and -._~ as they are.
+function encodeKey(key: string): string {
+  const escaped = (character: string) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`;
+  return encodeURIComponent(key)
+    .replace(/[!'()*]/g, escaped)
+    .replaceAll('%2F', '/');
+}
