@@ -117,9 +117,17 @@ functions:
             - prefix: ${self:custom.given.uploadPrefix}
 
 resources:
+  Parameters:
+    KmsKeyArn:
+      Type: String
+      Default: ${self:custom.given.kmsKeyArn}
+    AlarmAddress:
+      Type: String
+      Default: ${self:custom.given.alarmEmail}
+
   Conditions:
-    HasKmsKey: !Not [!Equals ['${param:kmsKeyArn}', none]]
-    HasAlarmEmail: !Not [!Equals ['${param:alarmEmail}', none]]
+    HasKmsKey: !Not [!Equals [!Ref KmsKeyArn, none]]
+    HasAlarmEmail: !Not [!Equals [!Ref AlarmAddress, none]]
 
   Resources:
     KmsPolicy:
@@ -133,7 +141,7 @@ resources:
           Statement:
             - Effect: Allow
               Action: [kms:Decrypt, kms:GenerateDataKey]
-              Resource: ${param:kmsKeyArn}
+              Resource: !Ref KmsKeyArn
 
     FailureQueue:
       Type: AWS::SQS::Queue
@@ -150,7 +158,7 @@ resources:
       Properties:
         TopicArn: !Ref AlarmTopic
         Protocol: email
-        Endpoint: ${param:alarmEmail}
+        Endpoint: !Ref AlarmAddress
 
     FailuresAlarm:
       Type: AWS::CloudWatch::Alarm

@@ -55,33 +55,38 @@ export class Lease {
     this.#released.abort();
     clearInterval(this.#renewing);
     clearTimeout(this.#givingUp);
-    if (await this.#write(status, this.#invocation.lastMoment)) return;
+    if (await this.#write(() => status, this.#invocation.lastMoment)) return;
     throw new UntarError('aborted', 'stopped: its status object was changed from elsewhere', { transient: true });
   }
 
   async #extend(): Promise<boolean> {
-    const askedAt = Date.now();
-    const signal = AbortSignal.any([this.#released.signal, this.#invocation.lastMoment]);
-    // Nothing of an invocation outlives its end, so a short timeout makes for a short wait after a crash.
-    const leaseUntil = new Date(Math.min(askedAt + LEASE_MS, this.#invocation.endsAt + 1000)).toISOString();
-    if (!(await this.#write({ ...this.#running, run: { ...this.#running.run, leaseUntil } }, signal))) return false;
+    let askedAt = 0;
+    const extended = () => {
+      askedAt = Date.now();
+      // Nothing of an invocation outlives its end, so a short timeout makes for a short wait after a crash.
+      const leaseUntil = new Date(Math.min(askedAt + LEASE_MS, this.#invocation.endsAt + 1000)).toISOString();
+      return { ...this.#running, run: { ...this.#running.run, leaseUntil } };
+    };
+    if (!(await this.#write(extended, AbortSignal.any([this.#released.signal, this.#invocation.lastMoment]))))
+      return false;
     clearTimeout(this.#givingUp);
     const giveUp = () => this.#lost.abort(new Error('its status object could not be kept up to date'));
     this.#givingUp = setTimeout(giveUp, askedAt + GIVE_UP_MS - Date.now()).unref();
     return true;
   }
 
-  async #write(status: Status, signal: AbortSignal): Promise<boolean> {
+  /** The status is made anew for each try, so that a late renewal never shortens the lease. */
+  async #write(status: () => Status, signal: AbortSignal): Promise<boolean> {
     for (;;) {
       const over = this.#etag;
-      const etag = await writeStatus(this.#address, status, over, signal);
+      const etag = await writeStatus(this.#address, status(), over, signal);
       if (etag) {
         this.#etag = etag;
         return true;
       }
       // The conflict may be with a write of our own: one that overtook this one, or whose reply was lost.
       const stored = await readStatus(this.#address, signal);
-      if (stored?.status.run.writer !== status.run.writer || stored.etag === over) return false;
+      if (stored?.status.run.writer !== this.#running.run.writer || stored.etag === over) return false;
       this.#etag = stored.etag;
     }
   }

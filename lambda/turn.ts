@@ -1,4 +1,4 @@
-// Decides, from the status object, whether this invocation works on an archive, waits for another, or has nothing to do.
+// Decides from the status object whether this invocation works on an archive, waits, or has nothing to do.
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
@@ -61,8 +61,8 @@ function judge(status: Status, task: Task): Verdict {
   const same = job.origin !== 'manual' && isAbout(status, task);
   if (same && status.complete) return 'repeated';
   if (!isLeased(status)) return 'start';
-  // Only a continuation that has begun is sure to be retried. Any other holder may be this very message, about to fail.
-  return same && invocation > 1 && job.origin === 'event' ? 'continued' : 'wait';
+  // Only a continuation that has begun is sure to be retried. Another holder may have this very message, and fail.
+  return same && invocation > 1 ? 'continued' : 'wait';
 }
 
 function isAbout(status: Status, { source, destination, archive: { upload } }: Task): boolean {

@@ -26,8 +26,8 @@ export async function work(task: Task, turn: Turn): Promise<Result> {
   let paused: Checkpoint | undefined;
   try {
     // A newer upload's event is waiting for this run to make way.
-    if (task.job.run && (await supersession(task)))
-      throw new UntarError('aborted', 'it is no longer the newest upload');
+    const fate = task.job.run && (await supersession(task));
+    if (fate) throw new UntarError('aborted', `it was ${fate} before it was all unpacked`);
     const attempt = await attemptOf(task, turn);
     result = { report: attempt.report, retry: attempt.retry };
     paused = attempt.checkpoint;

@@ -3,6 +3,7 @@ const { closest } = require('fastest-levenshtein');
 
 const bucket = matching(/^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/, 'the name of a bucket, without s3://');
 const number = (value) => Number(matching(/^[1-9]\d*$/, 'a whole number')(value));
+const seconds = (value) => Number(matching(/^([1-9]\d|[1-8]\d\d|900)$/, 'seconds, from 10 to 900')(value));
 const boolean = (value) => matching(/^(true|false)$/i, 'true or false')(value).toLowerCase() === 'true';
 // A wildcard would widen the IAM policy, and braces would be read as a template.
 const plainText = matching(/^[^*?${}:]*$/, 'a key prefix without wildcards, braces, $ or :');
@@ -17,7 +18,7 @@ const PARAMETERS = {
   destinationPrefix: prefix,
   statusPrefix: prefix,
   memory: number,
-  timeout: number,
+  timeout: seconds,
   logRetentionDays: number,
   kmsKeyArn: matching(/^(none|arn:[\w-]+:kms:.+:key\/.+)$/, 'the ARN of a KMS key'),
   alarmEmail: matching(/^(none|\S+@\S+)$/, 'an email address'),

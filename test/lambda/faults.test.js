@@ -74,7 +74,7 @@ describe.concurrent('faults', () => {
       let left = point;
       world.proxy.fault = () => void (left-- === 0 && instance.kill());
       if ((await instance.invoke(event, options)).killed) kills++;
-      options.clockAheadMs += 2 * PAST_A_LEASE_MS;
+      options.clockAheadMs += PAST_A_LEASE_MS;
       const status = await world.status('a.tgz').catch(() => undefined);
       if (status?.complete) expect(await world.tree('extracted/a/')).toEqual(TREE);
     }
