@@ -86,8 +86,14 @@ export class Lease {
       }
       // The conflict may be with a write of our own: one that overtook this one, or whose reply was lost.
       const stored = await readStatus(this.#address, signal);
-      if (stored?.status.run.writer !== this.#running.run.writer || stored.etag === over) return false;
+      if (over && stored?.etag === over) throw conditionsBroken();
+      if (stored?.status.run.writer !== this.#running.run.writer) return false;
       this.#etag = stored.etag;
     }
   }
+}
+
+function conditionsBroken(): UntarError {
+  const problem = 'the store refuses a conditional write whose condition holds, as Ceph 16 does in a versioned bucket';
+  return new UntarError('destination-failed', `${problem}. Set UNTAR_STATUS to a bucket without versioning`);
 }

@@ -104,8 +104,8 @@ describe.concurrent('faults', () => {
     const { event } = await world.upload('a.tgz', manyFiles(3));
     const seen = new Set();
     world.proxy.fault = (request) => {
-      if (!isStatusWrite(request) || seen.has(String(request.body))) return;
-      seen.add(String(request.body));
+      if (!isStatusWrite(request) || seen.has(JSON.parse(request.body).status)) return;
+      seen.add(JSON.parse(request.body).status);
       return { cut: 'answer' };
     };
     expect((await world.invoke(event)).archive.status).toBe('extracted');
@@ -133,6 +133,7 @@ describe.concurrent('faults', () => {
       [/^GET .*a\.tgz$/, { status: 403, code: 'InvalidObjectState' }, /archived.*Restore/],
       [/^GET .*\.json$/, denied, /untar-status.*s3:GetObject.*s3:ListBucket/],
       [/^PUT .*\.json$/, denied, /untar-status.*s3:PutObject/],
+      [/^PUT .*\.json$/, { status: 412 }, /conditional write.*UNTAR_STATUS/],
       [/^PUT .*extracted/, denied, /extracted.*s3:PutObject/],
     ]) {
       world.proxy.fault = ({ method, path }) => (request.test(`${method} ${path}`) ? answer : undefined);

@@ -1,4 +1,4 @@
-import { CopyObjectCommand, PutBucketVersioningCommand } from '@aws-sdk/client-s3';
+import { CopyObjectCommand, GetObjectCommand, PutBucketVersioningCommand } from '@aws-sdk/client-s3';
 import { describe, expect } from 'vitest';
 import { hold, isFileWrite, isStatusWrite, it, largeContent, manyFiles, tarball, until } from './support/world.js';
 
@@ -122,10 +122,14 @@ describe.concurrent('once, and the newest', () => {
     await s3.client.send(new PutBucketVersioningCommand(versioning));
     const old = await world.upload('a.tgz', OLD);
     const { event, versionId } = await world.upload('a.tgz', NEW);
-    await world.invoke(event);
-    expect((await world.invoke(old.event)).archive.reason).toBe('replaced');
-    expect(await world.status('a.tgz')).toMatchObject({ complete: true, object: { versionId } });
-    await world.invoke({ source: old.source, versionId: old.versionId });
+    // Ceph 16 refuses every If-Match write in a versioned bucket.
+    const status = { Bucket: await s3.createBucket(), Key: 'status.json' };
+    const env = { UNTAR_STATUS: `s3://${status.Bucket}/${status.Key}` };
+    await world.invoke(event, { env });
+    expect((await world.invoke(old.event, { env })).archive.reason).toBe('replaced');
+    const { Body } = await s3.client.send(new GetObjectCommand(status));
+    expect(JSON.parse(await Body.transformToString())).toMatchObject({ complete: true, object: { versionId } });
+    await world.invoke({ source: old.source, versionId: old.versionId }, { env });
     expect(await world.tree('extracted/a/')).toEqual(OLD);
   });
 });
