@@ -17,6 +17,7 @@ import { expect, test } from 'vitest';
 import { readEntries, UntarError } from '../src/index.ts';
 import { directory, file, hardLink, inPieces, longName, pax, symlink, tar } from './support/raw-tar.js';
 import { sandbox, scratch } from './support/sandbox.js';
+import { installed } from './support/tools.js';
 import { contents, gnuSnapshot, gnuTar, snapshot } from './support/trees.js';
 
 const seed = 20_261_218;
@@ -98,7 +99,7 @@ async function errorOrEntries(bytes) {
   }
 }
 
-test.each(['cat', 'gzip', 'zstd', 'xz', 'bzip2'])(
+test.each(installed('cat', 'gzip', 'zstd', 'xz', 'bzip2'))(
   'cut at every byte, an archive gives an error or its exact entries (%s)',
   async (tool) => {
     const archive = compress(tool);
@@ -111,7 +112,7 @@ test.each(['cat', 'gzip', 'zstd', 'xz', 'bzip2'])(
   },
 );
 
-test.each(['gzip', 'zstd', 'xz', 'bzip2'])(
+test.each(installed('gzip', 'zstd', 'xz', 'bzip2'))(
   'cut or with a byte flipped, a %s archive changes nothing or gives the exact tree',
   async (tool) => {
     const archive = compress(tool);

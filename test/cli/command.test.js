@@ -9,6 +9,7 @@ import { kebabCase, OPTION_NAMES } from '../../src/options.ts';
 import { CLI, command, NODE, PROJECT, SAMPLE, start } from '../support/command.js';
 import { directory, file, hardLink, record, symlink, tar } from '../support/raw-tar.js';
 import { scratch } from '../support/sandbox.js';
+import { has, installed } from '../support/tools.js';
 import { contents, gnuSnapshot, gnuTar, plant, snapshot } from '../support/trees.js';
 
 function workspace(files = {}) {
@@ -40,7 +41,7 @@ test('the sample unpacks into the working directory, with one line said and its 
   expect(execFileSync(join(cwd, 'sample/hello')).toString()).toBe('Hello from safe-untar\n');
 });
 
-test.each(['gzip', 'zstd', 'xz', 'bzip2'])('%s is read from standard input', async (tool) => {
+test.each(installed('gzip', 'zstd', 'xz', 'bzip2'))('%s is read from standard input', async (tool) => {
   const { run, out } = workspace();
   const input = execFileSync(tool, ['-c'], { input: tar(file('a', 'x')) });
   expect([await run(['-', '-C', 'out', '-q'], { input }), out()]).toEqual([
@@ -214,7 +215,7 @@ test('a listing ends quietly when its pipe closes', async () => {
   expect(run).toMatchObject({ status: 0, stdout: expect.stringMatching(/file-0\n$/), stderr: '' });
 });
 
-describe.skipIf(process.platform !== 'linux')('on a terminal', () => {
+describe.skipIf(process.platform !== 'linux' || !has('script'))('on a terminal', () => {
   /** Runs under a pseudo-terminal, with an archive that arrives slowly and is then refused. */
   function inTerminal(flags, env) {
     const { cwd } = workspace({ part: file('a', 'x'), last: tar(file('../b')) });

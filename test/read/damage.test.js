@@ -4,6 +4,7 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { base256, END, field, file, header, inPieces, longName, padded, pax, record, tar } from '../support/raw-tar.js';
 import { codeOf, refusal, treeOf, unpack } from '../support/sandbox.js';
+import { installed } from '../support/tools.js';
 
 const whole = tar(file('a', 'x'.repeat(600)), file('b', 'y'));
 const tree = { a: 'x'.repeat(600), b: 'y' };
@@ -144,7 +145,7 @@ describe('headers that parsers disagree on', () => {
 describe('compression', () => {
   const through = (tool, input) => execFileSync(tool, ['-c'], { input, stdio: 'pipe' });
 
-  test.each(['gzip', 'pigz', 'zstd', 'pzstd', 'xz', 'bzip2', 'pbzip2'])(
+  test.each(installed('gzip', 'pigz', 'zstd', 'pzstd', 'xz', 'bzip2', 'pbzip2'))(
     '%s is told by its bytes, in members and in two layers',
     async (tool) => {
       const members = join(through(tool, whole.subarray(0, 700)), through(tool, whole.subarray(700)));

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { directory, file, hardLink, pax, symlink, tar } from '../support/raw-tar.js';
 import { codeOf, refusal, sandbox, scratch, treeOf, unpack } from '../support/sandbox.js';
+import { has } from '../support/tools.js';
 import { gnuTar, plant } from '../support/trees.js';
 
 const filesNamed = (...names) => tar(names.map((name) => file(name)));
@@ -138,7 +139,7 @@ describe('archives from macOS and git', () => {
     expect(await namesOf(mac, { macosMetadata: 'keep' })).toEqual(['._top', 'top/._a', 'top/._own', 'top/a']);
   });
 
-  test('git archive leaves no stray file', async () => {
+  test.skipIf(!has('git'))('git archive leaves no stray file', async () => {
     const cwd = scratch();
     plant(cwd, { a: 'x' });
     const git = (...args) =>

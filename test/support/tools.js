@@ -5,3 +5,8 @@ export function has(...tools) {
   const found = (tool) => spawnSync('sh', ['-c', 'command -v "$0"', tool]).status === 0;
   return Boolean(process.env.TEST_ALL_TOOLS) || tools.every(found);
 }
+
+/** Those of `tools` that are installed, for a table of tests. */
+export function installed(...tools) {
+  return tools.filter((tool) => has(tool));
+}

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { decode } from '../../../src/read/codecs/bzip2.ts';
+import { has } from '../../support/tools.js';
 import {
   expectDecoded,
   flipped,
@@ -25,7 +26,7 @@ function craftedBlock(tables, symbols) {
 testContract(decode, 'bzip2 -1');
 testDamage(decode, 'bzip2');
 
-test.each(['bzip2 -9', 'pbzip2 -c -b3'])('reads full blocks from %s', async (command) => {
+test.each(['bzip2 -9', ...(has('pbzip2') ? ['pbzip2 -c -b3'] : [])])('reads full blocks from %s', async (command) => {
   const large = Buffer.concat([noise(MiB), prose(MiB)]);
   await expectDecoded(decode, pipe(command, large), large);
 });
