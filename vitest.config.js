@@ -1,6 +1,17 @@
 import { defineConfig } from 'vitest/config';
+import { has } from './test/support/tools.js';
+
+// These files make their inputs with the tools as they load.
+const NEEDS = {
+  'test/read/codecs/zstd.test.js': ['zstd', 'pzstd'],
+  'test/read/codecs/xz.test.js': ['xz'],
+  'test/read/codecs/bzip2.test.js': ['bzip2'],
+  'test/fuzz/fuzz.test.js': ['zstd', 'xz', 'bzip2'],
+};
+const exclude = Object.keys(NEEDS).filter((file) => !has(...NEEDS[file]));
+for (const file of exclude) console.warn(`Skipping ${file}, which needs ${NEEDS[file].join(', ')}`);
 
 export default defineConfig({
   // The timeouts only catch a hang: no test measures speed.
-  test: { reporters: ['dot'], include: ['test/**/*.test.js'], testTimeout: 120_000, hookTimeout: 120_000 },
+  test: { reporters: ['dot'], include: ['test/**/*.test.js'], exclude, testTimeout: 120_000, hookTimeout: 120_000 },
 });

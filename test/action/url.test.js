@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'vitest';
+import { has } from '../support/tools.js';
 import { BUILD, BUILD_FILES, noise, sha256, tgz } from './support/archives.js';
 import { makeCertificate, sendFile, serve, serveProxy } from './support/http.js';
 import { GITHUB_TOKEN, newJob } from './support/runner.js';
@@ -31,25 +32,28 @@ test.concurrent('a failure names the status, and github-token is not tried', asy
   t.expect(JSON.stringify(site.requests)).not.toContain(GITHUB_TOKEN);
 });
 
-test.concurrent('HTTPS goes through https_proxy, verified, and never down to HTTP', async (t) => {
-  const job = newJob(t);
-  const certificate = makeCertificate(job.home);
-  const plain = await serve(t, (_, response) => response.end(BUILD));
-  const answer = (request, response) =>
-    request.url === '/down.tgz' ? response.writeHead(302, { location: plain.url }).end() : response.end(BUILD);
-  const site = await serve(t, answer, certificate);
-  const proxy = await serveProxy(t);
-  const inputs = { archive: `${site.url}/a.tgz\n${site.url}/down.tgz`, authorization: 'Bearer s3cret' };
+test.concurrent.skipIf(!has('openssl'))(
+  'HTTPS goes through https_proxy, verified, and never down to HTTP',
+  async (t) => {
+    const job = newJob(t);
+    const certificate = makeCertificate(job.home);
+    const plain = await serve(t, (_, response) => response.end(BUILD));
+    const answer = (request, response) =>
+      request.url === '/down.tgz' ? response.writeHead(302, { location: plain.url }).end() : response.end(BUILD);
+    const site = await serve(t, answer, certificate);
+    const proxy = await serveProxy(t);
+    const inputs = { archive: `${site.url}/a.tgz\n${site.url}/down.tgz`, authorization: 'Bearer s3cret' };
 
-  const untrusted = await job.run(inputs, { https_proxy: proxy.url });
-  t.expect([untrusted.errors[0], site.requests]).toEqual([t.expect.stringContaining('NODE_EXTRA_CA_CERTS'), []]);
+    const untrusted = await job.run(inputs, { https_proxy: proxy.url });
+    t.expect([untrusted.errors[0], site.requests]).toEqual([t.expect.stringContaining('NODE_EXTRA_CA_CERTS'), []]);
 
-  const { errors } = await job.run(inputs, { https_proxy: proxy.url, NODE_EXTRA_CA_CERTS: certificate.file });
-  t.expect([job.list(), plain.requests]).toEqual([BUILD_FILES, []]);
-  t.expect(errors).toEqual([t.expect.stringContaining('refused a redirect')]);
-  t.expect(proxy.requests.map(({ method }) => method)).toEqual(Array(4).fill('CONNECT'));
-  t.expect(JSON.stringify(proxy.requests)).not.toContain('s3cret');
-});
+    const { errors } = await job.run(inputs, { https_proxy: proxy.url, NODE_EXTRA_CA_CERTS: certificate.file });
+    t.expect([job.list(), plain.requests]).toEqual([BUILD_FILES, []]);
+    t.expect(errors).toEqual([t.expect.stringContaining('refused a redirect')]);
+    t.expect(proxy.requests.map(({ method }) => method)).toEqual(Array(4).fill('CONNECT'));
+    t.expect(JSON.stringify(proxy.requests)).not.toContain('s3cret');
+  },
+);
 
 test.concurrent('long work shows its progress', async (t) => {
   const site = await serve(t, async (_, response) => {
