@@ -1,0 +1,11 @@
+import type { Entry } from '../entry.js';
+import type { Limits } from './limits.js';
+type Level = 'names' | 'strict';
+/**
+ * Throws unless the entry is a file, directory or link whose name is valid on Windows, macOS and Linux. `strict`
+ * also requires a ustar header and an ASCII name that fits it.
+ */
+export declare function checkPortability(entry: Entry, level?: Level): void;
+/** Makes the check for one archive: `checkPortability`, and no two names that differ only by case or Unicode form. */
+export declare function portabilityCheck(level: Level, limits: Limits): (entry: Entry) => void;
+export {};

@@ -1,0 +1,31 @@
+import type { Report } from './report.js';
+export declare const ERROR_CODES: readonly ['not-an-archive', 'truncated', 'corrupt', 'unsupported', 'name-encoding', 'digest-mismatch', 'invalid-file-name', 'absolute-file-name', 'unsafe-path', 'unsafe-link-target', 'missing-link-target', 'path-conflict', 'limit-exceeded', 'tarbomb', 'non-portable-format', 'non-portable-file-type', 'non-portable-name-char', 'non-portable-file-name', 'check-failed', 'no-match', 'already-exists', 'invalid-option', 'source-failed', 'destination-failed', 'aborted'];
+/** Why an archive, or a whole call, failed. */
+export type ErrorCode = (typeof ERROR_CODES)[number];
+interface Details {
+    path?: string | undefined;
+    cause?: unknown;
+    transient?: boolean;
+    report?: Report;
+}
+/** The one error that safe-untar throws. Branch on `code`; the message is for people. */
+export declare class UntarError extends Error {
+    readonly name = "UntarError";
+    readonly code: ErrorCode;
+    /** The entry at fault, if there is one. */
+    readonly path: string | undefined;
+    /** True for a passing fault, such as a network error: the same call may succeed later. */
+    readonly transient: boolean;
+    /** The whole run's report, when `extract` rejects. */
+    readonly report: Report | undefined;
+    constructor(code: ErrorCode, message: string, details?: Details);
+}
+/** An error about one entry: `problem` continues a sentence that begins with its name. */
+export declare function entryError(code: ErrorCode, path: string, problem: string): UntarError;
+/** Gives a foreign error a code and a context. An UntarError has both already and passes through. */
+export declare function withCode(error: unknown, code: ErrorCode, context: string, path?: string): UntarError;
+export declare function abortError(signal: AbortSignal): UntarError;
+export declare function messageOf(error: unknown): string;
+/** The `code` of a system error, such as `ENOENT`. */
+export declare function errnoOf(error: unknown): string | undefined;
+export {};

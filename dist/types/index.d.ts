@@ -1,0 +1,11 @@
+export type { Platform } from './check/platform-names.js';
+export { checkPortability } from './check/portability.js';
+export { checkSecurity } from './check/security.js';
+export { checkTarbomb } from './check/tarbomb.js';
+export type { EntryCheck, EntryMap } from './custom.js';
+export { directoryEntry, type Entry, type EntryType, fileEntry, type HeaderFormat, symlinkEntry } from './entry.js';
+export { type ErrorCode, UntarError } from './errors.js';
+export { type ExtractOptions, extract, mapEntries, type ReadOptions, readEntries } from './library.js';
+export type { Options } from './options.js';
+export type { ArchiveReport, Progress, Report, Warning, WarningCode } from './report.js';
+export type { ArchiveInput, SourceInput } from './sources/given.js';

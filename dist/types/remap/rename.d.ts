@@ -1,0 +1,3 @@
+export type RenameRule = (path: string) => string;
+/** Parses `old/dir => new/dir` or `s/regex/replacement/flags`. */
+export declare function parseRenameRule(text: string): RenameRule;
