@@ -9,13 +9,17 @@ export function paxDate(value: string): Date | undefined {
   return Number.isNaN(date.getTime()) ? undefined : date;
 }
 
-/** An entry's time in seconds, as finely as the archive has it unless `mtime` was changed since. */
+/** An entry's time in seconds: to the microsecond if the archive has that, unless `mtime` was changed since. */
 export function exactSeconds({ mtime, pax }: Pick<Entry, 'mtime' | 'pax'>): number {
   const milliseconds = mtime.getTime();
   const isExact = pax.mtime !== undefined && paxDate(pax.mtime)?.getTime() === milliseconds;
-  const seconds = isExact ? Number(pax.mtime) : milliseconds / 1000;
-  if (seconds < 0 || Number.isInteger(seconds)) return seconds;
-  // The nearest double may lie just below the true time, and would then read back as the millisecond before.
-  const fraction = isExact ? Number(`0.${pax.mtime?.split('.')[1]}`) : (milliseconds % 1000) / 1000;
-  return seconds % 1 < fraction ? seconds * (1 + Number.EPSILON) : seconds;
+  const finer = isExact ? Number((pax.mtime?.split('.')[1] ?? '').slice(3, 6).padEnd(3, '0')) : 0;
+  return secondsOf(milliseconds * 1000 + (milliseconds < 0 ? -finer : finer));
+}
+
+/** The seconds to give Node, which takes times as doubles, so that a file gets this very microsecond. */
+export function secondsOf(microseconds: number): number {
+  const seconds = microseconds / 1e6;
+  // The nearest double may lie just below, and would then read back as the microsecond before.
+  return seconds > 0 && seconds % 1 < (microseconds % 1e6) / 1e6 ? seconds * (1 + Number.EPSILON) : seconds;
 }

@@ -64,6 +64,9 @@ describe('a source', () => {
 
   test('that is a missing file behind a stream is a failure, not a crash', async () => {
     expect(await codeOf(createReadStream('/no/such/file'))).toBe('source-failed');
+    const unread = createReadStream('/no/such/file');
+    expect(await codeOf(unread, { destination: '/dev/null' })).toBe('destination-failed');
+    await vi.waitFor(() => expect(unread.closed).toBe(true));
   });
 });
 

@@ -30,9 +30,20 @@ export async function sourcesOf(input: SourceInput, signal: AbortSignal): Promis
       'source must be a path, a URL, bytes, a stream of bytes or an iterable of entries',
     );
   }
+  releaseWith(signal, input as object);
   const { readableObjectMode, getReader } = input as { readableObjectMode?: boolean; getReader?: unknown };
   if (readableObjectMode === false || getReader) return [streamSource(() => input, STREAM)];
   return [await byFirstItem(input, signal)];
+}
+
+/** A Node stream is ours from here on, even if the run fails before it is read. Its error shows when it is. */
+function releaseWith(
+  signal: AbortSignal,
+  stream: { on?(event: 'error', ignore: () => void): void; destroy?(): void },
+): void {
+  stream.on?.('error', () => {});
+  if (signal.aborted) stream.destroy?.();
+  else signal.addEventListener('abort', () => stream.destroy?.(), { once: true });
 }
 
 function specOf(name: string | URL): string {

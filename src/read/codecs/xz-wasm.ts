@@ -19,7 +19,9 @@ const loader = xzDecompress.XzReadableStream as unknown as {
 let loading: Promise<unknown> = Promise.resolve();
 
 // A context starts with the size of its two buffers, followed by XZ Embedded's `struct xz_buf`.
-const FIELD = { capacity: 0, input: 4, inputPosition: 8, output: 16, outputPosition: 20 };
+const FIELD = { capacity: 0, input: 4, inputPosition: 8, output: 16, outputPosition: 20, decoder: 28 };
+// The way from `struct xz_dec` to the largest window it accepts, which the package fixes at 64 MiB.
+const WINDOW_LIMIT = { lzma2: 1200, field: 52 };
 // From `enum xz_ret`.
 const RESULT = { ok: 0, memory: 3 };
 
@@ -49,9 +51,12 @@ export class XzWasm {
     return this.#lib.memory.buffer.byteLength;
   }
 
-  startStream(header: Buffer): void {
+  startStream(header: Buffer, largestWindow: number): void {
     if (this.#context !== undefined) this.#lib.destroy_context(this.#context);
     this.#context = this.#lib.create_context();
+    const memory = this.#memory();
+    const lzma2 = memory.readUInt32LE(memory.readUInt32LE(this.#context + FIELD.decoder) + WINDOW_LIMIT.lzma2);
+    memory.writeUInt32LE(largestWindow, lzma2 + WINDOW_LIMIT.field);
     this.feed(header, () => {});
   }
 

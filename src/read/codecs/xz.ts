@@ -14,7 +14,8 @@ import { XzWasm } from './xz-wasm.ts';
 const MAGIC = Buffer.from('fd377a585a00', 'hex');
 const STREAM_HEADER_BYTES = 12;
 // The most that the decoder was built for, and what `xz -9e` uses.
-const MAX_WINDOW = 64 * 1024 * 1024;
+// Twice that of `xz -9`, and what Rust's toolchain archives are made with.
+const MAX_WINDOW = 128 * 1024 * 1024;
 
 const CHECK = { none: 0x00, crc32: 0x01, crc64: 0x04, sha256: 0x0a };
 const CHECK_BYTES = { [CHECK.none]: 0, [CHECK.crc32]: 4, [CHECK.crc64]: 8, [CHECK.sha256]: 32 };
@@ -45,11 +46,11 @@ export async function* decode(input: ChunkReader, warn: Warn): AsyncGenerator<Bu
   const output = new Output();
   do {
     // Streams with windows of different sizes fragment the decoder's heap, which never shrinks.
-    if (wasm.memoryBytes > 2 * MAX_WINDOW) wasm = await XzWasm.create();
+    if (wasm.memoryBytes > 1.5 * MAX_WINDOW) wasm = await XzWasm.create();
     const flags = await readStreamFlags(input);
     const stream = { input, wasm, output, check: flags.readUInt16BE(), index: new ExpectedIndex() };
     const decoderFlags = stream.check === CHECK.sha256 ? Buffer.of(0, CHECK.none) : flags;
-    wasm.startStream(Buffer.concat([MAGIC, decoderFlags, uint32(crc32(decoderFlags))]));
+    wasm.startStream(Buffer.concat([MAGIC, decoderFlags, uint32(crc32(decoderFlags))]), MAX_WINDOW);
     // The index starts with a zero, which no block does.
     while ((await input.peek(1))[0]) yield* decodeBlock(stream);
     await stream.index.verify(input, flags);

@@ -1,7 +1,7 @@
-import { linkSync, lstatSync, lutimesSync, mkdirSync, readdirSync, readlinkSync, rmSync, symlinkSync } from 'node:fs';
+import { linkSync, lstatSync, mkdirSync, readdirSync, readlinkSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { pace } from '../../pace.ts';
-import { copyFile, fileTime } from './files.ts';
+import { copyFile, secondsIn, setTime } from './files.ts';
 import { note, type Place } from './journal.ts';
 
 /**
@@ -53,7 +53,7 @@ export class Annexes {
       for (const name of readdirSync(from)) await this.#copy(join(from, name), join(to, name), join(finalPath, name));
     } else if (stats.isSymbolicLink()) {
       symlinkSync(readlinkSync(from), to);
-      lutimesSync(to, new Date(), fileTime(Number(stats.mtimeNs) / 1e9));
+      setTime(to, secondsIn(stats));
     } else if (!this.#copied.get(stats.ino)?.some((earlier) => linked(earlier, to))) {
       await copyFile(from, to, this.#signal);
       if (stats.nlink > 1) this.#copied.set(stats.ino, [to, finalPath]);

@@ -1,4 +1,4 @@
-import { chmodSync, lutimesSync, mkdirSync, type Stats } from 'node:fs';
+import { chmodSync, lstatSync, mkdirSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import type { DirectoryNode, PathTree } from '../../check/path-tree.ts';
 import { errnoOf } from '../../errors.ts';
@@ -9,8 +9,7 @@ import type { Warn, WarningCode } from '../../report.ts';
 import { systemError } from '../../system-error.ts';
 import { quote } from '../../text.ts';
 import { Annexes } from './annexes.ts';
-import { restoreTimes } from './destination.ts';
-import { fileTime, rename } from './files.ts';
+import { rename, secondsIn, setTime } from './files.ts';
 import { note } from './journal.ts';
 import { type Move, planMoves } from './plan.ts';
 import type { Staging } from './staging.ts';
@@ -33,7 +32,7 @@ export class Commit {
   readonly #context: Context;
   readonly #annexes: Annexes;
   /** The directories that were already there. */
-  readonly #merged = new Map<DirectoryNode, Stats>();
+  readonly #merged = new Map<DirectoryNode, { mode: number; seconds: number }>();
   readonly #unlocked = new Set<DirectoryNode>();
   /** Each rename so far, as its two paths. */
   readonly #renames: [string, string][] = [];
@@ -46,7 +45,7 @@ export class Commit {
   async run(tree: PathTree, warn: Warn): Promise<void> {
     const { staging, overwrite, signal } = this.#context;
     try {
-      const onMerge = (directory: DirectoryNode, found: Stats) => this.#merge(directory, found);
+      const onMerge = (directory: DirectoryNode) => this.#merge(directory);
       await this.#moveAll(await planMoves(tree, { destination: staging.destination, overwrite, signal, onMerge }));
     } catch (error) {
       this.#rollBack();
@@ -73,11 +72,17 @@ export class Commit {
     return this.#context.staging.destination + sep + path;
   }
 
-  #merge(directory: DirectoryNode, found: Stats): void {
+  #merge(directory: DirectoryNode): void {
+    const stats = lstatSync(this.#final(directory.path), { bigint: true });
+    const found = { mode: Number(stats.mode), seconds: secondsIn(stats) };
     this.#merged.set(directory, found);
     // Read-only here and in the archive: an earlier run made it so. One that only the user made read-only stays so.
     const isLocked = (mode: number) => (mode & OWNER) !== OWNER;
-    if (isLocked(found.mode) && isLocked(directory.metadata?.mode ?? OWNER) && found.uid === process.geteuid?.()) {
+    if (
+      isLocked(found.mode) &&
+      isLocked(directory.metadata?.mode ?? OWNER) &&
+      Number(stats.uid) === process.geteuid?.()
+    ) {
       chmodSync(this.#final(directory.path), found.mode | OWNER);
       this.#unlocked.add(directory);
     }
@@ -145,7 +150,7 @@ export class Commit {
     if (!this.stranded) undo(() => this.#annexes.remove());
     for (const [directory, found] of [...this.#merged].reverse()) {
       const path = this.#final(directory.path);
-      if (this.#renames.length > 0 || this.#annexes.used) undo(() => restoreTimes(path, found));
+      if (this.#renames.length > 0 || this.#annexes.used) undo(() => setTime(path, found.seconds));
       if (this.#unlocked.has(directory)) undo(() => chmodSync(path, found.mode));
     }
   }
@@ -158,7 +163,7 @@ export class Commit {
       if (found && this.#unlocked.has(directory)) chmodSync(path, found.mode);
       return;
     }
-    lutimesSync(path, Date.now() / 1000, fileTime(metadata.seconds));
+    setTime(path, metadata.seconds);
     const wanted = metadata.mode & 0o777 & ~umask;
     const actual = (found?.mode ?? (this.#context.stagedModes.get(directory.path) ?? 0) & ~umask) & 0o777;
     // The setgid or sticky bit of a directory that was there is the user's, not the archive's.

@@ -1,12 +1,12 @@
 // Staging has to make the destination, or at least touches its time. Both are undone if nothing is committed.
-import { mkdirSync, rmdirSync, statSync, utimesSync } from 'node:fs';
+import { type BigIntStats, mkdirSync, realpathSync, rmdirSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { fileTime } from './files.ts';
+import { secondsIn, setTime } from './files.ts';
 
 interface Touched {
   users: number;
   /** Absent if the directory was not there. */
-  before: { atimeMs: number; mtimeMs: number } | undefined;
+  before: BigIntStats | undefined;
   changed: boolean;
 }
 
@@ -19,7 +19,7 @@ export function enter(destination: string): (changed: boolean) => void {
   for (let directory = destination; ; directory = dirname(directory)) {
     const state = touched.get(directory) ?? {
       users: 0,
-      before: statSync(directory, { throwIfNoEntry: false }),
+      before: statSync(directory, { throwIfNoEntry: false, bigint: true }),
       changed: false,
     };
     chain.push([directory, state]);
@@ -49,13 +49,9 @@ export function enter(destination: string): (changed: boolean) => void {
 
 function restore(directory: string, { before }: Touched): void {
   try {
-    if (before) restoreTimes(directory, before);
+    if (before) setTime(realpathSync(directory), secondsIn(before));
     else rmdirSync(directory);
   } catch {
     // Another process uses it by now, or it is another user's.
   }
-}
-
-export function restoreTimes(directory: string, { atimeMs, mtimeMs }: { atimeMs: number; mtimeMs: number }): void {
-  utimesSync(directory, fileTime(atimeMs / 1000), fileTime(mtimeMs / 1000));
 }

@@ -1,5 +1,6 @@
 // Calls are synchronous: on small files, a trip to the thread pool costs several times the call itself.
 import {
+  type BigIntStats,
   chmodSync,
   closeSync,
   constants,
@@ -7,11 +8,11 @@ import {
   ftruncateSync,
   futimesSync,
   lstatSync,
+  lutimesSync,
   openSync,
   readSync,
   renameSync,
   type Stats,
-  utimesSync,
   writeSync,
 } from 'node:fs';
 import { ArchiveBody, hole, isHole } from '../../body.ts';
@@ -19,6 +20,7 @@ import { HOST_PLATFORM, type Platform } from '../../check/platform-names.ts';
 import { isAllZeros } from '../../chunks.ts';
 import { errnoOf } from '../../errors.ts';
 import { pace } from '../../pace.ts';
+import { secondsOf } from '../../time.ts';
 import type { Pending } from '../target.ts';
 
 const COPY_STEP = 64 * 1024;
@@ -27,8 +29,17 @@ const BRIEF_ON_WINDOWS = ['EPERM', 'EACCES', 'EBUSY'];
 const RENAME_DELAYS_MS = [10, 20, 50, 100, 200, 500, 1000, 2000, 4000];
 
 /** Seconds as Node's utimes calls want them. They take a negative number for the present, but not a negative string. */
-export function fileTime(seconds: number): number | string {
+function fileTime(seconds: number): number | string {
   return seconds < 0 ? String(seconds) : seconds;
+}
+
+/** The time in `stats`, in seconds, such that setting it again changes no more than the nanoseconds. */
+export function secondsIn({ mtimeNs }: BigIntStats): number {
+  return secondsOf(Number(mtimeNs / 1000n));
+}
+
+export function setTime(path: string, seconds: number): void {
+  lutimesSync(path, Date.now() / 1000, fileTime(seconds));
 }
 
 export function lstatIfThere(path: string): Stats | undefined {
@@ -76,13 +87,15 @@ function writeAt(fd: number, piece: Uint8Array, position: number): number {
 
 /** Copies a staged file with its mode, time and holes. */
 export async function copyFile(from: string, to: string, signal: AbortSignal): Promise<void> {
-  const { mode, mtimeMs, size, blocks } = lstatSync(from);
+  const stats = lstatSync(from, { bigint: true });
+  const { size, blocks } = stats;
+  const mode = Number(stats.mode);
   const unreadable = (mode & 0o400) === 0;
   if (unreadable) chmodSync(from, mode | 0o400);
-  if (size <= COPIED_AT_ONCE && blocks * 512 >= size) {
+  if (size <= COPIED_AT_ONCE && blocks * 512n >= size) {
     copyFileSync(from, to, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
-    utimesSync(to, Date.now() / 1000, fileTime(mtimeMs / 1000));
-  } else await createFile(to, readWithHoles(from, signal), mode, mtimeMs / 1000);
+    setTime(to, secondsIn(stats));
+  } else await createFile(to, readWithHoles(from, signal), mode, secondsIn(stats));
   if (unreadable) for (const path of [from, to]) chmodSync(path, mode);
 }
 

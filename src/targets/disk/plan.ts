@@ -21,7 +21,7 @@ interface Survey {
   overwrite: Settings['overwrite'];
   signal: AbortSignal;
   /** Told of each directory that is already there, before it is looked into. */
-  onMerge?: (directory: DirectoryNode, found: Stats) => void;
+  onMerge?: (directory: DirectoryNode) => void;
 }
 
 /** Compares the archive's tree with the destination, from the top down and so never through a symlink. */
@@ -34,7 +34,7 @@ export async function planMoves(tree: PathTree, { destination, overwrite, signal
       await pace(signal);
       const found = inspect(destination, node.path);
       if (found?.isDirectory() && node.kind === 'directory') {
-        onMerge?.(node, found);
+        onMerge?.(node);
         merged.push(node);
       } else if (!found || mayReplace(node, found, overwrite)) moves.push({ node, replaces: found !== undefined });
     }

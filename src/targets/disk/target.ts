@@ -1,4 +1,4 @@
-import { linkSync, lutimesSync, mkdirSync, statSync, symlinkSync, unlinkSync, writeFileSync } from 'node:fs';
+import { linkSync, mkdirSync, statSync, symlinkSync, unlinkSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { PathTree } from '../../check/path-tree.ts';
 import { HOST_PLATFORM } from '../../check/platform-names.ts';
@@ -11,7 +11,7 @@ import { quote } from '../../text.ts';
 import { exactSeconds } from '../../time.ts';
 import type { Pending, Target } from '../target.ts';
 import { Commit } from './commit.ts';
-import { copyFile, createFile, fileTime } from './files.ts';
+import { copyFile, createFile, setTime } from './files.ts';
 import { withLock } from './lock.ts';
 import { inspect, planMoves } from './plan.ts';
 import { Staging } from './staging.ts';
@@ -108,7 +108,7 @@ export class DiskTarget implements Target {
   symlink(entry: CheckedEntry, toDirectory: boolean): Pending {
     return this.#write(entry.path, false, (to) => {
       symlinkSync(entry.linkTarget ?? '', to, toDirectory ? 'dir' : 'file');
-      lutimesSync(to, Date.now() / 1000, fileTime(exactSeconds(entry)));
+      setTime(to, exactSeconds(entry));
     });
   }
 

@@ -60,16 +60,16 @@ test.each([3, 4096])('reads padded streams of different settings in pieces of %i
 });
 
 test('reads streams whose windows keep growing', async () => {
-  const codes = [24, 25, 26, 27, 28, 12];
+  const codes = [24, 25, 26, 27, 28, 29, 30, 12];
   const streams = Buffer.concat(codes.map((windowCode) => withHeaders({ windowCode })));
   await expectDecoded(decode, streams, Buffer.concat(codes.map(() => plain)));
 });
 
-test('takes a window of 64 MiB and refuses the next size from the header', async () => {
-  await expectDecoded(decode, withHeaders({ windowCode: 28 }), plain);
-  expect(await outcome(decode, withHeaders({ windowCode: 29 }).subarray(0, 24))).toEqual({
+test('takes a window of 128 MiB and refuses the next size from the header', async () => {
+  await expectDecoded(decode, withHeaders({ windowCode: 30 }), plain);
+  expect(await outcome(decode, withHeaders({ windowCode: 31 }).subarray(0, 24))).toEqual({
     code: 'limit-exceeded',
-    message: expect.stringMatching(/96 MiB.*64 MiB/),
+    message: expect.stringMatching(/192 MiB.*128 MiB/),
   });
 });
 
