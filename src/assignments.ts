@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { UntarError } from './errors.ts';
+import { invalidOption, UntarError } from './errors.ts';
 import { destinationOf, fillTemplate, isS3, parseS3, type S3Address } from './location.ts';
 import type { Settings } from './options.ts';
 import type { Source } from './sources/source.ts';
@@ -18,8 +18,9 @@ export interface Assignment {
 /** Fills in the templates, and throws `invalid-option` for options that do not suit these archives. */
 export function assign(sources: readonly Source[], settings: Settings): Assignment[] {
   if (settings.sha256 && sources.length > 1)
-    throw invalid(`sha256 is for one archive, but there are ${sources.length}`);
-  if (settings.sha256 && sources.some((source) => 'entries' in source)) throw invalid('sha256 needs a source of bytes');
+    throw invalidOption(`sha256 is for one archive, but there are ${sources.length}`);
+  if (settings.sha256 && sources.some((source) => 'entries' in source))
+    throw invalidOption('sha256 needs a source of bytes');
 
   const assignments = sources.map((source) => assignOne(source, settings));
   const archives = new Set(sources.map((source) => (isS3(source.label) ? source.label : resolve(source.label))));
@@ -31,9 +32,9 @@ export function assign(sources: readonly Source[], settings: Settings): Assignme
     if (first) first.sharesManifest = assignment.sharesManifest = true;
     else firstUsers.set(manifest, assignment);
     if (manifest.endsWith('/') || (isS3(manifest) && !parseS3(manifest).key))
-      throw invalid('manifest needs a file name');
+      throw invalidOption('manifest needs a file name');
     if (archives.has(isS3(manifest) ? manifest : resolve(manifest)))
-      throw invalid(`manifest ${quote(manifest)} is the archive itself`);
+      throw invalidOption(`manifest ${quote(manifest)} is the archive itself`);
   }
   if (settings.prune) checkApart(assignments.filter(({ refusal }) => !refusal).map(({ destination }) => destination));
   return assignments;
@@ -63,11 +64,7 @@ function assignOne(source: Source, { destination, manifest }: Settings): Assignm
 function checkApart(prefixes: string[]): void {
   const shared = prefixes.sort().find((prefix, index) => prefixes[index + 1]?.startsWith(prefix));
   if (shared)
-    throw invalid(
-      `with prune, each archive would delete the others' files in ${quote(shared)}. Put {name} in destination`,
+    throw invalidOption(
+      `with prune, each archive would delete the others' files in ${quote(shared)}. Give each a prefix that lies outside the others'`,
     );
-}
-
-function invalid(message: string): UntarError {
-  return new UntarError('invalid-option', message);
 }

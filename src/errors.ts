@@ -64,6 +64,10 @@ export function entryError(code: ErrorCode, path: string, problem: string): Unta
   return new UntarError(code, `${quote(path)} ${problem}`, { path });
 }
 
+export function invalidOption(message: string): UntarError {
+  return new UntarError('invalid-option', message);
+}
+
 /** Gives a foreign error a code and a context. An UntarError has both already and passes through. */
 export function withCode(error: unknown, code: ErrorCode, context: string, path?: string): UntarError {
   if (error instanceof UntarError) return error;

@@ -1,7 +1,7 @@
 import { Limits } from './check/limits.ts';
 import { applyMap, type EntryCheck, type EntryMap } from './custom.ts';
 import type { Entry } from './entry.ts';
-import { UntarError } from './errors.ts';
+import { invalidOption, UntarError } from './errors.ts';
 import { type Options, parseOptions, unknownOption } from './options.ts';
 import { normalise } from './paths.ts';
 import type { Progress, Report, Warning } from './report.ts';
@@ -33,9 +33,9 @@ const READ_OPTIONS = ['nameEncoding', 'allowUnterminated', 'maxEntries', 'maxSiz
 export async function extract(options: ExtractOptions): Promise<Report> {
   const { source, map, checks, onProgress, signal, ...rest } = options ?? {};
   const settings = parseOptions(rest);
-  if (checks !== undefined && !Array.isArray(checks)) throw new UntarError('invalid-option', 'checks must be an array');
+  if (checks !== undefined && !Array.isArray(checks)) throw invalidOption('checks must be an array');
   if ([map, onProgress, ...(checks ?? [])].some((hook) => hook !== undefined && typeof hook !== 'function')) {
-    throw new UntarError('invalid-option', 'map, onProgress and each of checks must be functions');
+    throw invalidOption('map, onProgress and each of checks must be functions');
   }
 
   const scope = openScope(signal);
@@ -73,8 +73,7 @@ export async function* readEntries(
   const scope = openScope(signal);
   try {
     const [only, another] = await sourcesOf(source, scope.signal);
-    if (!only || another)
-      throw new UntarError('invalid-option', 'readEntries takes one archive, but source names several');
+    if (!only || another) throw invalidOption('readEntries takes one archive, but source names several');
     const reading = new Reading(only, { settings, limits, warn: onWarning, signal: scope.signal });
     for await (const entry of await reading.entries()) {
       limits.addEntry(entry.path, entry.size);
@@ -105,8 +104,7 @@ export async function* mapEntries(
 
 /** A signal that fires with the caller's, or when the call is over: that is what releases a source. */
 function openScope(signal: AbortSignal | undefined): { signal: AbortSignal; close(): void } {
-  if (signal !== undefined && !(signal instanceof AbortSignal))
-    throw new UntarError('invalid-option', 'signal must be an AbortSignal');
+  if (signal !== undefined && !(signal instanceof AbortSignal)) throw invalidOption('signal must be an AbortSignal');
   const over = new AbortController();
   return { signal: signal ? AbortSignal.any([signal, over.signal]) : over.signal, close: () => over.abort() };
 }

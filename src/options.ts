@@ -1,5 +1,5 @@
 import { parseTopDirectory } from './check/tarbomb.ts';
-import { messageOf, UntarError } from './errors.ts';
+import { invalidOption, messageOf, type UntarError } from './errors.ts';
 import { isS3, parseLocation } from './location.ts';
 import * as kinds from './option-values.ts';
 import { parseGlob } from './remap/glob.ts';
@@ -227,7 +227,7 @@ export function parseOptions(given: Readonly<Record<string, unknown>>, spell = (
 
   const misplaced = OPTION_NAMES.find((name) => OPTIONS[name].s3Only && settings[name]);
   if (misplaced && !isS3(settings.destination)) {
-    throw new UntarError('invalid-option', `${spell(misplaced)} needs an s3:// destination`);
+    throw invalidOption(`${spell(misplaced)} needs an s3:// destination`);
   }
   return settings;
 }
@@ -240,13 +240,13 @@ export function parseValue<T>(name: string, kind: kinds.Kind<T>, value: unknown)
     return kind.parse(value);
   } catch (cause) {
     const shown = typeof value === 'object' || kind.shape === 'list' ? '' : ` ${quote(String(value).trim())}`;
-    throw new UntarError('invalid-option', `invalid ${name}${shown}: ${printable(messageOf(cause))}`, { cause });
+    throw invalidOption(`invalid ${name}${shown}: ${printable(messageOf(cause))}`, { cause });
   }
 }
 
 export function unknownOption(typed: string, known: readonly string[]): UntarError {
   const near = nearest(typed, known);
-  return new UntarError('invalid-option', `unknown option ${quote(typed)}${near ? `. Did you mean ${near}?` : ''}`);
+  return invalidOption(`unknown option ${quote(typed)}${near ? `. Did you mean ${near}?` : ''}`);
 }
 
 export function isBlank(value: unknown): boolean {

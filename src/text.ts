@@ -36,6 +36,30 @@ export function count(number: number, one: string, many = `${one}s`): string {
   return `${formatNumber(number)} ${number === 1 ? one : many}`;
 }
 
+export function formatDuration(milliseconds: number): string {
+  return milliseconds < 1000 ? `${milliseconds} ms` : `${(milliseconds / 1000).toFixed(1)} s`;
+}
+
+/** `2 files (114 B), 1 link`. */
+export function formatCounts(totals: Record<'files' | 'directories' | 'links' | 'skipped' | 'bytes', number>): string {
+  const { files, directories, links, skipped, bytes } = totals;
+  const parts = [
+    `${count(files, 'file')} (${formatBytes(bytes)})`,
+    directories > 0 && count(directories, 'directory', 'directories'),
+    links > 0 && count(links, 'link'),
+    skipped > 0 && count(skipped, 'skipped', 'skipped'),
+  ];
+  return parts.filter(Boolean).join(', ');
+}
+
+/** JSON in which nothing can act on a terminal or, as `##[` would, on an Actions runner. */
+export function safeJson(value: unknown, indent?: number): string {
+  const escaped = (sign: string) => (sign === '\n' ? sign : `\\u${sign.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  return JSON.stringify(value, null, indent)
+    .replace(UNPRINTABLE, escaped)
+    .replace(/#(?=#\[)/g, escaped);
+}
+
 /** The candidate that `typed` was most likely meant to be, if any is close. */
 export function nearest(typed: string, candidates: readonly string[]): string | undefined {
   const fold = (text: string) => text.toLowerCase().replace(/[^a-z0-9]/g, '');

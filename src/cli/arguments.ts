@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { UntarError } from '../errors.ts';
+import { invalidOption } from '../errors.ts';
 import { expandHome } from '../home.ts';
 import { boolean } from '../option-values.ts';
 import { kebabCase, OPTION_NAMES, OPTIONS, parseValue, unknownOption } from '../options.ts';
@@ -67,8 +67,7 @@ function flagAndValue({ name, rawName, value, inlineValue }: Token): [string, st
     return [name.slice(3), false];
   if (typeOf(name) === 'boolean') return [name, parseValue(rawName, boolean, value ?? true)];
   if (typeOf(name) === undefined) {
-    if (/^-[xzjJfv]$/.test(rawName))
-      throw new UntarError('invalid-option', `tar's ${rawName} is not needed: just name the archive`);
+    if (/^-[xzjJfv]$/.test(rawName)) throw invalidOption(`tar's ${rawName} is not needed: just name the archive`);
     throw unknownOption(
       rawName,
       Object.keys(SYNTAX).map((flag) => `--${flag}`),
@@ -76,7 +75,7 @@ function flagAndValue({ name, rawName, value, inlineValue }: Token): [string, st
   }
   // An empty value is an unset shell variable, and must not quietly mean the default directory or no digest.
   if (value === undefined || value.trim() === '' || (!inlineValue && value.startsWith('--'))) {
-    throw new UntarError('invalid-option', `${rawName} needs a value`);
+    throw invalidOption(`${rawName} needs a value`);
   }
   return [name, value];
 }

@@ -2,7 +2,7 @@ import { destinationOf } from '../location.ts';
 import type { ArchiveReport, Outcome } from '../report.ts';
 import type { Hooks } from '../run.ts';
 import type { Source } from '../sources/source.ts';
-import { count, formatBytes, printable } from '../text.ts';
+import { count, formatCounts, formatDuration, printable } from '../text.ts';
 import type { Call } from './arguments.ts';
 import { listingLine } from './listing.ts';
 import { ProgressBar } from './progress-bar.ts';
@@ -15,15 +15,6 @@ export function complain(level: keyof typeof COLOURS, message: string, code?: st
   const label = code ? `${level} (${code}):` : `${level}:`;
   const coloured = stderr.isTTY && !env.NO_COLOR && env.TERM !== 'dumb';
   stderr.write(`${coloured ? `\x1b[1;${COLOURS[level]}m${label}\x1b[0m` : label} ${message}\n`);
-}
-
-/** JSON with the characters that a terminal would obey written as escapes. */
-export function printJson(value: unknown): void {
-  const escaped = (character: string) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  const json = JSON.stringify(value, null, 2).replace(/[^\n -~]/g, (sign) =>
-    printable(sign) === sign ? sign : escaped(sign),
-  );
-  process.stdout.write(`${json}\n`);
 }
 
 /** What the command prints as a run goes. */
@@ -51,15 +42,7 @@ function printWarnings({ source, warnings, moreWarnings }: ArchiveReport): void 
 }
 
 function resultLine(report: ArchiveReport): string {
-  const { files, directories, links, skipped, bytes, durationMs } = report;
-  const parts = [
-    `${count(files, 'file')} (${formatBytes(bytes)})`,
-    directories > 0 && count(directories, 'directory', 'directories'),
-    links > 0 && count(links, 'link'),
-    skipped > 0 && count(skipped, 'skipped', 'skipped'),
-  ];
   const [source, destination] = [report.source, report.destination].map(printable);
   const action = report.status === 'checked' ? `Checked ${source} for` : `Extracted ${source} to`;
-  const time = durationMs < 1000 ? `${durationMs} ms` : `${(durationMs / 1000).toFixed(1)} s`;
-  return `${action} ${destination}: ${parts.filter(Boolean).join(', ')} in ${time}\n`;
+  return `${action} ${destination}: ${formatCounts(report)} in ${formatDuration(report.durationMs)}\n`;
 }

@@ -1,12 +1,13 @@
 import { constants } from 'node:os';
 import metadata from '../../package.json' with { type: 'json' };
-import { errnoOf, UntarError } from '../errors.ts';
+import { errnoOf, invalidOption, UntarError } from '../errors.ts';
 import { kebabCase, parseOptions } from '../options.ts';
 import { extractArchives } from '../run.ts';
 import { resolveSources } from '../sources/resolve.ts';
+import { safeJson } from '../text.ts';
 import { type Call, parseArguments } from './arguments.ts';
 import { helpText } from './help.ts';
-import { complain, outputHooks, printJson } from './output.ts';
+import { complain, outputHooks } from './output.ts';
 
 const EXIT = { ok: 0, failed: 1, wrongCall: 2 };
 
@@ -29,9 +30,8 @@ export async function run(args: string[]): Promise<number> {
 }
 
 async function unpack({ archives, options, flags }: Call): Promise<number> {
-  if (archives.length === 0) throw new UntarError('invalid-option', 'name an archive, or - for standard input');
-  if (flags.list && flags.json)
-    throw new UntarError('invalid-option', 'for a list in JSON, use --dry-run --manifest FILE');
+  if (archives.length === 0) throw invalidOption('name an archive, or - for standard input');
+  if (flags.list && flags.json) throw invalidOption('for a list in JSON, use --dry-run --manifest FILE');
   // One archive at a time, or their lines would be mixed.
   const listing = flags.list ? { dryRun: true, concurrency: 1 } : {};
   const settings = parseOptions({ ...options, ...listing }, (name) => `--${kebabCase(name)}`);
@@ -50,7 +50,7 @@ async function unpack({ archives, options, flags }: Call): Promise<number> {
     ...outputHooks(flags, settings.destination),
     signal: stop.signal,
   });
-  if (flags.json) printJson(report);
+  if (flags.json) process.stdout.write(`${safeJson(report, 2)}\n`);
   if (report.ok) return EXIT.ok;
   return received ? 128 + constants.signals[received] : EXIT.failed;
 }

@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { asEntry, sized } from '../custom.ts';
 import type { Entry } from '../entry.ts';
-import { UntarError } from '../errors.ts';
+import { invalidOption } from '../errors.ts';
 import { interruptible } from './interruptible.ts';
 import { resolveSources } from './resolve.ts';
 import type { EntrySource, Source } from './source.ts';
@@ -25,10 +25,7 @@ export async function sourcesOf(input: SourceInput, signal: AbortSignal): Promis
   if (names.length > 0 && names.every(isName)) return resolveSources(names.map(specOf));
   if (input instanceof Uint8Array) return [{ ...streamSource(() => [input], STREAM), rereadable: true }];
   if (typeof input !== 'object' || input === null || !(Symbol.asyncIterator in input || Symbol.iterator in input)) {
-    throw new UntarError(
-      'invalid-option',
-      'source must be a path, a URL, bytes, a stream of bytes or an iterable of entries',
-    );
+    throw invalidOption('source must be a path, a URL, bytes, a stream of bytes or an iterable of entries');
   }
   releaseWith(signal, input as object);
   const { readableObjectMode, getReader } = input as { readableObjectMode?: boolean; getReader?: unknown };

@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { basename, isAbsolute, join, sep } from 'node:path';
-import { UntarError } from '../errors.ts';
+import { invalidOption, UntarError } from '../errors.ts';
 import { hasTarballEnding, isS3, isUrl, parseS3 } from '../location.ts';
 import { systemError } from '../system-error.ts';
 import { quote } from '../text.ts';
@@ -16,7 +16,7 @@ interface Options {
 /** The archives that a user's words stand for: files, globs, directories, `-`, URLs and `s3://` keys, in order. */
 export async function resolveSources(specs: readonly string[], options: Options = {}): Promise<ByteSource[]> {
   if (specs.indexOf('-') !== specs.lastIndexOf('-')) {
-    throw new UntarError('invalid-option', 'standard input can be read only once');
+    throw invalidOption('standard input can be read only once');
   }
   return (await Promise.all(specs.map((spec) => resolveOne(spec, options)))).flat();
 }
@@ -26,17 +26,13 @@ async function resolveOne(spec: string, options: Options): Promise<ByteSource[]>
   if (isUrl(spec)) return [(await import('./url.ts')).urlSource(spec, options)];
   if (isS3(spec)) {
     const object = parseS3(spec);
-    if (/(^|\/)$/.test(object.key))
-      throw new UntarError('invalid-option', `${quote(spec)} is a prefix, not an archive's key`);
+    if (/(^|\/)$/.test(object.key)) throw invalidOption(`${quote(spec)} is a prefix, not an archive's key`);
     return [(await import('./s3.ts')).s3Source(object)];
   }
   // Taken for a path, a mistyped address would be shown whole, with its password and query.
   if (/\w\w:\/\/|^\s*(https?|s3):/i.test(spec) && !kindOf(spec)) {
     const shown = quote((await import('./url.ts')).withoutSecrets(spec));
-    throw new UntarError(
-      'invalid-option',
-      `invalid archive ${shown}: an address begins with https://, http:// or s3://`,
-    );
+    throw invalidOption(`invalid archive ${shown}: an address begins with https://, http:// or s3://`);
   }
 
   const kind = kindOf(spec);
@@ -47,9 +43,9 @@ async function resolveOne(spec: string, options: Options): Promise<ByteSource[]>
     const problem = kind
       ? 'the directory holds no file named like a tarball (.tar, .tgz, .tar.zst ...)'
       : 'no file matches';
-    return [failing(spec, new UntarError('source-failed', problem))];
+    return [failingSource(spec, new UntarError('source-failed', problem))];
   } catch (error) {
-    return [failing(spec, systemError(error, 'source-failed', 'cannot list it'))];
+    return [failingSource(spec, systemError(error, 'source-failed', 'cannot list it'))];
   }
 }
 
@@ -69,6 +65,6 @@ async function matches(pattern: string): Promise<string[]> {
 }
 
 /** Stands in for archives that were not found, so that the report has the failure and the others still run. */
-function failing(spec: string, error: UntarError): ByteSource {
-  return { label: spec, fileName: basename(spec), rereadable: true, open: () => Promise.reject(error) };
+export function failingSource(label: string, error: UntarError): ByteSource {
+  return { label, fileName: basename(label), rereadable: true, open: () => Promise.reject(error) };
 }
