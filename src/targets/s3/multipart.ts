@@ -1,5 +1,5 @@
 // Not @aws-sdk/lib-storage: it cannot continue an upload, copy parts, or share a budget of bytes between files.
-import { createHash } from 'node:crypto';
+import { createHash, subtle } from 'node:crypto';
 import {
   AbortMultipartUploadCommand,
   CompleteMultipartUploadCommand,
@@ -159,8 +159,17 @@ export class Multipart {
     return (await headObject(this.#traffic, key))?.ETag === etag;
   }
 
-  #send(index: number, Body: Buffer) {
+  async #send(index: number, Body: Buffer) {
     const command = new UploadPartCommand({ ...this.#address(), PartNumber: index + 1, Body });
+    // The signer would hash the part on the main thread, which is what limits a large file.
+    const digest = Buffer.from(await subtle.digest('SHA-256', Body)).toString('hex');
+    command.middlewareStack.add(
+      (next) => (args) => {
+        (args.request as { headers: Record<string, string> }).headers['x-amz-content-sha256'] = digest;
+        return next(args);
+      },
+      { step: 'build' },
+    );
     return this.#request((abortSignal) => s3Client().send(command, { abortSignal }));
   }
 
