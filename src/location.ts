@@ -1,5 +1,6 @@
 // The places that users name: directories, s3:// addresses, and templates for either.
 import { UntarError } from './errors.ts';
+import { parentOf } from './paths.ts';
 import type { Source } from './sources/source.ts';
 import { nearest, quote } from './text.ts';
 
@@ -56,7 +57,7 @@ export function fillTemplate(template: string, source: Pick<Source, 'fileName' |
     name: source.fileName.replace(ENDINGS, '') || source.fileName,
     bucket,
     key,
-    dir: key?.slice(0, Math.max(key.lastIndexOf('/'), 0)),
+    dir: key && parentOf(key),
   };
   return template.replace(/\{(\w+)\}(\/?)/g, (_, name: string, slash: string) => {
     const value = values[name.toLowerCase()];

@@ -97,3 +97,8 @@ export function blankReport(source: string, destination: string, status: Archive
 export function reportOf(archives: ArchiveReport[]): Report {
   return { ok: archives.every((archive) => archive.status !== 'failed'), archives };
 }
+
+/** For a list that may be cut short. */
+export function failedFirst(archives: readonly ArchiveReport[]): ArchiveReport[] {
+  return archives.toSorted((a, b) => Number(b.status === 'failed') - Number(a.status === 'failed'));
+}

@@ -5,6 +5,7 @@ import { distance } from 'fastest-levenshtein';
 const UNPRINTABLE = /[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
 const SHORT_ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 const LONGEST_QUOTE = 300;
+export const MOST_NAMES_SHOWN = 20;
 
 /** Makes text safe to show on one line of a terminal or a log. */
 export function printable(text: string): string {
@@ -18,6 +19,12 @@ export function printable(text: string): string {
 export function quote(text: string): string {
   const half = LONGEST_QUOTE / 2;
   return `"${printable(text.length > LONGEST_QUOTE ? `${text.slice(0, half)}…${text.slice(-half)}` : text)}"`;
+}
+
+/** `"a", "b" and 3 more`. */
+export function someOf(names: string[], total = names.length): string {
+  const shown = names.slice(0, MOST_NAMES_SHOWN);
+  return shown.map(quote).join(', ') + (total > shown.length ? ` and ${formatNumber(total - shown.length)} more` : '');
 }
 
 export function formatBytes(bytes: number): string {
@@ -54,10 +61,13 @@ export function formatCounts(totals: Record<'files' | 'directories' | 'links' | 
 
 /** JSON in which nothing can act on a terminal or, as `##[` would, on an Actions runner. */
 export function safeJson(value: unknown, indent?: number): string {
-  const escaped = (sign: string) => (sign === '\n' ? sign : `\\u${sign.charCodeAt(0).toString(16).padStart(4, '0')}`);
   return JSON.stringify(value, null, indent)
-    .replace(UNPRINTABLE, escaped)
-    .replace(/#(?=#\[)/g, escaped);
+    .replace(UNPRINTABLE, (sign) => (sign === '\n' ? sign : jsonEscape(sign)))
+    .replace(/#(?=#\[)/g, jsonEscape);
+}
+
+export function jsonEscape(sign: string): string {
+  return `\\u${sign.charCodeAt(0).toString(16).padStart(4, '0')}`;
 }
 
 /** The candidate that `typed` was most likely meant to be, if any is close. */

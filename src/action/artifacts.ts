@@ -1,14 +1,16 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import picomatch from 'picomatch';
 import { UntarError, withCode } from '../errors.ts';
 import { fileSource } from '../sources/file.ts';
+import { failingSource } from '../sources/resolve.ts';
 import type { ByteSource } from '../sources/source.ts';
-import { formatBytes, nearest, quote } from '../text.ts';
-import type { Step } from './run.ts';
+import { formatBytes, nearest, quote, someOf } from '../text.ts';
+import type { Step } from './step.ts';
 import { callToolkit } from './toolkit.ts';
 import type { Operations } from './toolkit-process.ts';
-import { isZip, someOf, tarballsInZip } from './zip.ts';
+import { isZip, tarballsInZip } from './zip.ts';
 
 type Artifact = Awaited<ReturnType<Operations['listArtifacts']>>[number];
 
@@ -21,19 +23,15 @@ export async function artifactSources(step: Step): Promise<ByteSource[]> {
   try {
     artifacts = await list(step);
   } catch (error) {
-    return patterns.map((pattern) => failing(pattern, error));
+    return patterns.map((pattern) => failed(pattern, error));
   }
   const matches = patterns.map((pattern) => matching(pattern, artifacts));
   const missing = patterns.filter((_, index) => matches[index]?.length === 0);
-  const queue = [...new Set(matches.flat())].entries();
-  const found: ByteSource[][] = [];
-  const work = async () => {
-    for (const [index, artifact] of queue) {
-      found[index] = await tarballsOf(artifact, step).catch((error) => [failing(artifact.name, error)]);
-    }
-  };
-  await Promise.all(Array.from({ length: DOWNLOADS_AT_ONCE }, work));
-  return [...found.flat(), ...missing.map((pattern) => failing(pattern, noMatch(pattern, artifacts, step)))];
+  const sourcesOf = (artifact: Artifact) => tarballsOf(artifact, step).catch((error) => [failed(artifact.name, error)]);
+  const found: ByteSource[] = await Readable.from(new Set(matches.flat()))
+    .flatMap(sourcesOf, { concurrency: DOWNLOADS_AT_ONCE })
+    .toArray();
+  return [...found, ...missing.map((pattern) => failed(pattern, noMatch(pattern, artifacts, step)))];
 }
 
 async function list(step: Step): Promise<Artifact[]> {
@@ -97,7 +95,6 @@ function labelOf(name: string): string {
   return `artifact:${name}`;
 }
 
-function failing(name: string, error: unknown): ByteSource {
-  const open = () => Promise.reject(withCode(error, 'source-failed', 'cannot download'));
-  return { label: labelOf(name), fileName: name, rereadable: true, open };
+function failed(name: string, error: unknown): ByteSource {
+  return failingSource(labelOf(name), withCode(error, 'source-failed', 'cannot download'));
 }

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import type { Chunks } from '../chunks.ts';
 import type { ByteSource } from '../sources/source.ts';
-import type { UrlSource } from '../sources/url.ts';
+import { isUrlSource, type UrlSource } from '../sources/url.ts';
 
 /** One version of a remote archive. */
-export interface Origin {
+export interface RemoteVersion {
   key: string;
   /** `matchesKey` is false if the archive was replaced after the key was made. */
   open(signal: AbortSignal): Promise<{ chunks: Chunks; size?: number | undefined; matchesKey: boolean }>;
@@ -14,24 +14,25 @@ export interface Origin {
 const PREFIX = 'safe-untar-1';
 
 /** Undefined if nothing tells one version of the archive from the next. */
-export async function originOf(
+export async function remoteVersion(
   source: ByteSource,
   sha256: string | undefined,
   signal: AbortSignal,
-): Promise<Origin | undefined> {
+): Promise<RemoteVersion | undefined> {
   if (sha256) return exactly(`${PREFIX}-sha256-${sha256}`, source);
-  if (!source.object) return urlOrigin(source as UrlSource, signal);
+  if (isUrlSource(source)) return urlVersion(source, signal);
+  if (!source.object) return undefined;
   const { describeObject, s3Source } = await import('../sources/s3.ts');
   const { etag, versionId } = await describeObject(source.object, signal);
   const key = keyOf('s3', [process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL, source.object, etag]);
   return etag ? exactly(key, s3Source({ ...source.object, etag, versionId })) : undefined;
 }
 
-function exactly(key: string, source: ByteSource): Origin {
+function exactly(key: string, source: ByteSource): RemoteVersion {
   return { key, open: async (signal) => ({ ...(await source.open(signal)), matchesKey: true }) };
 }
 
-async function urlOrigin(source: UrlSource, signal: AbortSignal): Promise<Origin | undefined> {
+async function urlVersion(source: UrlSource, signal: AbortSignal): Promise<RemoteVersion | undefined> {
   const { address, validator, size } = await source.describe(signal);
   if (!validator) return undefined;
   return {

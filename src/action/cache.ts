@@ -9,10 +9,11 @@ import { messageOf } from '../errors.ts';
 import type { Report } from '../report.ts';
 import { fileSource } from '../sources/file.ts';
 import type { ByteSource, Source } from '../sources/source.ts';
+import { isUrlSource } from '../sources/url.ts';
 import { formatBytes } from '../text.ts';
-import { type Origin, originOf } from './cache-key.ts';
+import { type RemoteVersion, remoteVersion } from './cache-key.ts';
 import { ENTRY_FILE } from './cache-packing.ts';
-import type { Step } from './run.ts';
+import type { Step } from './step.ts';
 import { callToolkit } from './toolkit.ts';
 
 const DIGEST_LENGTH = 64;
@@ -21,6 +22,9 @@ interface Slot {
   key: string;
   directory: string;
 }
+
+/** Only a miss can be saved: a damaged entry keeps its key, and a cache that failed is left alone. */
+type Lookup = { result: 'hit' | 'miss'; slot: Slot } | { result: 'unusable' };
 
 export class ArchiveCache {
   readonly #step: Step;
@@ -37,7 +41,7 @@ export class ArchiveCache {
 
   /** The same archive, read from the cache if it is there. A local one is returned as it is. */
   wrap(source: Source): Source {
-    if (!this.#usable || !('open' in source) || !('describe' in source || source.object)) return source;
+    if (!this.#usable || !('open' in source) || !(isUrlSource(source) || source.object)) return source;
     const { label, fileName, object } = source;
     const open = (signal: AbortSignal) => this.#open(source, wrapped, signal);
     const wrapped: ByteSource = { label, fileName, ...(object && { object }), rereadable: false, open };
@@ -67,26 +71,26 @@ export class ArchiveCache {
   }
 
   async #open(source: ByteSource, wrapped: Source, signal: AbortSignal): ReturnType<ByteSource['open']> {
-    const origin = await this.#originOf(source, signal);
-    if (!origin) return source.open(signal);
-    const { found, slot } = await this.#restore(origin.key, source.label);
-    if (found && slot) {
+    const version = await this.#versionOf(source, signal);
+    if (!version) return source.open(signal);
+    const lookup = await this.#restore(version.key, source.label);
+    if (lookup.result === 'hit') {
       this.#step.log.info(`Restored ${source.label} from the cache`);
       this.#hits.add(wrapped);
-      return fileSource(join(slot.directory, ENTRY_FILE)).open(signal);
+      return fileSource(join(lookup.slot.directory, ENTRY_FILE)).open(signal);
     }
-    const { chunks, size, matchesKey } = await origin.open(signal);
-    if (!slot || !matchesKey || this.#step.inputs.settings.dryRun) return { chunks, size };
-    return { chunks: this.#copying(chunks, wrapped, slot), size };
+    const { chunks, size, matchesKey } = await version.open(signal);
+    if (lookup.result === 'unusable' || !matchesKey || this.#step.inputs.settings.dryRun) return { chunks, size };
+    return { chunks: this.#copying(chunks, wrapped, lookup.slot), size };
   }
 
-  async #originOf(source: ByteSource, signal: AbortSignal): Promise<Origin | undefined> {
+  async #versionOf(source: ByteSource, signal: AbortSignal): Promise<RemoteVersion | undefined> {
     const { inputs, log } = this.#step;
     if (!this.#usable) return undefined;
     try {
-      const origin = await originOf(source, inputs.settings.sha256, signal);
-      if (!origin) log.info(`Not caching ${source.label}: it has no ETag or Last-Modified. Give sha256 to cache it.`);
-      return origin;
+      const version = await remoteVersion(source, inputs.settings.sha256, signal);
+      if (!version) log.info(`Not caching ${source.label}: it has no ETag or Last-Modified. Give sha256 to cache it.`);
+      return version;
     } catch (error) {
       // The download has the retries, and names the fault if it stays.
       log.info(`Not caching ${source.label}: ${messageOf(error)}`);
@@ -94,19 +98,18 @@ export class ArchiveCache {
     }
   }
 
-  /** There is a slot if the archive was found, or may be saved under this key. */
-  async #restore(key: string, label: string): Promise<{ found: boolean; slot?: Slot }> {
+  async #restore(key: string, label: string): Promise<Lookup> {
     const { inputs, log, scratch } = this.#step;
     try {
       const slot = { key, directory: scratch.directory() };
       // The service matches by prefix.
-      if ((await this.#call('restoreCache', slot, `Restoring ${label}`)) !== key) return { found: false, slot };
-      if (await unseal(join(slot.directory, ENTRY_FILE), inputs.settings.sha256)) return { found: true, slot };
+      if ((await this.#call('restoreCache', slot, `Restoring ${label}`)) !== key) return { result: 'miss', slot };
+      if (await unseal(join(slot.directory, ENTRY_FILE), inputs.settings.sha256)) return { result: 'hit', slot };
       log.warning(`${label}: its cache entry is damaged and was not used. To replace it: gh cache delete ${key}`);
     } catch (error) {
       this.#giveUp(error);
     }
-    return { found: false };
+    return { result: 'unusable' };
   }
 
   /** Passes the chunks on, and keeps a copy for as long as the disk takes it. */

@@ -1,5 +1,5 @@
 import { getInput, setSecret } from '@actions/core';
-import { UntarError } from '../errors.ts';
+import { invalidOption } from '../errors.ts';
 import { expandHome } from '../home.ts';
 import * as kinds from '../option-values.ts';
 import { kebabCase, OPTION_NAMES, parseOptions, parseValue, type Settings, unknownOption } from '../options.ts';
@@ -43,10 +43,10 @@ export function readInputs(): Inputs {
   refuseUnknownInputs();
   const archives = parseValue('archive', kinds.list('path', expandHome), getInput('archive'));
   const artifacts = parseValue('artifact', kinds.list('name', String), getInput('artifact'));
-  if (archives.length > 0 && artifacts.length > 0) throw invalid('give archive or artifact, not both');
-  if (archives.length + artifacts.length === 0) throw invalid('nothing to unpack: give archive or artifact');
+  if (archives.length > 0 && artifacts.length > 0) throw invalidOption('give archive or artifact, not both');
+  if (archives.length + artifacts.length === 0) throw invalidOption('nothing to unpack: give archive or artifact');
   const otherRun = readOtherRun();
-  if (otherRun && artifacts.length === 0) throw invalid('run-id needs artifact');
+  if (otherRun && artifacts.length === 0) throw invalidOption('run-id needs artifact');
 
   const values = Object.fromEntries(OPTION_NAMES.map((name) => [name, getInput(kebabCase(name))]));
   const paths = { destination: expandHome(getInput('destination')), manifest: expandHome(getInput('manifest')) };
@@ -60,7 +60,6 @@ function readAuthorization(): string | undefined {
   // The credentials are masked on their own too, as they may turn up without their scheme.
   const secrets = kinds.lines(value).flatMap((line) => [line, line.replace(/^\S+\s+/, '')]);
   for (const secret of new Set(secrets)) setSecret(secret);
-  if (/[^\t -~]/.test(value)) throw invalid('invalid authorization: expected one line of ASCII text');
   return value || undefined;
 }
 
@@ -70,7 +69,9 @@ function refuseUnknownInputs(): void {
     const name = /^INPUT_(.+)/.exec(variable)?.[1]?.toLowerCase();
     if (name === undefined || INPUT_NAMES.includes(name)) continue;
     const meant = HABITS.get(name);
-    throw meant ? invalid(`unknown option ${quote(name)}. Did you mean ${meant}?`) : unknownOption(name, INPUT_NAMES);
+    throw meant
+      ? invalidOption(`unknown option ${quote(name)}. Did you mean ${meant}?`)
+      : unknownOption(name, INPUT_NAMES);
   }
 }
 
@@ -78,19 +79,15 @@ function readOtherRun(): OtherRun | undefined {
   const here = process.env.GITHUB_REPOSITORY ?? '';
   const repository = getInput('repository') || here;
   if (!getInput('run-id')) {
-    if (repository.toLowerCase() !== here.toLowerCase()) throw invalid('repository needs run-id');
+    if (repository.toLowerCase() !== here.toLowerCase()) throw invalidOption('repository needs run-id');
     return undefined;
   }
   const workflowRunId = parseValue('run-id', kinds.wholeNumber(1), getInput('run-id'));
   const [, repositoryOwner, repositoryName] = /^([\w.-]+)\/([\w.-]+)$/.exec(repository) ?? [];
   if (!repositoryOwner || !repositoryName) {
-    throw invalid(`invalid repository ${quote(withoutSecrets(repository))}: expected owner/name`);
+    throw invalidOption(`invalid repository ${quote(withoutSecrets(repository))}: expected owner/name`);
   }
   const token = getInput('github-token');
-  if (!/^[!-~]+$/.test(token)) throw invalid('run-id needs a github-token that may read actions');
+  if (!/^[!-~]+$/.test(token)) throw invalidOption('run-id needs a github-token that may read actions');
   return { workflowRunId, repositoryOwner, repositoryName, token };
-}
-
-function invalid(message: string): UntarError {
-  return new UntarError('invalid-option', message);
 }

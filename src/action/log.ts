@@ -1,7 +1,7 @@
 // Everything the step prints goes through here, as the runner takes commands from the log.
 import { debug, error, info, isDebug, warning } from '@actions/core';
 import type { ArchiveReport, Progress, Report } from '../report.ts';
-import { count, formatBytes, printable } from '../text.ts';
+import { count, formatBytes, formatCounts, formatDuration, printable } from '../text.ts';
 
 /** The runner shows this many annotations of a kind. */
 const MOST_ANNOTATIONS = 10;
@@ -14,14 +14,6 @@ export function inert(text: string): string {
   return printable(text)
     .replaceAll('##[', '##\\[')
     .replace(/^(\s*):(?=:)/, '$1\\:');
-}
-
-export function countsOf({ files, directories, links, skipped, bytes }: ArchiveReport): string {
-  const counts = [`${count(files, 'file')} (${formatBytes(bytes)})`];
-  if (directories) counts.push(count(directories, 'directory', 'directories'));
-  if (links) counts.push(count(links, 'link'));
-  if (skipped) counts.push(count(skipped, 'skipped', 'skipped'));
-  return counts.join(', ');
 }
 
 export class Log {
@@ -70,10 +62,10 @@ export class Log {
     if (archive.error) {
       this.error(archive.error.message, archive.error.code);
     } else if (++this.#successes <= MOST_SUCCESSES) {
-      const action = status === 'checked' ? `Checked ${source} for` : `Unpacked ${source} into`;
+      const action = status === 'checked' ? `Checked ${source} for` : `Extracted ${source} to`;
       const unshown = warnings.length + moreWarnings - shown.length;
       const rest = unshown > 0 ? `; ${count(unshown, 'more warning')} in the report` : '';
-      this.info(`${action} ${destination}: ${countsOf(archive)}${rest}`);
+      this.info(`${action} ${destination}: ${formatCounts(archive)} in ${formatDuration(archive.durationMs)}${rest}`);
     }
   }
 

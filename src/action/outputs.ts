@@ -1,7 +1,8 @@
 import { resolve } from 'node:path';
 import { setOutput } from '@actions/core';
 import { isS3 } from '../location.ts';
-import type { ArchiveReport, Report } from '../report.ts';
+import { type ArchiveReport, failedFirst, type Report } from '../report.ts';
+import { jsonEscape, safeJson } from '../text.ts';
 import { inert } from './log.ts';
 
 // A job's outputs may hold 1 MB, counted in UTF-16. A later step that takes one through `env` has less: Linux lets
@@ -26,8 +27,7 @@ function reportJson(report: Report): string {
   const whole = inertJson(report);
   if (Buffer.byteLength(whole) <= MOST_BYTES) return whole;
   const brief = report.archives.map(withoutWarnings);
-  const failedFirst = brief.toSorted((a, b) => Number(b.status === 'failed') - Number(a.status === 'failed'));
-  const kept = new Set(fitting(failedFirst, inertJson));
+  const kept = new Set(fitting(failedFirst(brief), inertJson));
   const moreArchives = brief.length - kept.size || undefined;
   return inertJson({ ok: report.ok, archives: brief.filter((archive) => kept.has(archive)), moreArchives });
 }
@@ -48,6 +48,5 @@ function fitting<T>(items: T[], textOf: (item: T) => string): T[] {
 
 /** The same value to a JSON parser, but harmless when a later step echoes it or puts it between single quotes. */
 function inertJson(value: unknown): string {
-  const escaped = (character: string) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  return JSON.stringify(value).replace(/#(?=#\[)|:(?=:)|['`$<\x7f-\x9f\u2028\u2029]/g, escaped);
+  return safeJson(value).replace(/:(?=:)|['`$<]/g, jsonEscape);
 }

@@ -5,21 +5,13 @@ import { extractArchives } from '../run.ts';
 import { resolveSources } from '../sources/resolve.ts';
 import type { Source } from '../sources/source.ts';
 import type { ArchiveCache } from './cache.ts';
-import { type Inputs, readInputs } from './inputs.ts';
+import { readInputs } from './inputs.ts';
 import { Log } from './log.ts';
 import { setOutputs } from './outputs.ts';
 import { Scratch } from './scratch.ts';
+import type { Step } from './step.ts';
 import { writeSummary } from './summary.ts';
 import { Tallies } from './tally.ts';
-
-/** What the parts of one step share. */
-export interface Step {
-  inputs: Inputs;
-  log: Log;
-  scratch: Scratch;
-  /** Fires when the job is cancelled. */
-  signal: AbortSignal;
-}
 
 export async function run(): Promise<void> {
   const log = new Log();

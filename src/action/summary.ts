@@ -1,8 +1,8 @@
 // The job summary. It is HTML without a blank line, which GitHub does not read as Markdown.
 import { summary } from '@actions/core';
 import { messageOf } from '../errors.ts';
-import type { ArchiveReport, Report, SkipReason } from '../report.ts';
-import { count, formatBytes, formatNumber, printable } from '../text.ts';
+import { type ArchiveReport, failedFirst, type Report, type SkipReason } from '../report.ts';
+import { count, formatBytes, formatDuration, formatNumber, printable } from '../text.ts';
 import type { Log } from './log.ts';
 import type { Tallies, Tally, TreeNode } from './tally.ts';
 
@@ -59,15 +59,15 @@ function row(cells: string[], tag = 'td'): string {
 }
 
 function archiveTable(archives: ArchiveReport[]): string {
-  const failedFirst = archives.toSorted((a, b) => Number(b.status === 'failed') - Number(a.status === 'failed'));
-  const rows = failedFirst.slice(0, MOST_ROWS).map((archive) => {
+  const shown = failedFirst(archives).slice(0, MOST_ROWS);
+  const rows = shown.map((archive) => {
     const { source, destination, status, error, files, links, skipped, bytes, durationMs } = archive;
     const names = [code(source), code(destination)];
     if (error) {
       const cause = `<td colspan="5">${code(error.message, 1000)}</td></tr>`;
       return row([...names, `❌ ${error.code}`]).replace('</tr>', () => cause);
     }
-    const time = durationMs < 1000 ? `${Math.round(durationMs)} ms` : `${(durationMs / 1000).toFixed(1)} s`;
+    const time = formatDuration(durationMs);
     return row([...names, `✅ ${status}`, ...[files, links, skipped].map(formatNumber), formatBytes(bytes), time]);
   });
   const rest = archives.length - rows.length;

@@ -2,7 +2,7 @@
 // sockets open, and cannot be cancelled. A process can be kept out of the log, and ended.
 import { fork } from 'node:child_process';
 import { abortError } from '../errors.ts';
-import type { Step } from './run.ts';
+import type { Step } from './step.ts';
 import type { Call, Message, Operations } from './toolkit-process.ts';
 
 interface Options {

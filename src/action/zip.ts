@@ -5,15 +5,15 @@ import { addAbortSignal } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { crc32 } from 'node:zlib';
 import { type Entry, getFileNameLowLevel, openPromise, type ZipFile } from 'yauzl';
+import { Limits } from '../check/limits.ts';
 import { UntarError, withCode } from '../errors.ts';
 import { hasTarballEnding } from '../location.ts';
 import type { Settings } from '../options.ts';
+import { baseOf } from '../paths.ts';
 import type { ByteSource } from '../sources/source.ts';
-import { formatNumber, quote } from '../text.ts';
+import { formatNumber, MOST_NAMES_SHOWN, someOf } from '../text.ts';
 
 const MOST_TARBALLS = 10_000;
-const MOST_NAMES_SHOWN = 20;
-const RATIO_JUDGED_FROM = 2 ** 30;
 
 interface Member {
   name: string;
@@ -25,24 +25,13 @@ export async function isZip(path: string): Promise<boolean> {
   return ['504b0304', '504b0506'].includes(magic.toString('hex'));
 }
 
-/** `"a", "b" and 3 more`. */
-export function someOf(names: string[], total = names.length): string {
-  const shown = names.slice(0, MOST_NAMES_SHOWN);
-  return shown.map(quote).join(', ') + (total > shown.length ? ` and ${formatNumber(total - shown.length)} more` : '');
-}
-
 export async function tarballsInZip(path: string, label: string, { maxRatio }: Settings): Promise<ByteSource[]> {
   try {
     const zip = await openZip(path, true);
     const members = await pickTarballs(zip);
     // The sum, since the members of a zip bomb share their compressed bytes.
     const expanded = members.reduce((total, { entry }) => total + entry.uncompressedSize, 0);
-    if (maxRatio > 0 && expanded > RATIO_JUDGED_FROM && expanded > maxRatio * zip.fileSize) {
-      throw new UntarError(
-        'limit-exceeded',
-        `its zip expands more than ${maxRatio} times. Raise max-ratio to allow it`,
-      );
-    }
+    new Limits({ maxRatio, maxSize: 0, maxEntries: 0 }).checkStream(expanded, zip.fileSize);
     return members.sort((a, b) => (a.name < b.name ? -1 : 1)).map((member) => memberSource(path, label, member));
   } catch (error) {
     throw withCode(error, 'corrupt', 'its zip is damaged');
@@ -61,7 +50,7 @@ async function pickTarballs(zip: ZipFile): Promise<Member[]> {
   let files = 0;
   for await (const entry of zip.eachEntry()) {
     const name = getFileNameLowLevel(entry.generalPurposeBitFlag, entry.fileNameRaw, entry.extraFields, false);
-    if (name.endsWith('/') || fileNameOf(name).startsWith('._')) continue;
+    if (name.endsWith('/') || baseOf(name).startsWith('._')) continue;
     files++;
     if (hasTarballEnding(name)) tarballs.push({ name, entry });
     else if (others.length < MOST_NAMES_SHOWN) others.push({ name, entry });
@@ -75,14 +64,10 @@ async function pickTarballs(zip: ZipFile): Promise<Member[]> {
   throw new UntarError('not-an-archive', `it holds no tarball${files > 0 ? `, only ${someOf(names, files)}` : ''}`);
 }
 
-function fileNameOf(name: string): string {
-  return name.slice(name.lastIndexOf('/') + 1);
-}
-
 function memberSource(path: string, label: string, { name, entry }: Member): ByteSource {
   return {
     label: `${label}/${name}`,
-    fileName: fileNameOf(name),
+    fileName: baseOf(name),
     rereadable: true,
     open: async (signal) => ({ chunks: read(path, entry, signal), size: entry.uncompressedSize }),
   };

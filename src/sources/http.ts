@@ -11,7 +11,7 @@ import { request as httpsRequest } from 'node:https';
 import { unescape as percentDecode } from 'node:querystring';
 import { HttpProxyAgent } from 'http-proxy-agent';
 import { HttpsProxyAgent } from 'https-proxy-agent';
-import { errnoOf, messageOf, UntarError } from '../errors.ts';
+import { errnoOf, messageOf } from '../errors.ts';
 import { printable } from '../text.ts';
 import { proxyFor } from './proxy.ts';
 
@@ -46,9 +46,6 @@ const CERTIFICATE_FAULT = /CERT|UNABLE_TO_VERIFY/;
 export async function exchange(request: Request): Promise<{ response: IncomingMessage; url: URL }> {
   let url = parseUrl(request.url);
   let authorization = request.authorization?.trim() || basicAuthorization(url);
-  if (authorization && /[^\t -~]/.test(authorization)) {
-    throw new UntarError('invalid-option', 'invalid authorization: expected one line of ASCII text');
-  }
   const { origin } = url;
   for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
     const response = await send(url, request, authorization);

@@ -1,6 +1,6 @@
-import { withCode } from '../errors.ts';
+import { invalidOption, withCode } from '../errors.ts';
 import type { Description, Download, DownloadOptions } from './download.ts';
-import type { ByteSource } from './source.ts';
+import type { ByteSource, Source } from './source.ts';
 
 export interface UrlSource extends ByteSource {
   open(signal: AbortSignal): Promise<Download>;
@@ -11,6 +11,9 @@ export interface UrlSource extends ByteSource {
 /** An archive behind an HTTP(S) address. Node's HTTP and TLS modules load only when it is opened. */
 export function urlSource(url: string, options: DownloadOptions = {}): UrlSource {
   const label = withoutSecrets(url);
+  if (/[^\t -~]/.test(options.authorization?.trim() ?? '')) {
+    throw invalidOption('invalid authorization: expected one line of ASCII text');
+  }
   const failed = (error: unknown): never => {
     throw withCode(error, 'source-failed', 'cannot download');
   };
@@ -21,6 +24,10 @@ export function urlSource(url: string, options: DownloadOptions = {}): UrlSource
     open: (signal) => import('./download.ts').then(({ download }) => download(url, options, signal)).catch(failed),
     describe: (signal) => import('./download.ts').then(({ describe }) => describe(url, options, signal)).catch(failed),
   };
+}
+
+export function isUrlSource(source: Source): source is UrlSource {
+  return 'describe' in source;
 }
 
 /** An address without its user, password, query and fragment, even if it is malformed. */

@@ -14,7 +14,7 @@ describe('a local archive', () => {
     expect(Object.keys(outputs)).toEqual(Object.keys(METADATA.outputs));
     expect(outputs).toMatchObject({ destination: job.path('out'), files: '2', bytes: '17', 'cache-hit': 'false' });
     expect(outputs.sha256).toBe(sha256(BUILD));
-    expect(log).toMatch(/^Unpacked build.tgz into out: 2 files[^\n]*$/);
+    expect(log).toMatch(/^Extracted build.tgz to out: 2 files[^\n]*$/);
   });
 
   test('loads no client, no AWS SDK and no HTTP stack', async (t) => {
@@ -105,7 +105,10 @@ describe('inputs', () => {
     [{ archive: '', artifact: 'a', 'run-id': 'latest' }, /invalid run-id/],
     [{ archive: '', artifact: 'a', 'run-id': 7, repository: 'there' }, /owner\/name/],
     [{ archive: '', artifact: 'a', 'run-id': 7, 'github-token': '' }, /needs a github-token/],
-    [{ authorization: 'Bearer s3cret\ns3cret' }, /invalid authorization/],
+    [
+      { archive: 'build.tgz\nhttp://127.0.0.1:1/a.tgz', authorization: 'Bearer s3cret\ns3cret' },
+      /invalid authorization/,
+    ],
     [{ archive: 'htps://me:s3cret@127.0.0.1/a.tgz?sig=s3cret' }, /"htps:\/\/127.0.0.1\/a.tgz".*begins with https/],
     [{ archive: '- https://me:s3cret@127.0.0.1/a.tgz?sig=s3cret' }, /begins with https/],
   ])('%o fail before any work', async ([inputs, message], t) => {
