@@ -3,7 +3,7 @@ import { isHole } from './body.ts';
 import type { CheckedEntry } from './check/security.ts';
 import { ENTRY_TYPES, type Entry } from './entry.ts';
 import { type ErrorCode, entryError, UntarError, withCode } from './errors.ts';
-import { interruptible } from './sources/interruptible.ts';
+import { interruptible } from './interruptible.ts';
 import { quote } from './text.ts';
 
 /** Returns the entry, changed or not, or `null` to skip it. Throws to refuse the archive. */

@@ -48,15 +48,15 @@ function build(fields: Pick<Entry, 'path' | 'type' | 'mode'> & Partial<Entry>): 
 /** A file that holds `content`, with mode 644 and the present time unless `fields` says otherwise. */
 export function fileEntry(path: string, content: string | Uint8Array = '', fields: Partial<Entry> = {}): Entry {
   const bytes = typeof content === 'string' ? Buffer.from(content) : content;
-  return build({ path, type: 'file', mode: 0o644, size: bytes.length, body: bodyOf(bytes), ...fields });
+  return build({ mode: 0o644, ...fields, path, type: 'file', size: bytes.length, body: bodyOf(bytes) });
 }
 
 /** A directory, with mode 755. */
 export function directoryEntry(path: string, fields: Partial<Entry> = {}): Entry {
-  return build({ path, type: 'directory', mode: 0o755, ...fields });
+  return build({ mode: 0o755, ...fields, path, type: 'directory' });
 }
 
 /** A symlink to `target`, with mode 777. */
 export function symlinkEntry(path: string, target: string, fields: Partial<Entry> = {}): Entry {
-  return build({ path, type: 'symlink', mode: 0o777, linkTarget: target, ...fields });
+  return build({ mode: 0o777, ...fields, path, type: 'symlink', linkTarget: target });
 }

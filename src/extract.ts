@@ -55,6 +55,7 @@ export async function extractOnce(pass: Pass): Promise<{ tree: Writer['tree']; s
   checkDigest(reading.sha256, settings.sha256);
   selector.finish();
   await writer.finish();
+  ledger.finish();
   progress();
   return { tree: writer.tree, sha256: reading.sha256 };
 }

@@ -2,7 +2,7 @@ import { Limits } from './check/limits.ts';
 import { applyMap, type EntryCheck, type EntryMap } from './custom.ts';
 import type { Entry } from './entry.ts';
 import { invalidOption, UntarError } from './errors.ts';
-import { type Options, parseOptions, unknownOption } from './options.ts';
+import { OPTION_NAMES, type Options, parseOptions, unknownOption } from './options.ts';
 import { normalise } from './paths.ts';
 import type { Progress, Report, Warning } from './report.ts';
 import { extractArchives } from './run.ts';
@@ -11,6 +11,8 @@ import { Reading } from './sources/reading.ts';
 
 export interface ExtractOptions extends Options {
   source: SourceInput;
+  /** The `Authorization` header for a URL. It never follows a redirect to another origin. */
+  authorization?: string | undefined;
   /** Changes or drops each entry, after `stripComponents` and `rename` and before the checks. */
   map?: EntryMap;
   /** Run on each entry after the security check, which they never replace. */
@@ -18,32 +20,39 @@ export interface ExtractOptions extends Options {
   /** Called often, as an archive is read. */
   onProgress?: (progress: Progress) => void;
   /** Stops the run with the code `aborted`. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 export interface ReadOptions
   extends Pick<Options, 'nameEncoding' | 'allowUnterminated' | 'maxEntries' | 'maxSize' | 'maxRatio'> {
+  authorization?: string | undefined;
   onWarning?: (warning: Warning) => void;
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
-const READ_OPTIONS = ['nameEncoding', 'allowUnterminated', 'maxEntries', 'maxSize', 'maxRatio'];
+const EXTRACT_FIELDS = ['source', 'authorization', 'map', 'checks', 'onProgress', 'signal'];
+const READ_FIELDS = [
+  'nameEncoding',
+  'allowUnterminated',
+  'maxEntries',
+  'maxSize',
+  'maxRatio',
+  'authorization',
+  'onWarning',
+  'signal',
+];
 
 /** Unpacks archives. Resolves to the report, or rejects with an `UntarError` that has the first failure and the report. */
 export async function extract(options: ExtractOptions): Promise<Report> {
-  const { source, map, checks, onProgress, signal, ...rest } = options ?? {};
+  checkCall(options, [...OPTION_NAMES, ...EXTRACT_FIELDS]);
+  const { source, authorization, map, checks, onProgress, signal, ...rest } = options;
   const settings = parseOptions(rest);
-  if (checks !== undefined && !Array.isArray(checks)) throw invalidOption('checks must be an array');
-  if ([map, onProgress, ...(checks ?? [])].some((hook) => hook !== undefined && typeof hook !== 'function')) {
-    throw invalidOption('map, onProgress and each of checks must be functions');
-  }
-
   const scope = openScope(signal);
   try {
     const errors: UntarError[] = [];
     const onArchive = (_: unknown, error?: UntarError) => error && errors.push(error);
     const hooks = { map, checks, onProgress, onArchive, signal: scope.signal };
-    const report = await extractArchives(await sourcesOf(source, scope.signal), settings, hooks);
+    const report = await extractArchives(await sourcesOf(source, scope.signal, authorization), settings, hooks);
     const [first] = errors;
     if (!first) return report;
     throw new UntarError(first.code, first.message, {
@@ -65,14 +74,13 @@ export async function* readEntries(
   source: ArchiveInput,
   options: ReadOptions = {},
 ): AsyncGenerator<Entry, void, undefined> {
-  const { onWarning = () => {}, signal, ...rest } = options;
-  const unknown = Object.keys(rest).find((name) => !READ_OPTIONS.includes(name));
-  if (unknown !== undefined) throw unknownOption(unknown, READ_OPTIONS);
+  checkCall(options, READ_FIELDS);
+  const { authorization, onWarning = () => {}, signal, ...rest } = options;
   const settings = parseOptions(rest);
   const limits = new Limits(settings);
   const scope = openScope(signal);
   try {
-    const [only, another] = await sourcesOf(source, scope.signal);
+    const [only, another] = await sourcesOf(source, scope.signal, authorization);
     if (!only || another) throw invalidOption('readEntries takes one archive, but source names several');
     const reading = new Reading(only, { settings, limits, warn: onWarning, signal: scope.signal });
     for await (const entry of await reading.entries()) {
@@ -102,9 +110,26 @@ export async function* mapEntries(
   }
 }
 
+/** What the types say, for callers who have none. */
+function checkCall(options: Partial<ExtractOptions> & ReadOptions, known: string[]): void {
+  if (typeof options !== 'object' || options === null)
+    throw invalidOption('give the options as one object, such as { source, destination }');
+  const unknown = Object.keys(options).find((name) => !known.includes(name));
+  if (unknown !== undefined) throw unknownOption(unknown, known);
+  // An unset variable must not quietly mean the working directory, or no digest.
+  const empty = (['destination', 'sha256'] as const).find((name) => options[name] === '');
+  if (empty) throw invalidOption(`${empty} is empty`);
+
+  const { map, checks = [], onProgress, onWarning, signal } = options;
+  if (!Array.isArray(checks)) throw invalidOption('checks must be an array');
+  if ([map, onProgress, onWarning, ...checks].some((hook) => hook !== undefined && typeof hook !== 'function')) {
+    throw invalidOption('map, onProgress, onWarning and each of checks must be functions');
+  }
+  if (signal !== undefined && !(signal instanceof AbortSignal)) throw invalidOption('signal must be an AbortSignal');
+}
+
 /** A signal that fires with the caller's, or when the call is over: that is what releases a source. */
 function openScope(signal: AbortSignal | undefined): { signal: AbortSignal; close(): void } {
-  if (signal !== undefined && !(signal instanceof AbortSignal)) throw invalidOption('signal must be an AbortSignal');
   const over = new AbortController();
   return { signal: signal ? AbortSignal.any([signal, over.signal]) : over.signal, close: () => over.abort() };
 }

@@ -1,8 +1,8 @@
 import { parseTopDirectory } from './check/tarbomb.ts';
 import { invalidOption, messageOf, type UntarError } from './errors.ts';
+import { parseGlob } from './glob.ts';
 import { isS3, parseLocation } from './location.ts';
 import * as kinds from './option-values.ts';
-import { parseGlob } from './remap/glob.ts';
 import { parseRenameRule } from './remap/rename.ts';
 import { nearest, printable, quote } from './text.ts';
 
@@ -239,8 +239,10 @@ export function parseValue<T>(name: string, kind: kinds.Kind<T>, value: unknown)
     if (String(value).includes('\uFFFD')) throw new Error('it is not valid UTF-8. Save or type it in that encoding');
     return kind.parse(value);
   } catch (cause) {
-    const shown = typeof value === 'object' || kind.shape === 'list' ? '' : ` ${quote(String(value).trim())}`;
-    throw invalidOption(`invalid ${name}${shown}: ${printable(messageOf(cause))}`, { cause });
+    // An address given to the wrong option may hold a password.
+    const isShown = typeof value !== 'object' && kind.shape !== 'list' && !/:\/\/.*[@?]/s.test(String(value));
+    const shown = isShown ? ` ${quote(String(value).trim())}` : '';
+    throw invalidOption(`invalid ${name}${shown}: ${printable(messageOf(cause))}`);
   }
 }
 

@@ -33,6 +33,7 @@ export type WarningCode =
   | 'trailing-data'
   | 'unknown-type'
   | 'invalid-metadata'
+  | 'nothing-left'
   | 'special-file'
   | 'unsafe-link'
   | 'dangling-link'

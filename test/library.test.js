@@ -4,7 +4,7 @@ import { text } from 'node:stream/consumers';
 import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test, vi } from 'vitest';
-import { directoryEntry, fileEntry, mapEntries, readEntries, symlinkEntry, UntarError } from '../src/index.ts';
+import { directoryEntry, extract, fileEntry, mapEntries, readEntries, symlinkEntry, UntarError } from '../src/index.ts';
 import { file, hardLink, inPieces, pax, tar } from './support/raw-tar.js';
 import { codeOf, refusal, sandbox, treeOf, unpack } from './support/sandbox.js';
 
@@ -18,6 +18,7 @@ describe('a source', () => {
     ['a web stream', () => new Blob([archive]).stream()],
     ['a stream in object mode', () => Readable.from(inPieces(archive, [100]))],
     ['a Uint8Array', () => new Uint8Array(archive)],
+    ['a web stream of entries', () => ReadableStream.from(Object.entries(tree).map((pair) => fileEntry(...pair)))],
     ['entries that were read', (path) => readEntries(path)],
   ])('may be %s', async (_, make) => {
     const box = sandbox();
@@ -40,9 +41,10 @@ describe('a source', () => {
   test.each([
     [undefined, 'invalid-option'],
     [42, 'invalid-option'],
+    [[], 'invalid-option'],
     [[{ path: 'a' }], 'source-failed'],
-    [[fileEntry('a', 'abc', { size: 2 })], 'source-failed'],
-    [[fileEntry('a', 'abc', { size: 4 })], 'source-failed'],
+    [[{ ...fileEntry('a', 'abc'), size: 2 }], 'source-failed'],
+    [[{ ...fileEntry('a', 'abc'), size: 4 }], 'source-failed'],
     [Readable.from(['text']), 'source-failed'],
     [Readable.from([]), 'not-an-archive'],
   ])('that is wrong is named (%#)', async (source, code) => {
@@ -73,7 +75,7 @@ describe('a source', () => {
 describe('map', () => {
   test('moves, drops and rewrites entries, and hard links follow', async () => {
     const map = async (entry) => {
-      if (entry.path === 'top/b') return fileEntry('B', (await text(entry.body)).toUpperCase());
+      if (entry.path === 'top/b') return fileEntry('B', (await text(entry.body)).toUpperCase(), entry);
       return entry.path === 'drop' ? null : { ...entry, path: entry.path.replace('top/', 'x-') };
     };
     const source = Buffer.concat([file('drop'), archive]);
@@ -113,6 +115,18 @@ describe('checks', () => {
     expect((await refusal(archive, { checks: [async (entry) => void (await text(entry.body))] })).message).toContain(
       'only once',
     );
+  });
+});
+
+test.each([
+  ['a.tgz', 'one object'],
+  [{ source: archive, onprogress: () => {} }, 'Did you mean onProgress?'],
+  [{ source: archive, sha256: '' }, 'sha256 is empty'],
+  [{ source: archive, checks: () => {} }, 'array'],
+])('a wrong call says what is right (%#)', async (options, words) => {
+  await expect(extract(options)).rejects.toMatchObject({
+    code: 'invalid-option',
+    message: expect.stringContaining(words),
   });
 });
 

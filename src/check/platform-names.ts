@@ -1,9 +1,11 @@
 // What each system makes of a file name. Pure functions, so every system's rules can be applied on any other.
 import { quote } from '../text.ts';
 
-export type Platform = 'linux' | 'macos' | 'windows';
+export const PLATFORMS = ['windows', 'linux', 'macos'] as const;
 
-export const PLATFORM_NAMES: Record<Platform, string> = { linux: 'Linux', macos: 'macOS', windows: 'Windows' };
+export type Platform = (typeof PLATFORMS)[number];
+
+const PLATFORM_NAMES: Record<Platform, string> = { linux: 'Linux', macos: 'macOS', windows: 'Windows' };
 
 export const HOST_PLATFORM: Platform =
   ({ win32: 'windows', darwin: 'macos' } as const)[process.platform as string] ?? 'linux';

@@ -1,9 +1,9 @@
 import type { Entry } from '../entry.ts';
-import { type ErrorCode, entryError, type UntarError } from '../errors.ts';
+import { type ErrorCode, entryError, invalidOption, type UntarError } from '../errors.ts';
 import { normalise, parentOf } from '../paths.ts';
 import { quote } from '../text.ts';
 import type { Limits } from './limits.ts';
-import { foldName, nameProblem } from './platform-names.ts';
+import { foldName, nameProblem, PLATFORMS } from './platform-names.ts';
 
 type Level = 'names' | 'strict';
 
@@ -14,13 +14,15 @@ const USTAR = { name: 100, prefix: 155 };
  * Throws unless the entry is a file, directory or link whose name is valid on Windows, macOS and Linux. `strict`
  * also requires a ustar header and an ASCII name that fits it.
  */
-export function checkPortability(entry: Entry, level: Level = 'names'): void {
+export function checkPortability(entry: Entry, level: 'off' | Level = 'names'): void {
+  if (level === 'off') return;
+  if (level !== 'names' && level !== 'strict') throw invalidOption('the level must be off, names or strict');
   const path = normalise(entry.path);
   if (level === 'strict') checkUstar(entry, path);
   if (!PORTABLE_TYPES.includes(entry.type)) {
     throw refusal('non-portable-file-type', entry.path, `is a ${entry.type}, which not every system has`, 'off');
   }
-  for (const platform of path === '' ? [] : (['windows', 'linux', 'macos'] as const)) {
+  for (const platform of path === '' ? [] : PLATFORMS) {
     const problem = nameProblem(path, platform);
     if (problem) throw refusal('non-portable-file-name', entry.path, problem, 'off');
   }

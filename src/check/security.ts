@@ -1,9 +1,9 @@
 import type { Entry } from '../entry.ts';
-import { entryError, type UntarError } from '../errors.ts';
+import { entryError, invalidOption, type UntarError } from '../errors.ts';
 import { childOf, climbs, isAbsolute, normalise, parentOf } from '../paths.ts';
 import { quote } from '../text.ts';
 import { checkPathLimits } from './limits.ts';
-import { HOST_PLATFORM, nameProblem, type Platform } from './platform-names.ts';
+import { HOST_PLATFORM, nameProblem, PLATFORMS, type Platform } from './platform-names.ts';
 
 export type { Platform };
 
@@ -56,6 +56,17 @@ export function pointsOutside(path: string, target: string, platform: Platform):
   return climbs(childOf(parentOf(path), target));
 }
 
+/** For an entry whose name is the destination itself, which only a directory's may be. */
+export function checkRootEntry({ path, type }: Entry): void {
+  if (type !== 'directory') throw entryError('invalid-file-name', path, `is no name for a ${type}`);
+}
+
+export function checkHardLinkTarget({ path, linkTarget = '' }: Entry, target: string): void {
+  if (isAbsolute(target) || climbs(target)) {
+    throw entryError('unsafe-link-target', path, `is a hard link to ${quote(linkTarget)}, outside the destination`);
+  }
+}
+
 export function unsafeLinkError(path: string, target: string, where = 'outside the destination'): UntarError {
   const advice = 'Set unsafe-links to skip or keep to allow it';
   return entryError('unsafe-link-target', path, `is a symlink to ${quote(target)}, ${where}. ${advice}`);
@@ -66,11 +77,9 @@ export function unsafeLinkError(path: string, target: string, where = 'outside t
  * other links cannot be told from one entry; `extract` finds those too.
  */
 export function checkSecurity(entry: Entry, platform: Platform = HOST_PLATFORM): void {
+  if (!PLATFORMS.includes(platform)) throw invalidOption(`the platform must be one of ${PLATFORMS.join(', ')}`);
   const { path, type, linkTarget = '' } = secure(entry, platform);
-  if (path === '' && type !== 'directory')
-    throw entryError('invalid-file-name', entry.path, `is no name for a ${type}`);
+  if (path === '') checkRootEntry(entry);
   if (type === 'symlink' && pointsOutside(path, linkTarget, platform)) throw unsafeLinkError(path, linkTarget);
-  if (type === 'hardlink' && (isAbsolute(linkTarget) || climbs(linkTarget))) {
-    throw entryError('unsafe-link-target', path, `is a hard link to ${quote(linkTarget)}, outside the destination`);
-  }
+  if (type === 'hardlink') checkHardLinkTarget(entry, linkTarget);
 }

@@ -1,7 +1,7 @@
 import type { Entry } from '../entry.ts';
-import { entryError } from '../errors.ts';
+import { entryError, invalidOption } from '../errors.ts';
+import { bareGlob, matcher } from '../glob.ts';
 import { withoutRoot } from '../paths.ts';
-import { bareGlob, matcher } from '../remap/glob.ts';
 import { quote } from '../text.ts';
 
 export function parseTopDirectory(text: string): string {
@@ -28,5 +28,6 @@ export function tarbombCheck(topDirectory: string): (entry: Entry) => void {
 
 /** Throws unless the entry lies in a top directory that matches `topDirectory`, a name or a glob. */
 export function checkTarbomb(entry: Entry, topDirectory = '*'): void {
+  if (typeof topDirectory !== 'string') throw invalidOption('the top directory must be a name or a glob');
   tarbombCheck(topDirectory)(entry);
 }

@@ -68,6 +68,8 @@ function flagAndValue({ name, rawName, value, inlineValue }: Token): [string, st
   if (typeOf(name) === 'boolean') return [name, parseValue(rawName, boolean, value ?? true)];
   if (typeOf(name) === undefined) {
     if (/^-[xzjJfv]$/.test(rawName)) throw invalidOption(`tar's ${rawName} is not needed: just name the archive`);
+    if (/^--(dir|directory|out|output)$/.test(rawName))
+      throw invalidOption(`unknown option "${rawName}". Did you mean --destination?`);
     throw unknownOption(
       rawName,
       Object.keys(SYNTAX).map((flag) => `--${flag}`),
@@ -77,5 +79,6 @@ function flagAndValue({ name, rawName, value, inlineValue }: Token): [string, st
   if (value === undefined || value.trim() === '' || (!inlineValue && value.startsWith('--'))) {
     throw invalidOption(`${rawName} needs a value`);
   }
-  return [name, value];
+  if (name === 'manifest' && value === '-') throw invalidOption('for a manifest on standard output, name /dev/stdout');
+  return [name, rawName === '-C' && inlineValue ? value.replace(/^=/, '') : value];
 }

@@ -20,6 +20,7 @@ Examples:
   safe-untar site.tgz --list --rename 'dist => public'`;
 
 const CLOSING = `Repeat a flag to give a list. Each on/off flag has a --no- form.
+The variable UNTAR_AUTHORIZATION is sent to URLs as the Authorization header.
 Exit status: 0 for success, 1 if an archive failed, 2 for a wrong call.`;
 
 export function helpText(): string {

@@ -4,7 +4,7 @@ import { count, formatBytes, printable } from '../text.ts';
 // A run shorter than this shows no bar at all.
 const FIRST_DRAW_MS = 200;
 const REDRAW_MS = 100;
-const BAR_WIDTH = 20;
+const BAR_WIDTH = 16;
 const ERASE_LINE = '\r\x1b[K';
 
 /** One line on a terminal, for the first archive that is still under way. */
@@ -48,13 +48,15 @@ export function progressLine(
   columns: number,
 ): string {
   const rate = seconds > 0 ? bytesRead / seconds : 0;
-  const parts = [formatBytes(bytesRead), `${formatBytes(rate)}/s`, count(entries, 'entry', 'entries')];
+  const parts = [formatBytes(bytesRead), `${formatBytes(rate)}/s`];
   if (totalBytes) {
-    const done = Math.min(bytesRead / totalBytes, 1);
-    const bar = '#'.repeat(Math.round(done * BAR_WIDTH)).padEnd(BAR_WIDTH, '-');
-    parts[0] = `[${bar}] ${String(Math.floor(done * 100)).padStart(3)}%`;
-    if (rate > 0) parts[2] = `${clock(Math.max(totalBytes - bytesRead, 0) / rate)} left`;
+    // Reading runs ahead of writing, so the last percent is for the result to claim.
+    const done = Math.min(bytesRead / totalBytes, 0.99);
+    const bar = '#'.repeat(Math.floor(done * BAR_WIDTH)).padEnd(BAR_WIDTH, '-');
+    parts[0] = `[${bar}] ${String(Math.floor(done * 100)).padStart(2)}%`;
+    if (rate > 0 && bytesRead < totalBytes) parts.push(`${clock((totalBytes - bytesRead) / rate)} left`);
   }
+  parts.push(count(entries, 'entry', 'entries'));
   // Last, where the edge cuts it. Only ASCII, since a wide character would wrap the line and it could not be erased.
   const name = printable(source).replace(/[^ -~]/gu, '?');
   return [...parts, phase === 'verify' ? `checking ${name}` : name].join('  ').slice(0, columns - 1);

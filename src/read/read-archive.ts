@@ -18,13 +18,13 @@ const DECODERS: Record<Compression, () => Promise<{ decode: Decoder }>> = {
 
 const MOST_LAYERS = 2;
 
-export interface ReadOptions extends Omit<TarOptions, 'isVouchedFor'> {
+export interface ArchiveOptions extends Omit<TarOptions, 'isVouchedFor'> {
   /** Told how many bytes have come out of a layer so far, the stored one included. It may throw. */
   onExpanded(total: number): void;
 }
 
 /** Decompresses an archive and gives its entries. The decoders are let go when `options.signal` fires. */
-export async function readArchive(stored: Chunks, options: ReadOptions): Promise<AsyncIterable<Entry>> {
+export async function readArchive(stored: Chunks, options: ArchiveOptions): Promise<AsyncIterable<Entry>> {
   let input = layer(stored, options);
   let outer: Compression | undefined;
   // Bytes that a decoder ignores may be a member with a damaged signature, and the rest of the tar in it.
@@ -50,13 +50,13 @@ export async function readArchive(stored: Chunks, options: ReadOptions): Promise
   return new TarReader(input, { ...options, isVouchedFor }).entries();
 }
 
-function layer(chunks: Chunks, options: ReadOptions): ChunkReader {
+function layer(chunks: Chunks, options: ArchiveOptions): ChunkReader {
   const reader = new ChunkReader(metered(chunks, options));
   options.signal.addEventListener('abort', () => reader.close().catch(() => {}), { once: true });
   return reader;
 }
 
-async function* metered(chunks: Chunks, { onExpanded, signal }: ReadOptions): AsyncGenerator<Buffer> {
+async function* metered(chunks: Chunks, { onExpanded, signal }: ArchiveOptions): AsyncGenerator<Buffer> {
   let total = 0;
   for await (const chunk of chunks) {
     total += chunk.length;

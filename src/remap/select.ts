@@ -1,12 +1,13 @@
 import { checkPathLimits } from '../check/limits.ts';
+import { checkHardLinkTarget, checkRootEntry } from '../check/security.ts';
 import type { Entry } from '../entry.ts';
 import { entryError, UntarError } from '../errors.ts';
+import type { Glob } from '../glob.ts';
 import type { Settings } from '../options.ts';
 import { climbs, isAbsolute, normalise, withoutRoot } from '../paths.ts';
 import type { SkipReason, Warn } from '../report.ts';
 import { quote } from '../text.ts';
 import { mayBeAppleDouble, unlessAppleDouble } from './apple-double.ts';
-import type { Glob } from './glob.ts';
 
 const EXAMPLES = 3;
 
@@ -28,8 +29,8 @@ export class Selector {
     checkPathLimits(archived.path, normalise(archived.path));
     const path = this.#relative(archived.path, archived.path);
     if (path === '') {
-      if (archived.type === 'directory') return 'root';
-      throw entryError('invalid-file-name', archived.path, `is no name for a ${archived.type}`);
+      checkRootEntry(archived);
+      return 'root';
     }
     if (!this.#isWanted(path)) return 'excluded';
     if (climbs(path)) throw entryError('unsafe-path', archived.path, 'leads out of the destination');
@@ -75,12 +76,11 @@ export class Selector {
     return !exclude?.some((glob) => glob.covers(path));
   }
 
-  #hardLinkTarget({ path, linkTarget = '' }: Entry): string {
+  #hardLinkTarget(link: Entry): string {
+    const { path, linkTarget = '' } = link;
     checkPathLimits(path, normalise(linkTarget));
     const target = this.#relative(linkTarget, path);
-    if (climbs(target)) {
-      throw entryError('unsafe-link-target', path, `is a hard link to ${quote(linkTarget)}, outside the destination`);
-    }
+    checkHardLinkTarget(link, target);
     return target;
   }
 }

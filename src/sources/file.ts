@@ -1,10 +1,15 @@
-import { statSync } from 'node:fs';
+import { constants, openSync, statSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { systemError } from '../system-error.ts';
 import type { ByteSource } from './source.ts';
 
-const CHUNK_SIZE = 1024 * 1024;
+const LARGEST_CHUNK = 1024 * 1024;
+const SMALLEST_CHUNK = 16 * 1024;
+// Progress is counted in chunks, so a small archive is read in small ones.
+const FEWEST_CHUNKS = 32;
+
+type Opened = Awaited<ReturnType<ByteSource['open']>>;
 
 export function fileSource(path: string, named: { label?: string; fileName?: string } = {}): ByteSource {
   return {
@@ -16,12 +21,7 @@ export function fileSource(path: string, named: { label?: string; fileName?: str
     },
     async open(signal) {
       try {
-        const file = await open(path);
-        const close = () => file.close().catch(() => {});
-        if (signal.aborted) close();
-        else signal.addEventListener('abort', close, { once: true });
-        const stats = await file.stat();
-        return { chunks: chunksOf(file), size: stats.isFile() ? stats.size : undefined };
+        return await (statSync(path).isFIFO() ? openPipe : openFile)(path, signal);
       } catch (error) {
         throw systemError(error, 'source-failed', 'cannot open it');
       }
@@ -40,9 +40,27 @@ export function kindOf(path: string): 'file' | 'directory' | 'other' | undefined
   }
 }
 
-async function* chunksOf(file: FileHandle): AsyncGenerator<Buffer> {
+/** As a socket, because a read that waits on the thread pool cannot be stopped and keeps the process alive. */
+async function openPipe(path: string, signal: AbortSignal): Promise<Opened> {
+  const { Socket } = await import('node:net');
+  const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  return { chunks: new Socket({ fd, readable: true, writable: false, signal }).on('error', () => {}) };
+}
+
+async function openFile(path: string, signal: AbortSignal): Promise<Opened> {
+  const file = await open(path);
+  const close = () => file.close().catch(() => {});
+  if (signal.aborted) close();
+  else signal.addEventListener('abort', close, { once: true });
+  const stats = await file.stat();
+  const size = stats.isFile() ? stats.size : undefined;
+  const share = Math.ceil((size ?? Infinity) / FEWEST_CHUNKS / SMALLEST_CHUNK) * SMALLEST_CHUNK;
+  return { chunks: chunksOf(file, Math.min(share || SMALLEST_CHUNK, LARGEST_CHUNK)), size };
+}
+
+async function* chunksOf(file: FileHandle, chunkSize: number): AsyncGenerator<Buffer> {
   const readNext = () => {
-    const reading = file.read(Buffer.allocUnsafe(CHUNK_SIZE));
+    const reading = file.read(Buffer.allocUnsafe(chunkSize));
     // Nobody waits for the read that is under way when the archive is refused.
     reading.catch(() => {});
     return reading;
@@ -52,8 +70,7 @@ async function* chunksOf(file: FileHandle): AsyncGenerator<Buffer> {
       const { buffer, bytesRead } = await next;
       if (bytesRead === 0) return;
       next = readNext();
-      // A pipe gives little at a time, and each piece would keep its whole buffer.
-      yield bytesRead === CHUNK_SIZE ? buffer : Buffer.from(buffer.subarray(0, bytesRead));
+      yield buffer.subarray(0, bytesRead);
     }
   } catch (error) {
     throw systemError(error, 'source-failed', 'cannot read it');

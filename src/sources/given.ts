@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { asEntry, sized } from '../custom.ts';
 import type { Entry } from '../entry.ts';
 import { invalidOption } from '../errors.ts';
-import { interruptible } from './interruptible.ts';
+import { interruptible } from '../interruptible.ts';
 import { resolveSources } from './resolve.ts';
 import type { EntrySource, Source } from './source.ts';
 import { streamSource } from './stream.ts';
@@ -19,17 +19,17 @@ const STREAM = { label: '(stream)', fileName: 'stream' };
  * The sources that a caller of the library means.
  * @internal
  */
-export async function sourcesOf(input: SourceInput, signal: AbortSignal): Promise<Source[]> {
+export async function sourcesOf(input: SourceInput, signal: AbortSignal, authorization?: string): Promise<Source[]> {
   const isName = (item: unknown) => (typeof item === 'string' && item !== '') || item instanceof URL;
   const names = Array.isArray(input) ? input : [input];
-  if (names.length > 0 && names.every(isName)) return resolveSources(names.map(specOf));
+  if (names.length === 0) throw invalidOption('source is an empty array');
+  if (names.every(isName)) return resolveSources(names.map(specOf), { authorization });
   if (input instanceof Uint8Array) return [{ ...streamSource(() => [input], STREAM), rereadable: true }];
   if (typeof input !== 'object' || input === null || !(Symbol.asyncIterator in input || Symbol.iterator in input)) {
     throw invalidOption('source must be a path, a URL, bytes, a stream of bytes or an iterable of entries');
   }
   releaseWith(signal, input as object);
-  const { readableObjectMode, getReader } = input as { readableObjectMode?: boolean; getReader?: unknown };
-  if (readableObjectMode === false || getReader) return [streamSource(() => input, STREAM)];
+  if ('readableObjectMode' in input && !input.readableObjectMode) return [streamSource(() => input, STREAM)];
   return [await byFirstItem(input, signal)];
 }
 
@@ -55,12 +55,12 @@ async function byFirstItem(input: AsyncIterable<unknown> | Iterable<unknown>, si
   const rest = interruptible(all(), signal)[Symbol.asyncIterator]();
   // A failure here is thrown again by the reading, which reports it.
   const first = rest.next();
-  const { done, value } = await first.catch(() => ({ done: true, value: undefined }));
+  const { value } = await first.catch(() => ({ value: undefined }));
   async function* items() {
     for (let next = await first; !next.done; next = await rest.next()) yield next.value;
   }
   // With no item at all, it is more likely a download that failed than a wish to extract nothing.
-  const holdsEntries = done ? Array.isArray(input) : typeof value === 'object' && !(value instanceof Uint8Array);
+  const holdsEntries = typeof value === 'object' && !(value instanceof Uint8Array);
   return holdsEntries ? entrySource(items()) : streamSource(items, STREAM);
 }
 

@@ -3,10 +3,10 @@ import type { Limits } from '../check/limits.ts';
 import type { Chunks } from '../chunks.ts';
 import type { Entry } from '../entry.ts';
 import { withCode } from '../errors.ts';
+import { interruptible } from '../interruptible.ts';
 import type { Settings } from '../options.ts';
 import { readArchive } from '../read/read-archive.ts';
 import type { Warn } from '../report.ts';
-import { interruptible } from './interruptible.ts';
 import type { ByteSource, Source } from './source.ts';
 
 interface Context {

@@ -7,31 +7,35 @@ import { quote } from '../text.ts';
 import { fileSource, kindOf } from './file.ts';
 import type { ByteSource } from './source.ts';
 import { standardInput } from './stream.ts';
+import { urlSource, withoutSecrets } from './url.ts';
 
-interface Options {
+// A scheme, half a scheme, `user:password@`, or a query.
+const LIKE_AN_ADDRESS = /\w\w:\/\/|^\s*(https?|s3):|^[^\\/]+:[^\\/]*@|\?[\w-]+=/i;
+
+interface UrlOptions {
   /** The Authorization header for URLs. */
   authorization?: string | undefined;
 }
 
 /** The archives that a user's words stand for: files, globs, directories, `-`, URLs and `s3://` keys, in order. */
-export async function resolveSources(specs: readonly string[], options: Options = {}): Promise<ByteSource[]> {
+export async function resolveSources(specs: readonly string[], options: UrlOptions = {}): Promise<ByteSource[]> {
   if (specs.indexOf('-') !== specs.lastIndexOf('-')) {
     throw invalidOption('standard input can be read only once');
   }
   return (await Promise.all(specs.map((spec) => resolveOne(spec, options)))).flat();
 }
 
-async function resolveOne(spec: string, options: Options): Promise<ByteSource[]> {
+async function resolveOne(spec: string, options: UrlOptions): Promise<ByteSource[]> {
   if (spec === '-') return [standardInput()];
-  if (isUrl(spec)) return [(await import('./url.ts')).urlSource(spec, options)];
+  if (isUrl(spec)) return [urlSource(spec, options)];
   if (isS3(spec)) {
     const object = parseS3(spec);
     if (/(^|\/)$/.test(object.key)) throw invalidOption(`${quote(spec)} is a prefix, not an archive's key`);
     return [(await import('./s3.ts')).s3Source(object)];
   }
   // Taken for a path, a mistyped address would be shown whole, with its password and query.
-  if (/\w\w:\/\/|^\s*(https?|s3):/i.test(spec) && !kindOf(spec)) {
-    const shown = quote((await import('./url.ts')).withoutSecrets(spec));
+  if (LIKE_AN_ADDRESS.test(spec) && !kindOf(spec)) {
+    const shown = quote(withoutSecrets(spec));
     throw invalidOption(`invalid archive ${shown}: an address begins with https://, http:// or s3://`);
   }
 

@@ -51,7 +51,7 @@ export async function writeManifest(
   const target = await openTarget(prefix, { ...settings, ...plain, destination: prefix }, context);
   try {
     const size = parts.reduce((sum, part) => sum + part.size, 0);
-    const entry = secure(fileEntry(name, '', { size, body: bytes() }), target.platform);
+    const entry = secure({ ...fileEntry(name), size, body: bytes() }, target.platform);
     target.admit(entry);
     await target.file(entry, false);
     await target.commit(new PathTree(new Limits(settings)), () => {});

@@ -12,6 +12,7 @@ export class Ledger {
   readonly #warnings: Warning[] = [];
   readonly #onOutcome: ((outcome: Outcome) => void) | undefined;
   #unlisted = 0;
+  #strippedAway = false;
 
   constructor(onOutcome?: (outcome: Outcome) => void) {
     this.#onOutcome = onOutcome;
@@ -44,7 +45,14 @@ export class Ledger {
   /** An entry that was left out before it had a place. */
   unselected(archived: Entry, reason: SkipReason): void {
     this.totals.skipped++;
+    this.#strippedAway ||= reason === 'empty-path' && archived.type !== 'directory';
     this.#onOutcome?.(outcomeOf(archived, null, archived.path, null, reason));
+  }
+
+  /** Call after the last entry. */
+  finish(): void {
+    if (!this.#strippedAway || this.totals.files + this.totals.links > 0) return;
+    this.warn({ code: 'nothing-left', message: 'strip-components or rename left no file to unpack' });
   }
 }
 

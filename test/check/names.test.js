@@ -133,7 +133,7 @@ describe('the rules of other systems', () => {
 });
 
 test('the checks work as plain functions on entries as archived', () => {
-  const hard = (linkTarget) => fileEntry('a', '', { type: 'hardlink', linkTarget });
+  const hard = (linkTarget) => ({ ...fileEntry('a'), type: 'hardlink', linkTarget });
   const entries = [
     directoryEntry('./'),
     symlinkEntry('a/b', '../c'),
@@ -161,6 +161,13 @@ test('the checks work as plain functions on entries as archived', () => {
     'non-portable-file-name',
   ]);
 });
+
+test.each([checkSecurity, checkTarbomb, checkPortability])(
+  'a check refuses an argument that it does not know (%#)',
+  (check) => {
+    expect(thrownBy(() => [fileEntry('a/b')].forEach(check))).toBe('invalid-option');
+  },
+);
 
 describe('tarbomb', () => {
   test.each([

@@ -1,9 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { open, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { progressLine } from '../../src/cli/progress-bar.ts';
 import { kebabCase, OPTION_NAMES } from '../../src/options.ts';
 import { CLI, command, NODE, PROJECT, SAMPLE, start } from '../support/command.js';
@@ -48,6 +49,24 @@ test.each(installed('gzip', 'zstd', 'xz', 'bzip2'))('%s is read from standard in
     { status: 0, signal: null, stdout: '', stderr: '' },
     { a: 'x' },
   ]);
+});
+
+test('a named pipe is read, and a silent one keeps neither a refusal nor a signal waiting', async () => {
+  const { cwd, run, out } = workspace();
+  execFileSync('mkfifo', ['pipe'], { cwd });
+  const reading = run(['pipe', '-C=out']);
+  await writeFile(join(cwd, 'pipe'), tar(file('a', 'x')));
+  expect([(await reading).status, out()]).toEqual([0, { a: 'x' }]);
+
+  const refused = run(['pipe', '-C', 'out']);
+  await using writer = await open(join(cwd, 'pipe'), 'w');
+  await writer.write(file('../a'));
+  expect((await refused).stderr).toContain('unsafe-path');
+
+  const waiting = run(['pipe', '-C', 'out']);
+  await vi.waitFor(() => expect(Object.keys(out())).toHaveLength(2), 30_000);
+  waiting.child.kill('SIGINT');
+  expect([(await waiting).status, out()]).toEqual([130, { a: 'x' }]);
 });
 
 describe('several archives', () => {
@@ -160,6 +179,10 @@ test.each([
   [[SAMPLE, '--prune'], 'needs an s3:// destination'],
   [[' https://user:password@127.0.0.1/a?signature'], 'invalid archive "https://127.0.0.1/a"'],
   [['https:/user:password@127.0.0.1/a'], 'invalid archive "https://127.0.0.1/a"'],
+  [['user:password@127.0.0.1/a?token=x'], 'invalid archive "127.0.0.1/a"'],
+  [[SAMPLE, '--sha256', 'https://127.0.0.1/sum?token=x'], 'invalid --sha256: expected'],
+  [[SAMPLE, '--directory', 'out'], 'Did you mean --destination?'],
+  [[SAMPLE, '--manifest', '-'], '/dev/stdout'],
   [['-xzf', SAMPLE], "tar's -x is not needed"],
   [['ftp://user:password@127.0.0.1/a.tar'], 'invalid archive "ftp://127.0.0.1/a.tar"'],
 ])('the wrong call %j exits with 2 before any work', async (args, words) => {
@@ -247,7 +270,7 @@ describe.skipIf(process.platform !== 'linux' || !has('script'))('on a terminal',
       totalBytes: 40 * 2 ** 20,
       entries: 5,
     };
-    expect(progressLine(progress, 40, 80)).toBe('[#####---------------]  25%  256 KiB/s  2:00 left  site.tgz');
+    expect(progressLine(progress, 40, 80)).toBe('[####------------] 25%  256 KiB/s  2:00 left  5 entries  site.tgz');
     expect(progressLine(progress, 40, 30)).toHaveLength(29);
   });
 });

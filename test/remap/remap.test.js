@@ -95,6 +95,10 @@ describe('strip-components and rename', () => {
     expect([tree, skipped]).toEqual([{ a: '' }, 2]);
   });
 
+  test('stripping all there is gives a warning', async () => {
+    expect((await unpack(filesNamed('top/a'), { stripComponents: 2 })).warned).toEqual(['nothing-left']);
+  });
+
   test('both kinds of link still work', async () => {
     const box = sandbox();
     const archive = tar(file('top/lib/a', 'x'), hardLink('top/b', './top/lib/a'), symlink('top/bin/c', '../lib/a'));

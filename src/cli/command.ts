@@ -31,6 +31,8 @@ export async function run(args: string[]): Promise<number> {
 
 async function unpack({ archives, options, flags }: Call): Promise<number> {
   if (archives.length === 0) throw invalidOption('name an archive, or - for standard input');
+  if (archives.includes('-') && process.stdin.isTTY)
+    throw invalidOption('standard input is a terminal, not an archive');
   if (flags.list && flags.json) throw invalidOption('for a list in JSON, use --dry-run --manifest FILE');
   // One archive at a time, or their lines would be mixed.
   const listing = flags.list ? { dryRun: true, concurrency: 1 } : {};

@@ -1,6 +1,6 @@
 import picomatch from 'picomatch/posix.js';
-import { baseOf, parentOf } from '../paths.ts';
-import { quote } from '../text.ts';
+import { baseOf, parentOf } from './paths.ts';
+import { quote } from './text.ts';
 
 export interface Glob {
   text: string;

@@ -1,4 +1,4 @@
-import { abortError, withCode } from '../errors.ts';
+import { abortError, withCode } from './errors.ts';
 
 /** The same items, but a wait for the next ends when `signal` fires, and every failure has a code. */
 export function interruptible<T>(items: AsyncIterable<T>, signal: AbortSignal): AsyncIterable<T> {
