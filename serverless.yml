@@ -26,6 +26,13 @@ custom:
   bucketOfEvent:
     'true': ${self:custom.given.bucket}
     'false': uploads
+  # A bucket that the stack made outlives it.
+  extensionsOfBucket:
+    'true': {}
+    'false':
+      S3BucketUploads:
+        DeletionPolicy: Retain
+        UpdateReplacePolicy: Retain
   sourceArn: arn:${AWS::Partition}:s3:::${self:custom.given.bucket}
   destinationArn: arn:${AWS::Partition}:s3:::${self:custom.given.destinationBucket}
   functionName: ${self:service}-${sls:stage}-untar
@@ -114,9 +121,11 @@ functions:
           existing: ${self:custom.given.existingBucket}
           event: s3:ObjectCreated:*
           rules:
-            - prefix: ${self:custom.given.uploadPrefix}
+            - prefix: ${self:custom.given.uploadFilter}
 
 resources:
+  extensions: ${self:custom.extensionsOfBucket.${self:custom.given.existingBucket}}
+
   Parameters:
     KmsKeyArn:
       Type: String

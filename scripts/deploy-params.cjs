@@ -31,6 +31,22 @@ function matching(pattern, expected) {
   };
 }
 
+/** An archive chooses its own keys under the destination, so nothing else may lie there. */
+function checkApart(given) {
+  if (given.destinationBucket !== given.bucket) return;
+  const { destinationPrefix } = given;
+  for (const [name, victims] of Object.entries({ uploadPrefix: 'uploads', statusPrefix: 'status objects' })) {
+    if (!given[name].startsWith(destinationPrefix) && !destinationPrefix.startsWith(given[name])) continue;
+    const problem = `destinationPrefix=${destinationPrefix || '/'} overlaps ${name}=${given[name] || '/'}`;
+    throw new Error(`${problem}, so an archive could overwrite ${victims}. Keep them apart, or set destinationBucket`);
+  }
+}
+
+/** S3 matches a notification's filter against the key as events encode it. */
+function formEncoded(key) {
+  return new URLSearchParams({ key }).toString().slice('key='.length).replaceAll('%2F', '/');
+}
+
 exports.checked = async ({ options, resolveVariable }) => {
   const names = Object.keys(PARAMETERS);
   const typed = [options.param ?? []].flat().map((pair) => pair.split('=')[0]);
@@ -40,11 +56,13 @@ exports.checked = async ({ options, resolveVariable }) => {
   const checked = {};
   for (const [name, parse] of Object.entries(PARAMETERS)) {
     const value = String(await resolveVariable(`param:${name}, ''`)).trim();
+    if (name === 'bucket' && !value) throw new Error('--param bucket=NAME is required');
     try {
       checked[name] = parse(value);
     } catch (cause) {
       throw new Error(`invalid --param ${name}=${value}: ${cause.message}`);
     }
   }
-  return checked;
+  checkApart(checked);
+  return { ...checked, uploadFilter: formEncoded(checked.uploadPrefix) };
 };

@@ -62,6 +62,7 @@ describe.concurrent('serverless.yml', () => {
     const allowed = statements.flatMap(({ actions }) => actions).filter((action) => !action.startsWith('logs:'));
     expect(new Set(allowed)).toEqual(new Set([...called, ...implied]));
 
+    expect(template.Resources.S3BucketUploads.DeletionPolicy).toBe('Retain');
     expect(template.Resources.S3BucketUploads.Properties).toMatchObject({
       BucketName: world.bucket,
       NotificationConfiguration: { LambdaConfigurations: [{ Filter: { S3Key: { Rules: [{ Value: 'incoming/' }] } } }] },
@@ -72,7 +73,7 @@ describe.concurrent('serverless.yml', () => {
     const { template } = await packaged(project(s3.env, onTestFinished), {
       bucket: 'old.bucket',
       existingBucket: 'True',
-      uploadPrefix: '/up',
+      uploadPrefix: '/up é+',
       destinationBucket: 'other',
       destinationPrefix: '/',
       statusPrefix: 'state/',
@@ -83,8 +84,9 @@ describe.concurrent('serverless.yml', () => {
     const { Resources } = template;
     expect(Resources.S3BucketUploads).toBeUndefined();
     expect(ofType(template, 'Custom::S3')).toMatchObject([
-      { Properties: { BucketName: 'old.bucket', BucketConfigs: [{ Rules: [{ Prefix: 'up/' }] }] } },
+      { Properties: { BucketName: 'old.bucket', BucketConfigs: [{ Rules: [{ Prefix: 'up+%C3%A9%2B/' }] }] } },
     ]);
+    expect(statementsOf(template).flatMap(({ resources }) => resources)).toContain('old.bucket/up é+/*');
     const Variables = { UNTAR_DESTINATION: 's3://other/{dir}/{name}/', UNTAR_STATUS: 's3://{bucket}/state/{key}.json' };
     expect(Resources.UntarLambdaFunction.Properties).toMatchObject({
       MemorySize: 3008,
@@ -98,9 +100,14 @@ describe.concurrent('serverless.yml', () => {
     expect(Resources.FailuresAlarm.Properties).toMatchObject({ Namespace: 'safe-untar', MetricName: 'Failures' });
   });
 
-  it('refuses a misspelled parameter', async ({ s3, onTestFinished }) => {
-    const packaging = packaged(project(s3.env, onTestFinished), { bucket: 'abc', uploadprefix: 'up/' });
-    expect((await packaging.catch((error) => error)).stdout).toMatch(/Did you mean uploadPrefix/);
+  it.for([
+    [{}, /bucket=NAME is required/],
+    [{ bucket: 'abc', uploadprefix: 'up/' }, /Did you mean uploadPrefix/],
+    [{ bucket: 'abc', destinationPrefix: '/' }, /overwrite uploads/],
+    [{ bucket: 'abc', statusPrefix: 'extracted/status' }, /overwrite status objects/],
+  ])('refuses the parameters %j', async ([params, message], { s3, onTestFinished }) => {
+    const packaging = packaged(project(s3.env, onTestFinished), params);
+    expect((await packaging.catch((error) => error)).stdout).toMatch(message);
   });
 
   it.runIf(hasAws || process.env.CI)('answers the aws command of the manual', async ({ world, onTestFinished }) => {
