@@ -59,6 +59,7 @@ export function taskResult({ taskId }: BatchTask, outcome: Report | Error): Task
   }
   const { status, error, reason, files } = outcome.archives[0] as Result['report'];
   if (error) return result('PermanentFailure', `${error.code}: ${error.message}`);
+  if (status === 'continued') return result('Succeeded', 'continued: its status object will say when it is complete');
   return result('Succeeded', `${status}: ${reason ?? count(files, 'file')}`);
 }
 

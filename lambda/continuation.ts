@@ -29,12 +29,15 @@ export function continuedJob(payload: Partial<Continuation>): Job {
   return { origin: 'continuation', bucket, keys: [key], pinned, options, run: { id: run, invocation, upload: object } };
 }
 
-export async function invokeNext(continuation: Continuation, { context, lastMoment }: Invocation): Promise<void> {
+export async function invokeNext(continuation: Continuation, { self, lastMoment }: Invocation): Promise<void> {
+  if (!self) {
+    const problem = 'the function cannot call itself to continue, as its context has no name for it';
+    throw new UntarError('aborted', `${problem}. Set AWS_LAMBDA_FUNCTION_NAME`);
+  }
   const { InvokeCommand, LambdaClient } = await import('@aws-sdk/client-lambda');
   const client = new LambdaClient({ maxAttempts: 5 });
   const command = new InvokeCommand({
-    // The ARN keeps the alias or version that was called. Emulators give none.
-    FunctionName: context.invokedFunctionArn.startsWith('arn:') ? context.invokedFunctionArn : context.functionName,
+    FunctionName: self,
     InvocationType: 'Event',
     Payload: JSON.stringify({ continuation }),
   });

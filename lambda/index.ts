@@ -13,8 +13,8 @@ interface QueueReply {
 
 type Reply = Report | QueueReply | BatchReply;
 
-export async function handler(event: unknown, context: Context): Promise<Reply> {
-  return withInvocation<Reply>(context, (invocation) => {
+export async function handler(event: unknown, context?: Context): Promise<Reply> {
+  return withInvocation<Reply>(context ?? {}, (invocation) => {
     if (isQueueEvent(event)) return drainQueue(event, invocation);
     if (isBatchEvent(event)) return runBatch(event, invocation);
     return answer(() => jobsOf(event), invocation);

@@ -1,21 +1,27 @@
-/** What the handler uses of Lambda's context. */
+/** What the handler uses of Lambda's context. Emulators and scripts give only some of it. */
 export interface Context {
-  awsRequestId: string;
-  functionName: string;
-  invokedFunctionArn: string;
-  getRemainingTimeInMillis(): number;
+  awsRequestId?: string;
+  functionName?: string;
+  invokedFunctionArn?: string;
+  /** Without it there is no deadline. */
+  getRemainingTimeInMillis?(): number;
 }
 
 /** One call of the handler, and the time that it has. */
 export interface Invocation {
-  context: Context;
+  requestId: string | undefined;
+  functionName: string | undefined;
+  /** What to invoke in order to continue. An ARN keeps the alias or version that was called. */
+  self: string | undefined;
   /** When Lambda ends the call, in milliseconds since the epoch. */
   endsAt: number;
+  /** From the start of the call to `windDown`. */
+  workingMs: number;
   /** Fires while there is still time to pause, record the status and call the next invocation. */
   windDown: AbortSignal;
   /** Fires just before the end, so that a request that hangs becomes a logged error. */
   lastMoment: AbortSignal;
-  /** Whether most of the working time is still ahead. */
+  /** Whether practically all the working time is still ahead, so that another invocation would have no more. */
   isYoung(): boolean;
 }
 
@@ -23,12 +29,17 @@ export interface Invocation {
 const LEAST_RESERVE_MS = 3500;
 const MOST_RESERVE_MS = 20_000;
 const TICK_MS = 50;
+// Any invocation spends this much on finding its archive and taking its turn.
+const LEAST_PRELUDE_MS = 500;
+const PRELUDE_SHARE = 0.01;
 
 /** Runs `work` with an eye on Lambda's own clock. */
 export async function withInvocation<T>(context: Context, work: (invocation: Invocation) => Promise<T>): Promise<T> {
-  const left = () => context.getRemainingTimeInMillis();
+  const left = () => context.getRemainingTimeInMillis?.() ?? Number.POSITIVE_INFINITY;
   const total = left();
   const reserve = Math.min(Math.max(total / 10, LEAST_RESERVE_MS), MOST_RESERVE_MS, total / 2);
+  const workingMs = total - reserve;
+  const functionName = context.functionName || process.env.AWS_LAMBDA_FUNCTION_NAME;
   const [windDown, lastMoment] = [new AbortController(), new AbortController()];
   const reason = new Error("the function's time ran out");
   const watch = setInterval(() => {
@@ -37,11 +48,14 @@ export async function withInvocation<T>(context: Context, work: (invocation: Inv
   }, TICK_MS);
   try {
     return await work({
-      context,
+      requestId: context.awsRequestId,
+      functionName,
+      self: context.invokedFunctionArn?.startsWith('arn:') ? context.invokedFunctionArn : functionName,
+      workingMs,
       endsAt: Date.now() + total,
       windDown: windDown.signal,
       lastMoment: lastMoment.signal,
-      isYoung: () => left() > (total + reserve) / 2,
+      isYoung: () => total - left() <= Math.max(workingMs * PRELUDE_SHARE, LEAST_PRELUDE_MS),
     });
   } finally {
     clearInterval(watch);

@@ -1,8 +1,8 @@
 // Finds the object that a job means, and tells whether it is still the one to unpack.
-import { HeadObjectCommand } from '@aws-sdk/client-s3';
+import { HeadObjectCommand, ListObjectsV2Command } from '@aws-sdk/client-s3';
 import type { S3Address } from '../src/location.ts';
 import { s3Client } from '../src/s3/client.ts';
-import { statusOf } from '../src/s3/faults.ts';
+import { faultOf, statusOf } from '../src/s3/faults.ts';
 import { s3Request } from '../src/s3/request.ts';
 import type { Job } from './job.ts';
 import { isOwnOutput } from './own-output.ts';
@@ -31,6 +31,7 @@ export async function locate(job: Job, signal: AbortSignal): Promise<Archive | G
       if (!isMeant(upload, job)) isReplaced = true;
       else return job.origin === 'event' && isOwnOutput(address, metadata) ? 'own-output' : { ...address, upload };
     } catch (error) {
+      if (faultOf(error).name === 'NoSuchBucket') throw error;
       // A wrong reading of the key is missing, or lies outside what the function may read.
       if (statusOf(error) !== 403 && statusOf(error) !== 404) throw error;
       if (statusOf(error) === 403 || job.mustExist) fault ??= error;
@@ -67,11 +68,24 @@ async function head({ bucket, key }: S3Address, versionId: string | undefined, s
   const command = new HeadObjectCommand({ Bucket: bucket, Key: key, VersionId: versionId });
   const reply = await s3Request({ action, bucket, key, code: 'source-failed', signal }, (abortSignal) =>
     s3Client().send(command, { abortSignal }),
-  );
+  ).catch(async (error) => {
+    throw await explained(error, { bucket, key }, signal);
+  });
   const upload: Upload = {
     etag: unquoted(reply.ETag ?? ''),
     versionId: reply.VersionId,
     lastModified: reply.LastModified?.toISOString() ?? '',
   };
   return { upload, metadata: reply.Metadata };
+}
+
+/** An answer to HEAD has no body, so it cannot say that the bucket is missing or the token expired. A listing's can. */
+async function explained(error: unknown, { bucket, key }: S3Address, signal: AbortSignal): Promise<unknown> {
+  if (statusOf(error) !== 400 && statusOf(error) !== 404) return error;
+  const command = new ListObjectsV2Command({ Bucket: bucket, Prefix: key, MaxKeys: 1, EncodingType: 'url' });
+  const about = { action: 's3:ListBucket', bucket, code: 'source-failed', signal } as const;
+  return s3Request(about, (abortSignal) => s3Client().send(command, { abortSignal })).then(
+    () => error,
+    (clearer) => (statusOf(clearer) === statusOf(error) ? clearer : error),
+  );
 }

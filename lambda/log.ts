@@ -33,12 +33,12 @@ function metricsOf({ report, retry }: Result): Metrics {
   return { Archives: 1, Failures: 0, Files: report.files, Bytes: report.bytes, Duration: report.durationMs };
 }
 
-function writeLine(fields: object, metrics: Metrics, { context }: Invocation): void {
+function writeLine(fields: object, metrics: Metrics, { requestId, functionName }: Invocation): void {
   const Metrics = Object.entries(UNITS).flatMap(([Name, Unit]) => (Name in metrics ? [{ Name, Unit }] : []));
   const line = JSON.stringify({
     ...fields,
-    requestId: context.awsRequestId,
-    FunctionName: context.functionName,
+    requestId,
+    FunctionName: functionName ?? 'unnamed',
     ...metrics,
     _aws: {
       Timestamp: Date.now(),

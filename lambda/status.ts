@@ -24,6 +24,8 @@ export interface Run {
   id: string;
   invocation: number;
   startedAt: string;
+  /** Under other options the same upload makes another tree. */
+  optionsDigest: string;
   /** Unique to the attempt that wrote the status. A request id is not: Lambda's retries share one. */
   writer: string;
   /** Until this time the run may be writing, and others keep out. */
@@ -31,7 +33,7 @@ export interface Run {
   /** Where a continuation goes on from. There is none before the archive has been verified. */
   checkpoint?: Checkpoint | undefined;
   /** The state before the first write, with which a new run under the same options knows this one's files as its own. */
-  outset?: { optionsDigest: string; checkpoint: Checkpoint } | undefined;
+  outset?: Checkpoint | undefined;
 }
 
 export interface Stored {

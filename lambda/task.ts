@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { UntarError } from '../src/errors.ts';
 import { destinationOf, fillTemplate, parseS3, type S3Address } from '../src/location.ts';
+import { isBlank } from '../src/options.ts';
 import { quote } from '../src/text.ts';
 import type { Config } from './config.ts';
 import type { Invocation } from './invocation.ts';
@@ -34,6 +35,13 @@ export function taskOf(job: Job, config: Config, archive: Archive, invocation: I
     throw new UntarError('destination-failed', `${problem}. Shorten the archive's key, or UNTAR_STATUS`);
   }
   const destination = destinationOf(settings.destination, names);
-  const optionsDigest = createHash('sha256').update(JSON.stringify(config.options)).digest('hex');
+  const optionsDigest = digestOf(config.options);
   return { job, config, invocation, archive, source, destination, status: parseS3(status), optionsDigest };
+}
+
+/** The same for options in any order, and for `1` in a payload as for `"1"` in the environment. */
+function digestOf(options: Config['options']): string {
+  const given = Object.entries(options).filter(([, value]) => !isBlank(value));
+  const lines = given.map(([name, value]) => `${name}=${typeof value === 'string' ? value : JSON.stringify(value)}`);
+  return createHash('sha256').update(JSON.stringify(lines.sort())).digest('hex');
 }

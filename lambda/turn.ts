@@ -65,11 +65,11 @@ function judge(status: Status, task: Task): Verdict {
   return same && invocation > 1 ? 'continued' : 'wait';
 }
 
-function isAbout(status: Status, { source, destination, archive: { upload } }: Task): boolean {
+function isAbout(status: Status, { source, destination, optionsDigest, archive: { upload } }: Task): boolean {
   const { etag, versionId, lastModified } = status.object;
   return isDeepStrictEqual(
-    [status.source, status.destination, etag, versionId, lastModified],
-    [source, destination, upload.etag, upload.versionId, upload.lastModified],
+    [status.source, status.destination, status.run.optionsDigest, etag, versionId, lastModified],
+    [source, destination, optionsDigest, upload.etag, upload.versionId, upload.lastModified],
   );
 }
 
@@ -80,10 +80,10 @@ function resumed(run: Run, { job }: Task): Run {
 /** It trusts no earlier progress, since anything may have happened to those files since. */
 function fresh(before: Status | undefined, task: Task): Run {
   const { id = randomUUID(), invocation = 1 } = task.job.run ?? {};
-  const isRetry = before && isAbout(before, task) && before.run.outset?.optionsDigest === task.optionsDigest;
-  const outset = isRetry ? before.run.outset : undefined;
+  const { optionsDigest } = task;
+  const outset = before && isAbout(before, task) ? before.run.outset : undefined;
   const startedAt = new Date().toISOString();
-  return { id, invocation, startedAt, writer: randomUUID(), checkpoint: outset?.checkpoint, outset };
+  return { id, invocation, startedAt, optionsDigest, writer: randomUUID(), checkpoint: outset, outset };
 }
 
 function passing(problem: string): UntarError {

@@ -3,16 +3,20 @@ import type { UntarError } from '../src/errors.ts';
 import type { Settings } from '../src/options.ts';
 import type { ArchiveReport } from '../src/report.ts';
 import { extractArchives } from '../src/run.ts';
+import { s3Client } from '../src/s3/client.ts';
 import { s3Source } from '../src/sources/s3.ts';
 import { type Checkpoint, s3Target } from '../src/targets/s3/target.ts';
 import type { Result } from './job.ts';
 import type { Task } from './task.ts';
+import { Trouble } from './trouble.ts';
 
 export interface Attempt extends Result {
   /** Whether time ran out before the archive was done or refused. */
   outOfTime: boolean;
   /** Absent if no time ran out, or nothing had been written by then. */
   checkpoint: Checkpoint | undefined;
+  /** The passing faults and stalls that it met, in words. */
+  trouble: string | undefined;
 }
 
 interface Controls {
@@ -23,13 +27,9 @@ interface Controls {
 
 export async function unpack(task: Task, settings: Settings, controls: Controls = {}): Promise<Attempt> {
   const { windDown } = task.invocation;
-  const { bucket, key, upload } = task.archive;
-  const source = s3Source({
-    bucket,
-    key,
-    etag: upload.etag,
-    versionId: task.job.pinned ? upload.versionId : undefined,
-  });
+  const trouble = new Trouble(task.invocation);
+  trouble.watchRequests(s3Client());
+  const source = trouble.watchDownloads(sourceOf(task), task.archive);
   const stop = new AbortController();
   let target: ReturnType<typeof s3Target> | undefined;
   let isWriting = controls.resume !== undefined;
@@ -60,8 +60,13 @@ export async function unpack(task: Task, settings: Settings, controls: Controls 
       },
     });
     const outOfTime = windDown.aborted && error?.code === 'aborted' && !controls.signal?.aborted;
-    return { report: archives[0] as ArchiveReport, retry: error?.transient, outOfTime, checkpoint: await pausing };
+    const report = archives[0] as ArchiveReport;
+    return { report, retry: error?.transient, outOfTime, checkpoint: await pausing, trouble: trouble.summary };
   } finally {
     windDown.removeEventListener('abort', pause);
   }
+}
+
+function sourceOf({ archive: { bucket, key, upload }, job }: Task) {
+  return s3Source({ bucket, key, etag: upload.etag, versionId: job.pinned ? upload.versionId : undefined });
 }

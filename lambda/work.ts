@@ -12,12 +12,14 @@ import type { Turn } from './turn.ts';
 import { type Attempt, unpack } from './unpack.ts';
 
 const ADVICE = 'Give the function a longer timeout or more memory, or unpack this archive with the command';
+const TOO_LARGE_TO_CHECK = 'one invocation is too short to read it through';
 
 /** A dry run writes no status, and so cannot be continued. */
 export async function check(task: Task): Promise<Result> {
   const isYoung = task.invocation.isYoung();
-  const { report, retry, outOfTime } = await unpack(task, task.config.settings);
-  return outOfTime && isYoung ? failed(report, tooLargeToCheck()) : { report, retry };
+  const attempt = await unpack(task, task.config.settings);
+  const { report, retry, outOfTime } = attempt;
+  return outOfTime && isYoung ? failed(report, deadEnd(TOO_LARGE_TO_CHECK, attempt)) : { report, retry };
 }
 
 export async function work(task: Task, turn: Turn): Promise<Result> {
@@ -25,9 +27,9 @@ export async function work(task: Task, turn: Turn): Promise<Result> {
   let result: Result = { report: blankReport(task.source, task.destination, 'failed') };
   let paused: Checkpoint | undefined;
   try {
-    // A newer upload's event is waiting for this run to make way.
+    // If it was replaced, the newer upload's event is waiting for this run to make way.
     const fate = task.job.run && (await supersession(task));
-    if (fate) throw new UntarError('aborted', `it was ${fate} before it was all unpacked`);
+    if (fate) throw new UntarError('source-failed', `it was ${fate} before it was all unpacked`);
     const attempt = await attemptOf(task, turn);
     result = { report: attempt.report, retry: attempt.retry };
     paused = attempt.checkpoint;
@@ -43,7 +45,7 @@ function attemptOf(task: Task, { lease, run }: Turn): Promise<Attempt> {
   const beforeFirstWrite = async (checkpoint: Checkpoint) => {
     // Without this, the retry after a crash or a passing fault would find this attempt's files in its way.
     if (settings.overwrite === 'always' || run.outset) return;
-    run.outset = { optionsDigest: task.optionsDigest, checkpoint };
+    run.outset = checkpoint;
     await lease.renew();
   };
   const controls = { resume: run.checkpoint, signal: lease.lost, beforeFirstWrite };
@@ -54,13 +56,13 @@ async function handOver(task: Task, { lease, run }: Turn, attempt: Attempt, isYo
   const { source, archive, job, config, invocation } = task;
   const checkpoint = attempt.checkpoint ?? run.checkpoint;
   // An invocation that spent its time on other archives, or on waiting, has not shown that this one is too large.
-  if (isYoung && !checkpoint) throw tooLargeToCheck();
+  if (isYoung && !checkpoint) throw deadEnd(TOO_LARGE_TO_CHECK, attempt);
   if (isYoung && checkpoint && run.checkpoint && !progressed(run.checkpoint, checkpoint)) {
-    throw new UntarError('limit-exceeded', `invocation ${run.invocation} wrote nothing new in its time. ${ADVICE}`);
+    throw deadEnd(`invocation ${run.invocation} wrote nothing new in its time`, attempt);
   }
   if (run.invocation >= MOST_INVOCATIONS) {
     const problem = `it is not done after ${run.invocation} invocations, and Lambda would take more for a loop`;
-    throw new UntarError('limit-exceeded', `${problem}. ${ADVICE}`);
+    throw deadEnd(problem, attempt);
   }
 
   const { error: _, ...counts } = attempt.report;
@@ -89,13 +91,16 @@ async function conclude(task: Task, { lease, run }: Turn, result: Result, paused
       report.warnings.push({ code: 'cleanup-failed', message: messageOf(error) }),
     );
   }
-  return fate ? skipped(task.source, fate, task.destination) : { report, retry };
+  // The newer upload's run completes the prefix. After a deletion nothing will.
+  return fate === 'replaced' ? skipped(task.source, fate, task.destination) : { report, retry };
 }
 
 async function supersession({ job, archive, invocation }: Task) {
   return job.pinned ? undefined : fateOf(archive, invocation.lastMoment);
 }
 
-function tooLargeToCheck(): UntarError {
-  return new UntarError('limit-exceeded', `one invocation is too short to read it through. ${ADVICE}`);
+/** Why a run whose time ran out is not continued. It is final only if nothing held the attempt up. */
+function deadEnd(problem: string, { trouble }: Attempt): UntarError {
+  if (trouble) return new UntarError('aborted', `the function's time ran out after ${trouble}`, { transient: true });
+  return new UntarError('limit-exceeded', `${problem}. ${ADVICE}`);
 }

@@ -68,7 +68,7 @@ describe.concurrent('past the timeout', () => {
     expect(new Set(stored.map(({ url }) => url)).size).toBe(stored.length);
     expect(openUploads(world.proxy)).toBe(0);
     for (const again of [event, ...world.continuations])
-      expect((await world.invoke(again)).archive.reason).toBe('repeated');
+      expect((await world.invoke(again, { env })).archive.reason).toBe('repeated');
   });
 
   it('records a failure when an invocation gets nothing done', async ({ world }) => {
@@ -131,16 +131,61 @@ describe.concurrent('past the timeout', () => {
   });
 
   it('hands on an archive that it began too late to verify', async ({ world }) => {
-    const { event } = await world.upload('late.tgz', { b: 'b' });
+    const [first, late] = [await world.upload('first.tgz', { a: 'a' }), await world.upload('late.tgz', { b: 'b' })];
     const instance = world.start();
     world.proxy.fault = (request) => {
-      if (request === world.proxy.requests[0]) instance.passTenMinutes();
-      return isDownload('.tgz')(request) && instance.runOutOfTime() ? STALL : undefined;
+      if (request === world.proxy.requests[0]) instance.passAMinute();
+      return isDownload('late.tgz')(request) && instance.runOutOfTime() ? STALL : undefined;
     };
-    expect((await instance.invoke(event)).archive.status).toBe('continued');
+    const { logs } = await instance.invoke(sqs(first.event, late.event));
+    expect(logs).toMatchObject([{ status: 'extracted' }, { status: 'continued' }]);
     world.proxy.reset();
     expect((await world.invoke(world.continuations[0])).archive.status).toBe('extracted');
     expect(await world.tree('extracted/late/')).toEqual({ b: 'b' });
+  });
+
+  it.for([
+    ['before its answer', STALL],
+    ['in its body', { stall: 100 }],
+  ])('returns to the queue an archive whose download stalls %s', async ([, fault], { world }) => {
+    const { event } = await world.upload('a.tgz', FILES);
+    world.proxy.fault = (request) => (isDownload('.tgz')(request) ? fault : undefined);
+    // An invocation that a busy machine starts late hands the archive on, and the next one decides.
+    let { logs } = await world.invoke(sqs(event), { timeoutMs: 10_000 });
+    while (logs[0].status === 'continued')
+      ({ logs } = await world.invoke(world.continuations.pop(), { timeoutMs: 10_000 }));
+    expect(logs).toMatchObject([{ Retries: 1, error: { message: expect.stringMatching(/a\.tgz.* stalled/) } }]);
+  });
+
+  it('asks for a retry, and names the fault, when throttling lasts until its time is over', async ({ world }) => {
+    const { next } = await pausedRun(world);
+    world.proxy.fault = ({ query }) => (query.partNumber ? { throttle: true } : undefined);
+    const { thrown } = await world.invokeUntil((requests) => answered(requests) >= 3, next);
+    expect(thrown).toMatchObject({ transient: true, message: expect.stringMatching(/time ran out.*SlowDown/) });
+    world.proxy.reset();
+    expect((await world.invoke(next)).archive.status).toBe('extracted');
+    expect(await world.tree('extracted/a/')).toEqual(treeOf(FILES));
+  });
+
+  it('counts a failure when the archive is deleted between invocations', async ({ world }) => {
+    const { next } = await pausedRun(world);
+    await world.remove('a.tgz');
+    const { reply, logs } = await world.invoke(next);
+    expect(reply).toMatchObject({ ok: false, archives: [{ error: { code: 'source-failed' } }] });
+    expect(logs).toMatchObject([{ Failures: 1 }]);
+    expect(openUploads(world.proxy)).toBe(0);
+  });
+
+  it.for([
+    [['functionName'], {}, 'untar'],
+    [[], { AWS_LAMBDA_FUNCTION_NAME: 'named' }, 'named'],
+  ])('continues a Batch task by name when the context has only %j', async ([keys, env, name], { world }) => {
+    const object = await world.upload('a.tgz', { a: 'a' });
+    world.proxy.fault = (request) => (isFileWrite(request) ? STALL : undefined);
+    const contextKeys = [...keys, 'getRemainingTimeInMillis'];
+    const { reply } = await world.invokeUntil(sends(isFileWrite), batch('1.0', [object]), { contextKeys, env });
+    expect(reply.results).toMatchObject([{ resultString: expect.stringMatching(/^continued: .*status object/) }]);
+    expect(world.lambda.requests).toMatchObject([{ path: expect.stringContaining(`/functions/${name}/`) }]);
   });
 
   it('resumes when a continuation is retried after a passing fault, and after a crash', async ({ world }) => {

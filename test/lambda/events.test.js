@@ -134,6 +134,20 @@ describe.concurrent('events', () => {
     expect(reply.results).toEqual([result(0, 'PermanentFailure', /stripComponents/)]);
   });
 
+  it('works with an empty context, and with none', async ({ world }) => {
+    const { source } = await world.upload('a.tgz', FILES);
+    for (const contextKeys of [[], null])
+      expect((await world.invoke({ source }, { contextKeys })).archive.status).toBe('extracted');
+  });
+
+  it('fails for a bucket that does not exist', async ({ world }) => {
+    const { archive } = await world.invoke(notification({ bucket: `${world.bucket}-missing`, key: 'a.tgz' }));
+    expect(archive.error).toMatchObject({
+      code: 'source-failed',
+      message: expect.stringMatching(/the bucket does not/),
+    });
+  });
+
   it('finds a Batch key whose plus sign was not encoded', async ({ world }) => {
     const event = batch('1.0', [await world.upload('c++.tgz', FILES)]);
     event.tasks[0].s3Key = 'c++.tgz';

@@ -46,6 +46,15 @@ describe.concurrent('once, and the newest', () => {
     expect(await world.tree('extracted/a/')).toEqual(OLD);
   });
 
+  it('takes an event for a repeat only of a run with the same options', async ({ world }) => {
+    const { event, source } = await world.upload('a.tgz', OLD);
+    await world.invoke({ source, include: 'f/1' });
+    expect((await world.invoke(event)).archive.status).toBe('extracted');
+    expect(await world.tree('extracted/a/')).toEqual(OLD);
+    await world.invoke({ source, stripComponents: 1, exclude: null });
+    expect((await world.invoke(event, { env: { UNTAR_STRIP_COMPONENTS: '1' } })).archive.reason).toBe('repeated');
+  });
+
   it('unpacks the same bytes again when they are uploaded again', async ({ world }) => {
     await world.invoke((await world.upload('a.tgz', OLD)).event);
     const { lastModified } = (await world.status('a.tgz')).object;

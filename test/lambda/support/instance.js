@@ -14,7 +14,8 @@ export function startInstance(env, bundle = join(ROOT, 'dist/lambda/index.mjs'))
   return {
     /**
      * Resolves to `{ reply }`, `{ thrown }` or `{ killed }`, with `logs`, and the first `archive` of a report.
-     * `options` are `timeoutMs`, `env`, and `clockAheadMs`, which saves waiting for a lease to lapse.
+     * `options` are `timeoutMs`, `env`, `clockAheadMs`, which saves waiting for a lease to lapse, and `contextKeys`,
+     * which are all that the context has. With `null` there is no context.
      */
     async invoke(event, options = {}) {
       child.stdin.write(`${JSON.stringify({ event, ...options })}\n`);
@@ -28,7 +29,7 @@ export function startInstance(env, bundle = join(ROOT, 'dist/lambda/index.mjs'))
       }
       return { killed: true };
     },
-    passTenMinutes: () => child.kill('SIGHUP'),
+    passAMinute: () => child.kill('SIGHUP'),
     /** Brings the end of the call near, so that a test need not race a real timeout. */
     runOutOfTime: () => child.kill('SIGUSR2'),
     kill: () => child.kill('SIGKILL'),

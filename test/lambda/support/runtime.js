@@ -7,7 +7,7 @@ const { handler } = await import(pathToFileURL(process.argv[2]));
 const now = Date.now;
 let endsAt;
 process.on('SIGHUP', () => {
-  endsAt -= 600_000;
+  endsAt -= 60_000;
 });
 // Within the 20 s that the function keeps in reserve at the longest timeout.
 process.on('SIGUSR2', () => {
@@ -15,7 +15,7 @@ process.on('SIGUSR2', () => {
 });
 
 for await (const line of createInterface(process.stdin)) {
-  const { event, timeoutMs = 900_000, clockAheadMs = 0, env = {} } = JSON.parse(line);
+  const { event, timeoutMs = 900_000, clockAheadMs = 0, env = {}, contextKeys } = JSON.parse(line);
   Date.now = () => now() + clockAheadMs;
   Object.assign(process.env, env);
   endsAt = Date.now() + timeoutMs;
@@ -25,7 +25,8 @@ for await (const line of createInterface(process.stdin)) {
     invokedFunctionArn: 'arn:aws:lambda:us-east-1:123456789012:function:untar:live',
     getRemainingTimeInMillis: () => endsAt - Date.now(),
   };
-  const outcome = await handler(event, context).then(
+  const given = contextKeys ? Object.fromEntries(contextKeys.map((key) => [key, context[key]])) : context;
+  const outcome = await handler(event, contextKeys === null ? undefined : given).then(
     (reply) => ({ reply }),
     ({ message, code, transient }) => ({ thrown: { message, code, transient } }),
   );
