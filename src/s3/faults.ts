@@ -23,6 +23,8 @@ export interface About {
 const UNREACHABLE = ['ECONNREFUSED', 'ENOTFOUND', 'EHOSTUNREACH', 'ENETUNREACH'];
 const BROKEN = ['ECONNRESET', 'ECONNABORTED', 'EPIPE', 'ETIMEDOUT', 'EAI_AGAIN', 'ERR_STREAM_PREMATURE_CLOSE'];
 const PASSING = /^(SlowDown|InternalError|RequestTimeout|TimeoutError|IncompleteBody|BadDigest|.*Throttl.*)$/;
+// Sending the request again is no use, but a new run starts its own upload and gets its own token.
+const PASSES_WITH_THE_RUN = ['NoSuchUpload', 'ExpiredToken'];
 const BAD_CREDENTIALS = /^(InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken|TokenRefreshRequired)$/;
 
 /** The SDK's error behind one of ours, or the error itself. */
@@ -41,8 +43,10 @@ export function isUnreachable(error: unknown): boolean {
 /** Whether the same request may succeed if it is sent again. */
 export function isPassing(error: unknown): boolean {
   const { name = '', code = '', $metadata } = faultOf(error);
-  if (PASSING.test(name) || BROKEN.includes(code) || isUnreachable(error) || $metadata?.clockSkewCorrected) return true;
+  if (PASSING.test(name) || BROKEN.includes(code) || isUnreachable(error)) return true;
   const status = statusOf(error) ?? 0;
+  // The SDK sets this on any error whose Date header is off, but only these can have been caused by the clock.
+  if ($metadata?.clockSkewCorrected && (status === 400 || status === 403)) return true;
   return status === 408 || status === 409 || status === 429 || (status >= 500 && status !== 501);
 }
 
@@ -50,8 +54,7 @@ export function s3Error(about: About, cause: unknown, attempts = 1): UntarError 
   const place = quote(`s3://${about.bucket}/${about.key ?? ''}`);
   const tries = attempts > 1 ? ` (tried ${attempts} times)` : '';
   const message = `cannot ${verbOf(about.action)} ${place}: ${explain(about, cause)}${tries}`;
-  // An upload that was aborted under us cannot go on, but a new run starts its own.
-  const transient = isPassing(cause) || faultOf(cause).name === 'NoSuchUpload';
+  const transient = isPassing(cause) || PASSES_WITH_THE_RUN.includes(faultOf(cause).name ?? '');
   return new UntarError(about.code, message, { cause, transient });
 }
 

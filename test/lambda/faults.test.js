@@ -124,6 +124,28 @@ describe.concurrent('faults', () => {
     expect(await world.tree('extracted/a/')).toEqual(treeOf(FILES));
   });
 
+  it.for([
+    ['from the start', () => true],
+    ['among the files', isFileWrite],
+  ])('asks for a retry when its token has expired %s', async ([, matches], { world }) => {
+    const { event } = await world.upload('a.tgz', { a: 'a' });
+    world.proxy.fault = (request) => (matches(request) ? { status: 400, code: 'ExpiredToken' } : undefined);
+    expect((await world.invoke(event)).thrown).toMatchObject({
+      transient: true,
+      message: expect.stringMatching(/expired/),
+    });
+  });
+
+  it('does not blame the clock for a missing object', async ({ world }) => {
+    const headers = { date: new Date(Date.now() + 600_000).toUTCString() };
+    world.proxy.fault = ({ method }) => (method === 'HEAD' ? { status: 404, headers } : undefined);
+    const { archive } = await world.invoke(
+      { source: `s3://${world.bucket}/a.tgz` },
+      { env: { AWS_MAX_ATTEMPTS: '1' } },
+    );
+    expect(archive.error.message).toMatch(/does not exist/);
+  });
+
   it('names the cause of a lasting fault, and the permission', async ({ world }) => {
     const { source } = await world.upload('a.tgz', { a: 'a' });
     const messageOf = async (payload) => (await world.invoke(payload)).archive.error.message;

@@ -49,7 +49,6 @@ test.each([
   ['an archived object', { status: 403, code: 'InvalidObjectState' }, /archived.*Restore it/],
   ['a denied KMS key', { status: 403, code: 'AccessDenied', message: 'not authorized: kms:Decrypt' }, /KMS key/],
   ['a disabled KMS key', { status: 400, code: 'KMS.DisabledException' }, /KMS key.*enabled/],
-  ['an expired token', { status: 400, code: 'ExpiredToken' }, /credentials.*expired/],
   ['a missing key', undefined, /the object does not exist/],
 ])('names %s, and does not try again', async (_, plan, message) => {
   s3.spoil('Get', plan);
@@ -57,6 +56,15 @@ test.each([
   expect(error).toMatchObject({ code: 'source-failed', transient: false });
   expect(error.message).toContain(s3.url('k'));
   expect(error.message).toMatch(message);
+  expect(s3.proxy.requests).toHaveLength(1);
+});
+
+test('leaves an expired token to a later run', async () => {
+  s3.spoil('Get', { status: 400, code: 'ExpiredToken' });
+  expect(await failure(get())).toMatchObject({
+    transient: true,
+    message: expect.stringMatching(/credentials.*expired/),
+  });
   expect(s3.proxy.requests).toHaveLength(1);
 });
 
