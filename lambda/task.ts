@@ -22,7 +22,7 @@ export interface Task {
 
 export function taskOf(job: Job, config: Config, archive: Archive, invocation: Invocation): Task {
   const { settings } = config;
-  const names = { fileName: archive.key.slice(archive.key.lastIndexOf('/') + 1), object: archive };
+  const names = namesOf(archive);
   const source = addressOf(archive);
   const status = fillTemplate(config.status, names);
   const manifest = settings.manifest && fillTemplate(settings.manifest, names);
@@ -37,6 +37,11 @@ export function taskOf(job: Job, config: Config, archive: Archive, invocation: I
   const destination = destinationOf(settings.destination, names);
   const optionsDigest = digestOf(config.options);
   return { job, config, invocation, archive, source, destination, status: parseS3(status), optionsDigest };
+}
+
+/** What a template is filled in from. */
+export function namesOf(object: S3Address) {
+  return { fileName: object.key.slice(object.key.lastIndexOf('/') + 1), object };
 }
 
 /** The same for options in any order, and for `1` in a payload as for `"1"` in the environment. */

@@ -7,6 +7,7 @@ import { s3Client } from '../src/s3/client.ts';
 import { s3Source } from '../src/sources/s3.ts';
 import { type Checkpoint, s3Target } from '../src/targets/s3/target.ts';
 import type { Result } from './job.ts';
+import { nestedPrefixes } from './nested.ts';
 import type { Task } from './task.ts';
 import { Trouble } from './trouble.ts';
 
@@ -55,7 +56,7 @@ export async function unpack(task: Task, settings: Settings, controls: Controls 
       },
       openTarget: (destination, signal, spare) => {
         const options = { signal, spare: [...spare, task.status], resume: controls.resume, beforeFirstWrite };
-        target = s3Target(destination, settings, options);
+        target = s3Target(destination, settings, { ...options, sparePrefixes: () => nestedPrefixes(task) });
         return target;
       },
     });

@@ -50,7 +50,8 @@ export async function extractArchive(job: Job): Promise<Result> {
       throw new UntarError('source-failed', 'it changed while it was being read');
     await job.turn;
     await target.commit(tree, ledger.warn);
-    return { report: { ...report, ...(sha256 && { sha256 }), ...ledger.totals, ...elapsed(), ...ledger.warnings } };
+    const totals = { ...ledger.totals, ...(target.pruned !== undefined && { pruned: target.pruned }) };
+    return { report: { ...report, ...(sha256 && { sha256 }), ...totals, ...elapsed(), ...ledger.warnings } };
   } catch (thrown) {
     const cause = signal.aborted ? abortError(signal) : withCode(thrown, 'aborted', 'stopped by an unexpected error');
     return failed({ ...report, ...elapsed(), ...ledger.warnings }, cause, await target?.discard());

@@ -20,6 +20,8 @@ export interface ArchiveReport {
   skipped: number;
   /** The sum of the sizes of `files`. */
   bytes: number;
+  /** How many objects `prune` deleted, or would have in a dry run. Absent without `prune`, and after a failure. */
+  pruned?: number;
   durationMs: number;
   warnings: Warning[];
   /** How many warnings there were beyond those listed. Absent if none. */

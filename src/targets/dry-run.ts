@@ -7,6 +7,9 @@ export function dryRun(real: Target): Target {
   return {
     platform: real.platform,
     atomic: true,
+    get pruned() {
+      return real.pruned;
+    },
     keepsLinks: (type) => real.keepsLinks(type),
     admit: (entry) => real.admit(entry),
     holds: (path) => real.holds(path),

@@ -16,6 +16,8 @@ export interface Target {
   readonly platform: Platform;
   /** Whether nothing shows before `commit`. If not, `verify-first` reads the archive twice. */
   readonly atomic: boolean;
+  /** Under `prune`, how many objects `commit` has deleted, or a dry run's would have. */
+  readonly pruned?: number | undefined;
 
   // Questions. They change nothing, and a dry run asks them too.
 

@@ -81,6 +81,28 @@ describe.concurrent('options', () => {
     expect(await world.keys()).toEqual(['p/a.tgz', 'p/status.json', 'p/top/a.txt', 'p/top/b.log']);
   });
 
+  it("prunes around another archive's prefix, and counts what goes", async ({ world }) => {
+    const env = { UNTAR_PRUNE: 'true' };
+    await world.invoke((await world.upload('in/site/v 1/docs.tgz', { d: 'd' })).event, { env });
+    await world.put('extracted/in/site/v 1/docs-old/stale', 'x');
+    const { source, event } = await world.upload('in/site.tgz', { i: 'i' });
+    expect((await world.invoke({ source, dryRun: true }, { env })).archive.pruned).toBe(1);
+    expect((await world.invoke(event, { env })).archive.pruned).toBe(1);
+    expect(await world.tree('extracted/in/site/')).toEqual({ i: 'i', 'v 1/docs/d': 'd' });
+    expect((await world.invoke({ source })).archive).not.toHaveProperty('pruned');
+  });
+
+  it('refuses to prune for an archive that gives no file', async ({ world }) => {
+    const { source } = await world.upload('a.tgz', FILES);
+    await world.invoke({ source });
+    for (const options of [{}, { dryRun: true }, { verifyFirst: false }]) {
+      const { archive } = await world.invoke({ source, prune: true, stripComponents: 2, ...options });
+      expect(archive.error).toMatchObject({ code: 'no-match', message: expect.stringMatching(/strip-components 2/) });
+    }
+    expect((await world.invoke({ source, prune: true, overwrite: 'never' })).archive.pruned).toBe(0);
+    expect(await world.tree('extracted/a/')).toEqual(FILES);
+  });
+
   it('overwrites the source with neither a file, a manifest nor a status', async ({ world }) => {
     const { source, etag } = await world.upload('a.tgz', { 'a.tgz': 'x' });
     for (const place of [{ destination: 's3://{bucket}/' }, { manifest: source }, { status: 's3://{bucket}/{key}' }]) {

@@ -1,4 +1,7 @@
 import { DeleteObjectsCommand } from '@aws-sdk/client-s3';
+import type { PathTree } from '../../check/path-tree.ts';
+import { UntarError } from '../../errors.ts';
+import type { Settings } from '../../options.ts';
 import { s3Client } from '../../s3/client.ts';
 import { isPassing, s3Error } from '../../s3/faults.ts';
 import { listPage } from './listing.ts';
@@ -9,18 +12,40 @@ import type { Traffic } from './traffic.ts';
 // biome-ignore lint/suspicious/noControlCharactersInRegex: finding them is the point
 const NOT_XML = /[\x00-\x1f\ufffe\uffff]/;
 
-/** Deletes the objects under a prefix that `keeps` does not claim. Yields the number that went with each page. */
-export async function* prune(traffic: Traffic, prefix: string, keeps: (key: string) => boolean) {
+/** An archive that gives no file is far likelier a wrong option than a wish to empty the prefix. */
+export function checkGivesFiles(tree: PathTree, { stripComponents }: Settings): void {
+  const holdsFile = [tree.root, ...tree.directories()].some(({ children }) =>
+    children.some((path) => tree.holdsObject(path)),
+  );
+  if (holdsFile) return;
+  const cause = stripComponents
+    ? `Is strip-components ${stripComponents} too many for its paths?`
+    : 'It holds none, or include, exclude or rename leaves them all out';
+  throw new UntarError('no-match', `it gives no file, so prune would empty the destination. ${cause}`);
+}
+
+/** Yields, a page at a time, the keys under a prefix that `keeps` does not claim. */
+export async function* staleKeys(traffic: Traffic, prefix: string, keeps: (key: string) => boolean) {
   let token: string | undefined;
   do {
     const page = await listPage(traffic, prefix, token);
-    const keys = page.objects.map(({ key }) => key).filter((key) => key.startsWith(prefix) && !keeps(key));
-    const plain = keys.filter((key) => !NOT_XML.test(key));
-    if (plain.length > 0) await deleteBatch(traffic, prefix, plain);
-    await Promise.all(keys.filter((key) => NOT_XML.test(key)).map((key) => deleteObject(traffic, key)));
-    yield keys.length;
+    yield page.objects.map(({ key }) => key).filter((key) => key.startsWith(prefix) && !keeps(key));
     token = page.next;
   } while (token);
+}
+
+export async function deleteKeys(traffic: Traffic, prefix: string, keys: string[]): Promise<void> {
+  const plain = keys.filter((key) => !NOT_XML.test(key));
+  if (plain.length > 0) await deleteBatch(traffic, prefix, plain);
+  await Promise.all(keys.filter((key) => NOT_XML.test(key)).map((key) => deleteObject(traffic, key)));
+}
+
+/** Whether one of these prefixes, each of which ends in a slash, holds the key. */
+export function liesUnder(prefixes: Set<string>, key: string): boolean {
+  for (let end = key.indexOf('/'); end >= 0; end = key.indexOf('/', end + 1)) {
+    if (prefixes.has(key.slice(0, end + 1))) return true;
+  }
+  return false;
 }
 
 async function deleteBatch(traffic: Traffic, prefix: string, keys: string[]): Promise<void> {

@@ -12,7 +12,7 @@ import { Existing } from './existing.ts';
 import { type FileFacts, headersOf } from './headers.ts';
 import { abortUpload } from './multipart.ts';
 import { Ownership, type Write } from './ownership.ts';
-import { prune } from './prune.ts';
+import { checkGivesFiles, deleteKeys, liesUnder, staleKeys } from './prune.ts';
 import { Traffic } from './traffic.ts';
 import { Writer } from './writer.ts';
 
@@ -31,6 +31,8 @@ export interface S3Context {
   signal: AbortSignal;
   /** Objects that must be neither overwritten nor pruned. */
   spare?: S3Address[] | undefined;
+  /** Key prefixes that `prune` must leave. Asked just before it begins, so that the answer is fresh. */
+  sparePrefixes?: (() => Promise<string[]>) | undefined;
   resume?: Checkpoint | undefined;
   /**
    * Awaited once, before the first change. A run resumed from `start` knows as its own what this one went on to
@@ -99,6 +101,10 @@ class Prefix implements S3Target {
     signal.addEventListener('abort', this.#onAbort);
   }
 
+  get pruned(): number | undefined {
+    return this.#settings.prune ? this.#pruned : undefined;
+  }
+
   keepsLinks(): boolean {
     return false;
   }
@@ -130,8 +136,11 @@ class Prefix implements S3Target {
   }
 
   // Keys do not conflict: "a" and "a/b" can both be objects.
-  rehearse(): void {
+  async rehearse(tree: PathTree): Promise<void> {
     this.#cold.sawWholeArchive();
+    if (!this.#settings.prune) return;
+    checkGivesFiles(tree, this.#settings);
+    if (this.#settings.dryRun) await this.#traffic.unlessStopped(this.#prune(tree));
   }
 
   directory(): Pending {
@@ -230,7 +239,17 @@ class Prefix implements S3Target {
     if (this.#traffic.stopped) throw this.#traffic.stopped;
     if (!this.#isOpen) await this.#open();
     if (!this.#settings.prune) return;
-    for await (const gone of prune(this.#traffic, this.#prefix, (key) => this.#keeps(key, tree))) this.#pruned += gone;
+    checkGivesFiles(tree, this.#settings);
+    await this.#prune(tree);
+  }
+
+  async #prune(tree: PathTree): Promise<void> {
+    const spared = new Set(await this.#context.sparePrefixes?.());
+    const keeps = (key: string) => this.#keeps(key, tree) || liesUnder(spared, key);
+    for await (const keys of staleKeys(this.#traffic, this.#prefix, keeps)) {
+      if (!this.#settings.dryRun) await deleteKeys(this.#traffic, this.#prefix, keys);
+      this.#pruned += keys.length;
+    }
   }
 
   #keeps(key: string, tree: PathTree): boolean {
