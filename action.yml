@@ -23,7 +23,7 @@ inputs:
     default: 'false'
   destination:
     description: A directory or s3://bucket/prefix/. {name} is the archive's name without its endings; an S3 source also has
-      {bucket}, {key} and {dir}
+      {bucket}, {key} and {dir}. {artifact} is the name of the artifact that holds it
     default: .
   include:
     description: Unpack only the entries that match. A glob that matches nothing is an error. One a line

@@ -1,5 +1,6 @@
 // The places that users name: directories, s3:// addresses, and templates for either.
-import { UntarError } from './errors.ts';
+import { parse } from 'node:path';
+import { invalidOption, UntarError } from './errors.ts';
 import { parentOf } from './paths.ts';
 import type { Source } from './sources/source.ts';
 import { nearest, quote } from './text.ts';
@@ -10,7 +11,9 @@ export interface S3Address {
   key: string;
 }
 
-const VARIABLES = ['name', 'bucket', 'key', 'dir'];
+type Names = Pick<Source, 'fileName' | 'object' | 'artifact'>;
+
+const VARIABLES = ['name', 'bucket', 'key', 'dir', 'artifact'];
 const VARIABLE = /\{(\w+)\}/g;
 const ENDINGS = /(\.(tar|tgz|taz|tbz2?|tb2|txz|tzst|gz|gzip|bz2|xz|zst|zstd))+$/i;
 const TARBALL = /\.(tar|tgz|taz|tbz2?|tb2|txz|tzst)(\.(gz|gzip|bz2|xz|zst|zstd)){0,2}$/i;
@@ -25,7 +28,7 @@ export function isUrl(location: string): boolean {
 
 export function parseS3(location: string): S3Address {
   const [, bucket, key = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/is.exec(location) ?? [];
-  if (!bucket) throw new UntarError('invalid-option', `${quote(location)} is not of the form s3://bucket/key`);
+  if (!bucket) throw invalidOption(`${quote(location)} is not of the form s3://bucket/key`);
   return { bucket, key };
 }
 
@@ -51,17 +54,21 @@ export function parseLocation(location: string): string {
 }
 
 /** Fills in a template in one pass, so that a value is never read as a template itself. */
-export function fillTemplate(template: string, source: Pick<Source, 'fileName' | 'object'>): string {
+export function fillTemplate(template: string, source: Names): string {
   const { bucket, key } = source.object ?? {};
   const values: Record<string, string | undefined> = {
     name: source.fileName.replace(ENDINGS, '') || source.fileName,
     bucket,
     key,
     dir: key && parentOf(key),
+    artifact: source.artifact,
   };
-  return template.replace(/\{(\w+)\}(\/?)/g, (_, name: string, slash: string) => {
+  const filled = template.replace(/\{(\w+)\}(\/?)/g, (_, name: string, slash: string) => {
     const value = values[name.toLowerCase()];
-    if (value === undefined) throw new UntarError('invalid-option', `{${name}} needs an s3:// source`);
+    if (value === undefined) {
+      const needed = name.toLowerCase() === 'artifact' ? "the Action's artifact input" : 'an s3:// source';
+      throw invalidOption(`{${name}} needs ${needed}`);
+    }
     // Whoever uploads an archive chooses its name, and must not steer where it lands.
     if (value.split(/[\\/]/).some((part) => part === '..' || part === '.')) {
       throw new UntarError('unsafe-path', `{${name}} would be ${quote(value)}, which leads out of ${quote(template)}`);
@@ -69,10 +76,19 @@ export function fillTemplate(template: string, source: Pick<Source, 'fileName' |
     const trimmed = value.replace(/^\/+/, '');
     return trimmed && trimmed + slash;
   });
+  // A value at the very start could pose as a bucket or, on Windows, as a drive.
+  if (isRooted(filled) && !isRooted(template)) {
+    throw new UntarError('unsafe-path', `${quote(template)} would be ${quote(filled)}, which is not a relative path`);
+  }
+  return filled;
+}
+
+function isRooted(location: string): boolean {
+  return isS3(location) || parse(location).root !== '';
 }
 
 /** Where an archive lands. An S3 prefix always gets its last slash. */
-export function destinationOf(template: string, source: Pick<Source, 'fileName' | 'object'>): string {
+export function destinationOf(template: string, source: Names): string {
   const destination = fillTemplate(template, source) || '.';
   return isS3(template) && !destination.endsWith('/') ? `${destination}/` : destination;
 }

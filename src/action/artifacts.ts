@@ -66,8 +66,10 @@ function runOf({ inputs: { otherRun: run } }: Step): string {
 async function tarballsOf(artifact: Artifact, step: Step): Promise<ByteSource[]> {
   const path = await download(artifact, step);
   const label = labelOf(artifact.name);
-  if (await isZip(path)) return tarballsInZip(path, label, step.inputs.settings);
-  return [fileSource(path, { label, fileName: artifact.name })];
+  const sources = (await isZip(path))
+    ? await tarballsInZip(path, label, step.inputs.settings)
+    : [fileSource(path, { label, fileName: artifact.name })];
+  return sources.map((source) => ({ ...source, artifact: artifact.name }));
 }
 
 /** As it is stored: the client would unzip whatever a zip holds, without a limit. */
@@ -96,5 +98,5 @@ function labelOf(name: string): string {
 }
 
 function failed(name: string, error: unknown): ByteSource {
-  return failingSource(labelOf(name), withCode(error, 'source-failed', 'cannot download'));
+  return { ...failingSource(labelOf(name), withCode(error, 'source-failed', 'cannot download')), artifact: name };
 }

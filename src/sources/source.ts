@@ -8,6 +8,8 @@ interface Named {
   readonly fileName: string;
   /** Where an S3 source lives, for `{bucket}`, `{key}` and `{dir}`. */
   readonly object?: { readonly bucket: string; readonly key: string };
+  /** The name of the Actions artifact that holds it, for `{artifact}`. */
+  readonly artifact?: string;
   /** Whether each `open` gives the same content from its start. If not, a second reading needs a spool. */
   readonly rereadable: boolean;
 }

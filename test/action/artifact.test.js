@@ -43,6 +43,18 @@ describe.concurrent('an artifact', () => {
     t.expect([job.list(), codes.length]).toEqual([['docs', 'linux', 'mac'], 3]);
   });
 
+  test('gets its own directory from {artifact}, which its name cannot steer', async (t) => {
+    const names = ['os-linux', 'os-mac', 'os\\..\\..\\out', 's3://bucket'];
+    const artifacts = [UNZIPPED, ...names.map((name) => ({ ...ZIPPED, name }))];
+    const service = await serveArtifacts(t, artifacts);
+    const aws = { AWS_ACCESS_KEY_ID: 'id', AWS_SECRET_ACCESS_KEY: 'key', AWS_EC2_METADATA_DISABLED: 'true' };
+    const job = newJob(t, {}, { ...service.env, ...aws, AWS_ENDPOINT_URL: service.api.url });
+    const { codes } = await job.run({ artifact: '**\nnone', destination: '{artifact}' });
+    t.expect(codes).toEqual(['extracted', 'extracted', 'extracted', 'unsafe-path', 'unsafe-path', 'source-failed']);
+    t.expect(readdirSync(job.workspace)).toEqual(['build.tgz', 'os-linux', 'os-mac']);
+    t.expect(job.list('os-mac')).toEqual(BUILD_FILES);
+  });
+
   test('is found beyond the first page of another run', async (t) => {
     const filler = Array.from({ length: 120 }, (_, index) => ({ name: `log-${index}`, body: Buffer.from('x') }));
     const { job } = await run(t, [...filler, ZIPPED], { artifact: 'build', ...THERE });

@@ -97,6 +97,7 @@ describe('inputs', () => {
     [{ path: 'out' }, /Did you mean destination/],
     [{ overwrite: 'nevr' }, /invalid overwrite "nevr".*Did you mean never/],
     [{ rename: 'app => caf\uFFFD' }, /invalid rename: .*UTF-8/],
+    [{ destination: 'out/{artifact}' }, /\{artifact\} needs the Action's artifact input/],
     [{ cache: 'maybe' }, /invalid cache/],
     [{ archive: ' \n' }, /give archive or artifact/],
     [{ artifact: 'build' }, /not both/],
