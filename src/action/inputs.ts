@@ -42,7 +42,7 @@ export function readInputs(): Inputs {
   const authorization = readAuthorization();
   refuseUnknownInputs();
   const archives = parseValue('archive', kinds.list('path', expandHome), getInput('archive'));
-  const artifacts = parseValue('artifact', kinds.list('name', String), getInput('artifact'));
+  const artifacts = parseValue('artifact', kinds.list('name', artifactName), getInput('artifact'));
   if (archives.length > 0 && artifacts.length > 0) throw invalidOption('give archive or artifact, not both');
   if (archives.length + artifacts.length === 0) throw invalidOption('nothing to unpack: give archive or artifact');
   const otherRun = readOtherRun();
@@ -53,6 +53,12 @@ export function readInputs(): Inputs {
   const settings = parseOptions({ ...values, ...paths }, kebabCase);
   const cache = parseValue('cache', kinds.boolean, getInput('cache') || 'false');
   return { archives, artifacts, otherRun, authorization, cache, settings };
+}
+
+/** Messages show these names whole, so an address must not pass for one. */
+function artifactName(name: string): string {
+  if (name.includes('/')) throw new Error("an artifact's name has no slash. Paths and URLs belong in archive");
+  return name;
 }
 
 function readAuthorization(): string | undefined {

@@ -1,4 +1,5 @@
 import { invalidOption, withCode } from '../errors.ts';
+import { quote } from '../text.ts';
 import type { Description, Download, DownloadOptions } from './download.ts';
 import type { ByteSource, Source } from './source.ts';
 
@@ -8,9 +9,17 @@ export interface UrlSource extends ByteSource {
   describe(signal: AbortSignal): Promise<Description>;
 }
 
+/** Finds an address that runs on into another, which a URL parser would take for more of its path. */
+const FIRST_OF_SEVERAL = /^(.*?:\/\/.*?)[\s,;]+["']?[a-z][\w+.-]*:\/\//is;
+
 /** An archive behind an HTTP(S) address. Node's HTTP and TLS modules load only when it is opened. */
 export function urlSource(url: string, options: DownloadOptions = {}): UrlSource {
   const label = withoutSecrets(url);
+  if (FIRST_OF_SEVERAL.test(url)) {
+    throw invalidOption(
+      `invalid archive ${quote(label)}: it holds several addresses. Give each on its own, or percent-encode the separator`,
+    );
+  }
   if (/[^\t -~]/.test(options.authorization?.trim() ?? '')) {
     throw invalidOption('invalid authorization: expected one line of ASCII text');
   }
@@ -32,6 +41,8 @@ export function isUrlSource(source: Source): source is UrlSource {
 
 /** An address without its user, password, query and fragment, even if it is malformed. */
 export function withoutSecrets(url: string): string {
+  const first = FIRST_OF_SEVERAL.exec(url)?.[1];
+  if (first) return `${withoutSecrets(first)} …`;
   if (URL.canParse(url)) {
     const { protocol, host, pathname } = new URL(url);
     if (host) return `${protocol}//${host}${pathname}`;

@@ -110,6 +110,8 @@ describe('inputs', () => {
       { archive: 'build.tgz\nhttp://127.0.0.1:1/a.tgz', authorization: 'Bearer s3cret\ns3cret' },
       /invalid authorization/,
     ],
+    [{ archive: '', artifact: 'http://127.0.0.1:1/a.tgz?token=s3cret' }, /invalid artifact.*belong in archive/],
+    [{ archive: 'htps://127.0.0.1/a.tgz https://me:s3cret@127.0.0.1/b.tgz' }, /invalid archive/],
     [{ archive: 'htps://me:s3cret@127.0.0.1/a.tgz?sig=s3cret' }, /"htps:\/\/127.0.0.1\/a.tgz".*begins with https/],
     [{ archive: '- https://me:s3cret@127.0.0.1/a.tgz?sig=s3cret' }, /begins with https/],
   ])('%o fail before any work', async ([inputs, message], t) => {

@@ -32,6 +32,13 @@ test.concurrent('a failure names the status, and github-token is not tried', asy
   t.expect(JSON.stringify(site.requests)).not.toContain(GITHUB_TOKEN);
 });
 
+test.concurrent.for([' ', ',', '", "'])('two URLs joined by %j are refused, unsent and unshown', async (joint, t) => {
+  const site = await serve(t, (_, response) => response.end(BUILD));
+  const archive = `${site.url}/a.tgz${joint}${site.url.replace('//', '//me:s3cret@')}/b.tgz`;
+  const { code, errors } = await newJob(t).run({ archive });
+  t.expect([code, errors, site.requests]).toEqual([1, [t.expect.stringMatching(/a\.tgz.*several addresses/)], []]);
+});
+
 test.concurrent.skipIf(!has('openssl'))(
   'HTTPS goes through https_proxy, verified, and never down to HTTP',
   async (t) => {

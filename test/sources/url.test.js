@@ -37,6 +37,11 @@ describe('names', () => {
     ['https://me:secret@127.0.0.1/v1/a%20b.tgz?sig=secret#secret', 'https://127.0.0.1/v1/a%20b.tgz', 'a b.tgz'],
     ['HTTP://127.0.0.1:80/a/..%2F..%2Fb.tar', 'http://127.0.0.1/a/..%2F..%2Fb.tar', 'b.tar'],
     ['http://127.0.0.1/100%.tgz', 'http://127.0.0.1/100%.tgz', '100%.tgz'],
+    [
+      'http://127.0.0.1/via/http://127.0.0.1/a,b c.tgz?u=http://secret',
+      'http://127.0.0.1/via/http://127.0.0.1/a,b%20c.tgz',
+      'a,b c.tgz',
+    ],
     ['http://me:sec/ret@127.0.0.1/a.tgz?secret', 'http://127.0.0.1/a.tgz', 'a.tgz'],
     ['http://127.0.0.1:port/a.tgz?to=me@secret', 'http://…', '…'],
   ])('%s', ([url, label, fileName]) => {
