@@ -1,5 +1,6 @@
 // Everything the step prints goes through here, as the runner takes commands from the log.
 import { debug, error, info, isDebug, warning } from '@actions/core';
+import { isS3, isUrl } from '../location.ts';
 import type { ArchiveReport, Progress, Report } from '../report.ts';
 import { count, formatBytes, formatCounts, formatDuration, printable } from '../text.ts';
 
@@ -55,7 +56,8 @@ export class Log {
     });
   }
 
-  archive(archive: ArchiveReport): void {
+  /** `pinned` tells whether the `sha256` input has a value. */
+  archive(archive: ArchiveReport, pinned: boolean): void {
     const { source, destination, status, warnings, moreWarnings = 0 } = archive;
     const shown = this.#warnings < MOST_ANNOTATIONS ? warnings.slice(0, WARNINGS_PER_ARCHIVE) : [];
     for (const { message, code } of shown) this.warning(`${source}: ${message}`, code);
@@ -65,7 +67,10 @@ export class Log {
       const action = status === 'checked' ? `Checked ${source} for` : `Extracted ${source} to`;
       const unshown = warnings.length + moreWarnings - shown.length;
       const rest = unshown > 0 ? `; ${count(unshown, 'more warning')} in the report` : '';
-      this.info(`${action} ${destination}: ${formatCounts(archive)} in ${formatDuration(archive.durationMs)}${rest}`);
+      const result = `${action} ${destination}: ${formatCounts(archive)} in ${formatDuration(archive.durationMs)}`;
+      // The runner passes a misspelt expression as it does an input that was left out, so only the log can tell.
+      const unpinned = !pinned && (isUrl(source) || isS3(source));
+      this.info(`${result}${rest}${unpinned ? `; its digest was not pinned: sha256 ${archive.sha256}` : ''}`);
     }
   }
 

@@ -36,7 +36,7 @@ async function unpack(step: Step): Promise<Report> {
     signal,
     onProgress: (progress) => log.progress(progress),
     onOutcome: (outcome, source) => tallies.add(outcome, source),
-    onArchive: (archive) => log.archive(archive),
+    onArchive: (archive) => log.archive(archive, inputs.settings.sha256 !== undefined),
   });
   log.totals(report);
   setOutputs(report, cache?.allHit() ?? false);

@@ -25,6 +25,13 @@ test.concurrent('a download is redirected, retried and resumed, and keeps its se
   t.expect(store.requests.at(-1).headers.range).toMatch(/^bytes=[1-9]/);
 });
 
+test.concurrent('the log gives the digest of a download that was not pinned', async (t) => {
+  const site = await serve(t, (_, response) => response.end(BUILD));
+  const logOf = async (digest) => (await newJob(t).run({ archive: `${site.url}/a.tgz`, sha256: digest })).log;
+  t.expect(await logOf('')).toContain(`not pinned: sha256 ${sha256(BUILD)}`);
+  t.expect(await logOf(sha256(BUILD))).not.toContain('not pinned');
+});
+
 test.concurrent('a failure names the status, and github-token is not tried', async (t) => {
   const site = await serve(t, (_, response) => response.writeHead(401).end());
   const { code, errors } = await newJob(t).run({ archive: `${site.url}/a.tgz?key=s3cret` });
