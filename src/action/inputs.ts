@@ -2,9 +2,9 @@ import { getInput, setSecret } from '@actions/core';
 import { invalidOption } from '../errors.ts';
 import { expandHome } from '../home.ts';
 import * as kinds from '../option-values.ts';
-import { kebabCase, OPTION_NAMES, parseOptions, parseValue, type Settings, unknownOption } from '../options.ts';
+import { kebabCase, OPTION_NAMES, parseOptions, parseValue, type Settings } from '../options.ts';
 import { withoutSecrets } from '../sources/url.ts';
-import { quote } from '../text.ts';
+import { nearest, quote } from '../text.ts';
 
 /** A workflow run whose artifacts are read through GitHub's API. */
 export interface OtherRun {
@@ -27,16 +27,13 @@ export interface Inputs {
 const OWN_INPUTS = ['archive', 'artifact', 'run-id', 'repository', 'github-token', 'authorization', 'cache'];
 export const INPUT_NAMES = [...OWN_INPUTS, ...OPTION_NAMES.map(kebabCase)];
 
-/** What download-artifact and its kin call these inputs, which no likeness of spelling would find. */
-const HABITS = new Map([
-  ['name', 'artifact'],
-  ['pattern', 'artifact'],
-  ['path', 'destination'],
-  ['file', 'archive'],
-  ['url', 'archive'],
-  ['source', 'archive'],
-  ['checksum', 'sha256'],
-]);
+/** What other actions call these inputs, which no likeness of spelling would find. */
+const HABITS = {
+  artifact: ['name', 'pattern'],
+  archive: ['file', 'url', 'source'],
+  destination: ['path', 'dir', 'directory', 'folder', 'out', 'output', 'output-dir', 'target', 'target-dir', 'to'],
+  sha256: ['checksum'],
+};
 
 export function readInputs(): Inputs {
   const authorization = readAuthorization();
@@ -74,10 +71,10 @@ function refuseUnknownInputs(): void {
   for (const variable of Object.keys(process.env)) {
     const name = /^INPUT_(.+)/.exec(variable)?.[1]?.toLowerCase();
     if (name === undefined || INPUT_NAMES.includes(name)) continue;
-    const meant = HABITS.get(name);
-    throw meant
-      ? invalidOption(`unknown option ${quote(name)}. Did you mean ${meant}?`)
-      : unknownOption(name, INPUT_NAMES);
+    const habit = Object.entries(HABITS).find(([, names]) => names.includes(name.replaceAll('_', '-')));
+    const meant = habit?.[0] ?? nearest(name, INPUT_NAMES);
+    const problem = `unknown input ${quote(name)}. ${meant ? `Did you mean ${meant}? ` : ''}`;
+    throw invalidOption(`${problem}If it is not under "with", rename or unset the variable ${variable}`);
   }
 }
 

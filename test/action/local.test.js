@@ -95,6 +95,7 @@ describe('inputs', () => {
     [{ 'sha-256': 'x' }, /Did you mean sha256/],
     [{ token: 's3cret' }, /Did you mean github-token/],
     [{ path: 'out' }, /Did you mean destination/],
+    [{ dir: 'out' }, /Did you mean destination.*variable INPUT_DIR$/],
     [{ overwrite: 'nevr' }, /invalid overwrite "nevr".*Did you mean never/],
     [{ rename: 'app => caf\uFFFD' }, /invalid rename: .*UTF-8/],
     [{ destination: 'out/{artifact}' }, /\{artifact\} needs the Action's artifact input/],
