@@ -77,20 +77,30 @@ async function download({ id, name, size, digest }: Artifact, step: Step): Promi
   const { inputs, log, scratch } = step;
   const directory = scratch.directory();
   log.info(`Downloading artifact ${quote(name)} (${formatBytes(size)})`);
-  const onTraffic = (bytes: number) =>
-    log.sometimes(() => `Downloading artifact ${quote(name)}: ${formatBytes(bytes)} so far`);
+  // Traffic also counts the answers to tries that failed.
+  const onTraffic = () => {
+    const arrived = longestFile(directory)?.size;
+    if (arrived)
+      log.sometimes(() => `Downloading artifact ${quote(name)}: ${formatBytes(arrived)} of ${formatBytes(size)}`);
+  };
   const expectedHash = digest?.toLowerCase();
   const options = { id, path: directory, skipDecompress: true, expectedHash, findBy: inputs.otherRun };
   const { digestMismatch } = await callToolkit(step, 'downloadArtifact', options, { directory, onTraffic });
   if (digestMismatch) {
     throw new UntarError(
       'digest-mismatch',
-      `the download lacks the digest recorded at its upload, ${quote(`${digest}`)}`,
+      `the download does not match the digest recorded at its upload, ${quote(`${digest}`)}`,
     );
   }
-  // The client does not say which file it wrote, and a try that was cut may have left a shorter one.
-  const files = readdirSync(directory).map((file) => join(directory, file));
-  return files.reduce((a, b) => (statSync(a).size >= statSync(b).size ? a : b));
+  const file = longestFile(directory);
+  if (!file) throw new Error('the client wrote no file');
+  return file.path;
+}
+
+/** The client does not say which file it writes, and a try that was cut may have left a shorter one. */
+function longestFile(directory: string): { path: string; size: number } | undefined {
+  const paths = readdirSync(directory).map((name) => join(directory, name));
+  return paths.map((path) => ({ path, size: statSync(path).size })).sort((a, b) => b.size - a.size)[0];
 }
 
 function labelOf(name: string): string {

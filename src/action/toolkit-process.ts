@@ -22,6 +22,8 @@ const PATIENCE_SECONDS = 15;
 const sockets = new Set<Socket>();
 /** The cache client does not throw: it prints an annotation and reports a miss. */
 let complaint: string | undefined;
+/** The artifact client says why a try failed only in a debugging line. */
+let failedTry: string | undefined;
 
 const operations = {
   async listArtifacts(options: FindOptions) {
@@ -32,7 +34,7 @@ const operations = {
 
   async downloadArtifact({ id, ...options }: { id: number } & DownloadArtifactOptions & FindOptions) {
     const { default: client } = await import('@actions/artifact');
-    return client.downloadArtifact(id, options);
+    return client.downloadArtifact(id, options).catch((error) => Promise.reject(failedTry ?? error));
   },
 
   /** Resolves to the key that matched. */
@@ -74,6 +76,8 @@ function fail(error: unknown): void {
 process.stdout.write = (output) => {
   const [, command, text = ''] = /^(?:::([\w-]+)::)?(.*)$/s.exec(String(output).trim()) ?? [];
   if (command === 'warning' || command === 'error') complaint = text.replace(/%0A.*/, '').replaceAll('%25', '%');
+  const [, tries, cause] = /after (\d+) retries due to (.*)\. Retrying/s.exec(text) ?? [];
+  if (cause) failedTry = `${cause} (tried ${tries} times)`;
   // The clients' debugging lines hold whole responses, signed addresses included.
   if (command !== 'debug' && command !== 'add-mask') tell({ kind: 'log', text });
   return true;

@@ -189,9 +189,13 @@ class Transfer {
     if (!(error instanceof HttpFailure)) throw withCode(error, 'source-failed', 'cannot download');
     const { message, transient, retryAfterMs } = error;
     this.#failures++;
-    if (!transient || this.#failures === ATTEMPTS || retryAfterMs > LONGEST_WAIT_MS) {
+    const tooLong = transient && retryAfterMs > LONGEST_WAIT_MS;
+    if (!transient || this.#failures === ATTEMPTS || tooLong) {
+      const wait = tooLong
+        ? ` and asked for a wait of ${Math.ceil(retryAfterMs / 1000)} s, over the limit of ${LONGEST_WAIT_MS / 1000} s`
+        : '';
       const tries = this.#failures > 1 ? ` (tried ${this.#failures} times)` : '';
-      throw new UntarError('source-failed', `cannot download: ${message}${tries}`, { transient });
+      throw new UntarError('source-failed', `cannot download: ${message}${wait}${tries}`, { transient });
     }
     const waitMs = Math.max(retryAfterMs, this.#retryMs * 2 ** (this.#failures - 1));
     await sleep(waitMs, undefined, { signal }).catch(() => Promise.reject(abortError(signal)));

@@ -8,10 +8,12 @@ const ZIPPED = { name: 'build', body: await zip({ 'dist/build.tgz': BUILD, 'note
 const UNZIPPED = { name: 'build.tgz', body: BUILD };
 const THERE = { 'run-id': 42, repository: 'octo/there' };
 
-async function run(t, artifacts, inputs) {
+const FAST_CLOCK = { NODE_OPTIONS: `--import ${new URL('support/fast-clock.cjs', import.meta.url)}` };
+
+async function run(t, artifacts, inputs, env) {
   const service = await serveArtifacts(t, artifacts, { elsewhere: 'run-id' in inputs });
   const job = newJob(t, {}, service.env);
-  return { ...(await job.run(inputs, { RUNNER_DEBUG: '1' })), job, service };
+  return { ...(await job.run(inputs, { RUNNER_DEBUG: '1', ...env })), job, service };
 }
 
 describe.concurrent('an artifact', () => {
@@ -75,6 +77,18 @@ describe.concurrent('an artifact', () => {
     const artifact = { ...ZIPPED, digest: `sha256:${sha256('other')}` };
     const { code, codes, job } = await run(t, [artifact], { artifact: 'build', ...where });
     t.expect([code, codes, job.list()]).toEqual([1, ['digest-mismatch'], []]);
+  });
+
+  test('whose blob is gone names the status, and claims no progress', async (t) => {
+    const { codes, errors, log } = await run(t, [{ ...ZIPPED, status: 404 }], { artifact: 'build' }, FAST_CLOCK);
+    t.expect([codes, errors]).toEqual([['source-failed'], [t.expect.stringMatching(/404 Not Found \(tried 5 times/)]]);
+    t.expect(log).not.toContain('Downloading artifact "build":');
+  });
+
+  test('whose download is cut starts over', async (t) => {
+    const { errors, job, service } = await run(t, [{ ...ZIPPED, cutAt: 100 }], { artifact: 'build' }, FAST_CLOCK);
+    t.expect([errors, job.list()]).toEqual([[], BUILD_FILES]);
+    t.expect(service.blobs.requests.length).toBeGreaterThan(1);
   });
 
   test('cannot give commands through its names', async (t) => {

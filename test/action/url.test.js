@@ -32,6 +32,12 @@ test.concurrent('the log gives the digest of a download that was not pinned', as
   t.expect(await logOf(sha256(BUILD))).not.toContain('not pinned');
 });
 
+test.concurrent('a Retry-After that is too long is named, and not waited for', async (t) => {
+  const site = await serve(t, (_, response) => response.writeHead(429, { 'retry-after': '120' }).end());
+  const { errors } = await newJob(t).run({ archive: `${site.url}/a.tgz` });
+  t.expect([errors, site.requests.length]).toEqual([[t.expect.stringMatching(/429.*120 s.*60 s/)], 1]);
+});
+
 test.concurrent('a failure names the status, and github-token is not tried', async (t) => {
   const site = await serve(t, (_, response) => response.writeHead(401).end());
   const { code, errors } = await newJob(t).run({ archive: `${site.url}/a.tgz?key=s3cret` });

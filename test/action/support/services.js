@@ -53,8 +53,8 @@ export async function serveCache(t) {
 }
 
 /**
- * Serves `{ name, body, digest?, fileName?, stallAt? }` as artifacts of this run, or with `elsewhere` only through
- * the REST API, as those of run 42 in octo/there.
+ * Serves `{ name, body, digest?, fileName?, stallAt?, cutAt?, status? }` as artifacts of this run, or with
+ * `elsewhere` only through the REST API, as those of run 42 in octo/there. Only the first download is cut.
  */
 export async function serveArtifacts(t, given, { elsewhere = false } = {}) {
   const artifacts = given.map((artifact, index) => ({
@@ -62,14 +62,16 @@ export async function serveArtifacts(t, given, { elsewhere = false } = {}) {
     digest: `sha256:${sha256(artifact.body)}`,
     ...artifact,
   }));
-  const blobs = await serve(t, (request, response) => {
-    const { name, body, fileName = name, stallAt } = artifacts[Number.parseInt(request.url.slice(1), 10) - 1];
+  const blobs = await serve(t, (request, response, number) => {
+    const artifact = artifacts[Number.parseInt(request.url.slice(1), 10) - 1];
+    const { name, body, fileName = name, stallAt, cutAt, status } = artifact;
+    if (status) return reply(response, {}, status);
     const zipped = body.toString('latin1', 0, 2) === 'PK';
     const headers = {
       'content-type': zipped ? 'application/zip' : 'application/gzip',
       'content-disposition': `attachment; filename*=UTF-8''${encodeURIComponent(fileName)}${zipped ? '.zip' : ''}`,
     };
-    sendFile(request, response, body, { headers, stallAt });
+    sendFile(request, response, body, { headers, stallAt, cutAt: number === 1 ? cutAt : undefined });
   });
   const addressOf = (id) => `${blobs.url}/${id}?sig=s3cret`;
   const methods = thisRun(elsewhere ? [] : artifacts, addressOf);
