@@ -229,6 +229,9 @@ export function parseOptions(given: Readonly<Record<string, unknown>>, spell = (
   if (misplaced && !isS3(settings.destination)) {
     throw invalidOption(`${spell(misplaced)} needs an s3:// destination`);
   }
+  if (settings.prune && /^s3:\/\/[^/]*\/*$/.test(settings.destination)) {
+    throw invalidOption(`${spell('prune')} refuses a whole bucket: give the destination a prefix`);
+  }
   return settings;
 }
 

@@ -1,7 +1,7 @@
 // Names inside an archive, as text. Nothing here depends on the system that it runs on.
 
-// A slash, a backslash (which begins UNC names too), or a drive followed by either.
-const ROOT = /^(?:[\\/]|[a-z]:[\\/])+/i;
+// A slash, the two backslashes of a UNC name, or a drive. One backslash begins ordinary names, such as systemd's.
+const ROOT = /^(?:\/|\\\\|[a-z]:[\\/])+/i;
 // `\\?\` and `\\.\` stand in front of a drive.
 const DEVICE_PREFIX = /^\\\\[?.]\\/;
 const UNTIDY = /(?:^|\/)\.{0,2}(?:\/|$)/;

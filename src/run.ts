@@ -7,7 +7,7 @@ import { ManifestLines } from './manifest.ts';
 import type { Settings } from './options.ts';
 import { type ArchiveReport, type Outcome, type Progress, type Report, reportOf } from './report.ts';
 import type { Source } from './sources/source.ts';
-import { checkManifestPlace, writeManifest } from './targets/manifest-file.ts';
+import { checkManifestPlace, manifestEntryPath, writeManifest } from './targets/manifest-file.ts';
 import { openTarget } from './targets/open.ts';
 import type { Target } from './targets/target.ts';
 
@@ -79,10 +79,13 @@ async function runOne(assignment: Assignment, turn: Promise<unknown>, run: Run):
     lines?.add(outcome);
     hooks.onOutcome?.(outcome, source);
   };
+  const reserved = manifest && manifestEntryPath(manifest, destination);
   const open = () => {
     if (refusal) throw refusal;
-    if (manifest) checkManifestPlace(manifest);
-    return hooks.openTarget?.(destination, signal, spare) ?? openTarget(destination, settings, { signal, spare });
+    if (manifest) checkManifestPlace(manifest, destination);
+    return (
+      hooks.openTarget?.(destination, signal, spare) ?? openTarget(destination, settings, { signal, spare, reserved })
+    );
   };
   const { map, checks, onProgress } = hooks;
   const job = { source, destination, settings, signal, turn, map, checks, onProgress, openTarget: open };
@@ -98,8 +101,12 @@ async function writeManifests(results: Finished[], { assignments, settings, sign
     groups.get(result.manifest)?.push(result);
   }
   const spare = assignments.flatMap(({ source }) => source.object ?? []);
+  const destinations = new Set(assignments.map(({ destination }) => destination));
   for (const [manifest, sharers] of groups) {
     try {
+      // Again, for the links that this run's archives have made since.
+      for (const destination of destinations)
+        if (manifestEntryPath(manifest, destination)) checkManifestPlace(manifest, destination);
       await writeManifest(
         manifest,
         sharers.flatMap((result) => result.lines ?? []),

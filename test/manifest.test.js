@@ -70,6 +70,25 @@ test('holds only the archives that succeeded, each in its own or all in one', as
   expect([...'abc'].map((name) => existsSync(join(box.root, `${name}.jsonl`)))).toEqual([true, false, true]);
 });
 
+test('inside the destination, it replaces no entry and follows no symlink', async () => {
+  const box = sandbox({ old: '-> ..' });
+  const inside = (path) => ({ manifest: join(box.out, path), unsafeLinks: 'keep' });
+  expect((await box.refuse(tar(file('m')), inside('m'))).code).toBe('path-conflict');
+  expect((await box.refuse(tar(symlink('up', '..')), inside('up/secret'))).code).toBe('path-conflict');
+  expect((await box.refuse(tar(file('a')), inside('old/secret'))).code).toBe('path-conflict');
+  expect(Object.keys((await box.unpack(tar(file('logs/m2')), inside('logs/m'))).tree)).toEqual([
+    'logs/m',
+    'logs/m2',
+    'old',
+  ]);
+
+  const source = [box.save('a.tar', tar(symlink('b', '..'))), box.save('b.tar', tar())];
+  await expect(extract({ source, destination: box.out, ...inside('{name}/secret') })).rejects.toMatchObject({
+    code: 'path-conflict',
+  });
+  expect(readFileSync(join(box.root, 'home/secret'), 'utf8')).toBe('secret');
+});
+
 test('a place that cannot take it is found out before anything is unpacked', async () => {
   const box = sandbox();
   const source = box.save('a.tar', tar(file('a')));

@@ -49,6 +49,8 @@ test.each([
   [{ rename: 's/(/x/' }, 'Invalid regular expression'],
   [{ rename: 's/a/b/x' }, 'flag'],
   [{ rename: 's/\\(a\\)/\\1/' }, 'no group 1'],
+  [{ rename: 's/a/&-1/' }, 'bare &'],
+  [{ destination: 's3://bucket/', prune: true }, 'whole bucket'],
   [{ topDirectory: 'a/b' }, 'one directory'],
   [{ destination: 'a\nb' }, 'single line'],
   [{ destination: ['a'] }, 'single value'],

@@ -48,6 +48,7 @@ export class Assembler implements RecordHandler {
   #flag = '';
   #type: EntryType | 'metadata' = 'metadata';
   #format: HeaderFormat = 'v7';
+  #seconds = 0;
   #body: ArchiveBody | undefined;
   #pieces: Buffer[] = [];
   #oldSparse: { map: OldSparseMap; header: Buffer; size: number } | undefined;
@@ -80,6 +81,7 @@ export class Assembler implements RecordHandler {
     this.#flag = String.fromCharCode(block[FIELD.flag] as number);
     this.#format = magicFormat(block);
     this.#type = this.#typeOf(block);
+    this.#seconds = readNumber(block, FIELD.mtime, 12);
     const declared = readNumber(block, FIELD.size, 12);
     const size = this.#dataSize(declared);
     if (!(size >= 0 && declared >= 0)) throw this.#damaged(offset, 'has a size that is not a valid number');
@@ -121,7 +123,7 @@ export class Assembler implements RecordHandler {
 
   begin(header: Header): void {
     if (this.#type === 'metadata') return;
-    const path = decodeName(this.#metadata.name ?? header.name, this.#options.nameEncoding);
+    const path = this.#decode(this.#metadata.name ?? header.name);
     this.lastPath = path;
     this.#checkFlag(path);
     const body = new ArchiveBody(path, this.#type === 'file' ? header.size : 0, this.#options.readMore);
@@ -143,6 +145,10 @@ export class Assembler implements RecordHandler {
     if (this.#type !== 'metadata') return;
     this.#metadata.add(this.#flag, Buffer.concat(this.#pieces));
     this.#pieces = [];
+  }
+
+  #decode(raw: string): string {
+    return decodeName(raw, this.#options.nameEncoding, this.#metadata.format === 'pax');
   }
 
   #checkFlag(path: string): void {
@@ -169,10 +175,8 @@ export class Assembler implements RecordHandler {
       type,
       size: type === 'file' ? header.size : 0,
       mode: header.mode & 0o7777,
-      mtime: this.#mtimeOf(header, path),
-      linkTarget: isLink
-        ? decodeName(metadata.linkTarget ?? header.linkname ?? '', this.#options.nameEncoding)
-        : undefined,
+      mtime: this.#mtimeOf(path),
+      linkTarget: isLink ? this.#decode(metadata.linkTarget ?? header.linkname ?? '') : undefined,
       uid: (pax.uid ? paxInteger(pax.uid) : header.uid) || 0,
       gid: (pax.gid ? paxInteger(pax.gid) : header.gid) || 0,
       uname: pax.uname || (extended ? header.uname : ''),
@@ -185,12 +189,13 @@ export class Assembler implements RecordHandler {
     };
   }
 
-  #mtimeOf(header: Header, path: string): Date {
+  #mtimeOf(path: string): Date {
     const record = this.#metadata.get('mtime');
-    const mtime = record === undefined ? header.mtime : paxDate(record);
+    const inHeader = new Date(this.#seconds * 1000);
+    const mtime = record === undefined ? inHeader : paxDate(record);
     if (mtime && !Number.isNaN(mtime.getTime())) return mtime;
     this.#options.warn({ code: 'invalid-metadata', message: `${quote(path)} has a time that cannot be read`, path });
-    return new Date(header.mtime.getTime() || 0);
+    return new Date(inHeader.getTime() || 0);
   }
 
   #damaged(offset: number, problem: string): UntarError {

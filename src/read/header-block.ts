@@ -20,7 +20,9 @@ export function readNumber(block: Buffer, start: number, length: number): number
     return flip ? -value - 1 : value;
   }
   let i = start;
-  while (i < end && (block[i] === SPACE || block[i] === 0)) i++;
+  while (i < end && block[i] === SPACE) i++;
+  // Digits after a leading NUL are a number to some parsers and nothing to others.
+  if (block[i] === 0 && block.subarray(i, end).some((byte) => byte > SPACE)) return Number.NaN;
   for (; i < end && block[i] !== SPACE && block[i] !== 0; i++) {
     const digit = (block[i] as number) - ZERO;
     if (digit < 0 || digit > 7) return Number.NaN;

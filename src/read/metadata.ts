@@ -1,10 +1,14 @@
 import { MAX_METADATA_BYTES } from '../check/limits.ts';
 import { UntarError } from '../errors.ts';
+import { quote } from '../text.ts';
 import { NO_RECORDS, type PaxRecords, parsePax, paxText } from './pax.ts';
 
 // Real archives have at most four such headers before an entry, and a handful of global records.
 const MOST_IN_A_ROW = 256;
 const MOST_GLOBAL_RECORDS = 256;
+
+// Past the limit on a path whatever its spelling. Refused here, or one global name would be decoded for every entry.
+const LONGEST_RAW_NAME = 8192;
 
 const NO_TEXT = Object.freeze({});
 
@@ -33,6 +37,9 @@ export class Metadata {
     else if (flag === 'K') this.#longLink = untilNul(data);
     else if (flag === 'x' || flag === 'X') this.#local = parsePax(data);
     else if (flag === 'g') this.#addGlobal(parsePax(data));
+    const names = [this.name, this.linkTarget, this.#global.get('path'), this.#global.get('linkpath')];
+    const overlong = names.find((name) => name !== undefined && name.length > LONGEST_RAW_NAME);
+    if (overlong) throw tooMuch(`the path ${quote(overlong)} is longer than the fixed limit of 4,096 bytes`);
   }
 
   #addGlobal(records: PaxRecords): void {

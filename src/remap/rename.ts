@@ -53,7 +53,8 @@ function substitution(text: string, { pattern, replacement, flags }: Fields): Re
   }
   const groups = (new RegExp(`${pattern}|`, regex.flags).exec('') as RegExpExecArray).length - 1;
   // sed's `\1` is taken beside JavaScript's `$1`. Any other escaped sign stands for itself.
-  const template = replacement.replace(/\\(.)|\$(\$|[1-9])/gs, (whole, escaped?: string, dollar?: string) => {
+  const template = replacement.replace(/\\(.)|\$([$&1-9])|&/gs, (whole, escaped?: string, dollar?: string) => {
+    if (whole === '&') throw new Error(`${quote(text)} has a bare &: write $& for the match, or \\& for the sign`);
     const group = Number(escaped ?? dollar);
     if (group > groups)
       throw new Error(`${quote(text)} has no group ${group}: write groups as (...), with no backslash`);

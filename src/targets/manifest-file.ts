@@ -1,25 +1,26 @@
 import { randomUUID } from 'node:crypto';
 import { accessSync, constants, statSync } from 'node:fs';
 import { mkdir, rm, writeFile } from 'node:fs/promises';
-import { dirname, resolve, sep } from 'node:path';
+import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
 import { Limits } from '../check/limits.ts';
 import { PathTree } from '../check/path-tree.ts';
 import { secure } from '../check/security.ts';
 import { fileEntry } from '../entry.ts';
-import { UntarError } from '../errors.ts';
+import { entryError, UntarError } from '../errors.ts';
 import { isS3, type S3Address } from '../location.ts';
 import type { ManifestLines } from '../manifest.ts';
 import type { Settings } from '../options.ts';
-import { baseOf } from '../paths.ts';
+import { baseOf, parentOf } from '../paths.ts';
 import { systemError } from '../system-error.ts';
 import { quote } from '../text.ts';
 import { lstatIfThere, rename } from './disk/files.ts';
 import { openTarget } from './open.ts';
 
 /** Finds out before any work what can be known: that a local manifest could not be written. */
-export function checkManifestPlace(location: string): void {
+export function checkManifestPlace(location: string, destination: string): void {
   if (isS3(location) || isStream(location)) return;
   try {
+    refuseSymlinksBelow(destination, location);
     let nearest = resolve(location);
     if (statSync(nearest, { throwIfNoEntry: false })?.isDirectory()) {
       throw new UntarError('destination-failed', `the manifest ${quote(location)} is a directory`);
@@ -30,6 +31,22 @@ export function checkManifestPlace(location: string): void {
     accessSync(nearest + sep, constants.W_OK);
   } catch (error) {
     throw systemError(error, 'destination-failed', `cannot write the manifest ${quote(location)}`);
+  }
+}
+
+/** A local manifest's path under a destination, as entries spell theirs, if that is where it lies. */
+export function manifestEntryPath(location: string, destination: string): string | undefined {
+  const path = relative(destination, location);
+  const isInside = !isS3(location) && !isS3(destination) && !isAbsolute(path) && path.split(sep)[0] !== '..';
+  return isInside ? path.replaceAll(sep, '/') : undefined;
+}
+
+/** Symlinks inside a destination may come from archives, and are not followed for the manifest either. */
+function refuseSymlinksBelow(destination: string, location: string): void {
+  for (let path = parentOf(manifestEntryPath(location, destination) ?? ''); path !== ''; path = parentOf(path)) {
+    if (lstatIfThere(resolve(destination, path))?.isSymbolicLink()) {
+      throw entryError('path-conflict', path, `is a symlink in the destination, and the manifest would lie under it`);
+    }
   }
 }
 

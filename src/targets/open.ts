@@ -3,14 +3,14 @@ import type { Settings } from '../options.ts';
 import { DiskTarget } from './disk/target.ts';
 import type { Target } from './target.ts';
 
-/** The target for one archive. On S3 it will neither overwrite nor prune the objects in `spare`. */
+/** The target for one archive. It keeps clear of the run's own objects (`spare`) and manifest file (`reserved`). */
 export async function openTarget(
   destination: string,
   settings: Settings,
-  context: { signal: AbortSignal; spare: S3Address[] },
+  context: { signal: AbortSignal; spare: S3Address[]; reserved?: string | undefined },
 ): Promise<Target> {
   // The template decides, so that no archive's name can turn a directory into a bucket.
-  if (!isS3(settings.destination)) return DiskTarget.open(destination, settings, context.signal);
+  if (!isS3(settings.destination)) return DiskTarget.open(destination, settings, context);
   const { s3Target } = await import('./s3/target.ts');
   return s3Target(destination, settings, context);
 }

@@ -144,6 +144,6 @@ function waiting(entry: CheckedEntry): CheckedEntry {
 }
 
 function missingTarget({ path, linkTarget = '' }: CheckedEntry, problem: string): UntarError {
-  const advice = 'Set links to skip to leave links out';
+  const advice = 'Select that file too, or set links to skip';
   return entryError('missing-link-target', path, `is a hard link to ${quote(linkTarget)}, which ${problem}. ${advice}`);
 }

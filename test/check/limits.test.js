@@ -109,6 +109,11 @@ test('a metadata record may be 4 MiB', async () => {
   ).toBe('limit-exceeded');
 });
 
+test.each(['path', 'linkpath'])('a vast global %s is refused before any entry is made with it', async (key) => {
+  const start = pax({ [key]: `${'./'.repeat(MiB)}a` }, 'g');
+  expect(await codeOf(endless(start, file('a')))).toBe('limit-exceeded');
+});
+
 test('a path may have 256 components and 4,096 bytes', async () => {
   const deep = (components) => tar(file(Array(components).fill('d').join('/')));
   const long = (bytes) => tar(file(`${`${'d'.repeat(199)}/`.repeat(20)}${'f'.repeat(bytes - 4000)}`));

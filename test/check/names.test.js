@@ -41,6 +41,7 @@ describe('security', () => {
     'a/..b/c',
     '...',
     'a\\x2db',
+    '\\x2da\\x2db.slice',
     'a:b',
     'CON',
     'trailing.',

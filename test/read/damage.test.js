@@ -104,6 +104,7 @@ describe('headers that parsers disagree on', () => {
     ['a checksum among zeros', [file('ok'), Buffer.alloc(512).fill('0000400', 148, 155), file('a')]],
     ['a size with a letter', [header({ name: 'a', size: '0000000006x' }), padded('123456')]],
     ['a size with a 9', [header({ name: 'a', size: '00000000009' })]],
+    ['a size behind NULs', [header({ name: 'a', size: '\0\0\0\0\0\0\0\x001000' }), file('hidden')]],
     ['a negative size', [header({ name: 'a', size: base256(-1, 12) })]],
     ['a size past 2^53', [header({ name: 'a', size: base256(2n ** 70n, 12) })]],
     ['a mode with a letter', [header({ name: 'a', mode: 'rw-r--r' })]],

@@ -169,6 +169,10 @@ describe('dialects', () => {
     ]);
   });
 
+  test('a time in a header that is no number is a warning', async () => {
+    expect((await unpack(tar(file('a', '', { mtime: '12389999999' })))).warned).toEqual(['invalid-metadata']);
+  });
+
   test('an entry has its owner, device numbers and pax records', async () => {
     const at = { 265: 'ann', 297: 'staff', 329: '0000004', 337: '0000100' };
     const [entry] = await entriesOf(
@@ -235,6 +239,13 @@ describe('names that are not UTF-8', () => {
     ['shift_jis', [0x95, 0x5c], '表'],
   ])('%s', async (nameEncoding, bytes, name) => {
     expect(await treeOf(tar(file(Buffer.from(bytes))), { nameEncoding })).toEqual({ [name]: '' });
+  });
+
+  test('are decoded even where they happen to be valid UTF-8', async () => {
+    const pictures = Buffer.from('cdbcc6ac', 'hex');
+    const archive = tar(file(Buffer.concat([pictures, Buffer.from('/'), gbk])), pax({ path: 'Łódź' }), file('x'));
+    expect(await treeOf(archive, { nameEncoding: 'gbk' })).toEqual({ '图片/中文': '', Łódź: '' });
+    expect(await treeOf(tar(file('Łódź')), { nameEncoding: 'windows-1250' })).toEqual({ Łódź: '' });
   });
 
   test('are refused if the encoding does not fit them', async () => {

@@ -1,4 +1,4 @@
-import { chmodSync, existsSync, lstatSync, readdirSync, symlinkSync, utimesSync } from 'node:fs';
+import { chmodSync, chownSync, existsSync, lstatSync, readdirSync, symlinkSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { extract } from '../../src/index.ts';
@@ -77,6 +77,17 @@ describe('a destination that holds files', () => {
     for (const intruder of [file('d'), symlink('d', 'a')]) {
       expect((await sandbox(existing).refuse(tar(file('a'), intruder), options)).code).toBe('path-conflict');
     }
+  });
+
+  test.skipIf(process.getuid() !== 0)('passes on the group of a setgid directory', async () => {
+    const box = sandbox({ 'a/shared': '/' });
+    chownSync(join(box.out, 'a/shared'), 0, 50);
+    chmodSync(join(box.out, 'a/shared'), 0o2775);
+    await box.unpack(tar(file('a/shared/f'), directory('a/shared/d'), file('a/shared/d/g'), file('a/own')));
+    expect(['shared/f', 'shared/d/g', 'own'].map((path) => lstatSync(join(box.out, 'a', path)).gid)).toEqual([
+      50, 50, 0,
+    ]);
+    expect(modeOf(box.out, 'a/shared/d')).toBe(0o2755);
   });
 
   test('gives up a file for a directory', async () => {

@@ -1,10 +1,11 @@
-import { linkSync, mkdirSync, statSync, symlinkSync, unlinkSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, linkSync, mkdirSync, statSync, symlinkSync, unlinkSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { PathTree } from '../../check/path-tree.ts';
 import { HOST_PLATFORM } from '../../check/platform-names.ts';
 import type { CheckedEntry, SafePath } from '../../check/security.ts';
 import { entryError, errnoOf, UntarError } from '../../errors.ts';
 import type { Settings } from '../../options.ts';
+import { parentOf } from '../../paths.ts';
 import type { Warn } from '../../report.ts';
 import { systemError } from '../../system-error.ts';
 import { quote } from '../../text.ts';
@@ -19,6 +20,14 @@ import { Staging } from './staging.ts';
 // How Windows without the privilege, FAT and some network file systems refuse a link.
 const NO_LINKS = ['EPERM', 'EACCES', 'ENOTSUP', 'ENOSYS', 'EINVAL', 'EISDIR'];
 
+const SETGID = 0o2000;
+
+interface Context {
+  signal: AbortSignal;
+  /** Where the manifest will be written, if that is inside the destination. */
+  reserved?: string | undefined;
+}
+
 /** Writes into a staging directory, and moves the result into the destination once the whole archive has passed. */
 export class DiskTarget implements Target {
   readonly platform = HOST_PLATFORM;
@@ -27,20 +36,24 @@ export class DiskTarget implements Target {
   readonly #destination: string;
   readonly #overwrite: Settings['overwrite'];
   readonly #signal: AbortSignal;
+  readonly #reserved: string | undefined;
   readonly #stagedModes = new Map<string, number>();
+  /** The directories that the destination has too. */
+  readonly #merging = new Set(['']);
   readonly #keepsLinks: { symlink?: boolean; hardlink?: boolean } = {};
   /** Absent in a dry run, and once the run is over. */
   #staging: Staging | undefined;
   #commit: Commit | undefined;
 
-  private constructor(destination: string, settings: Settings, signal: AbortSignal) {
+  private constructor(destination: string, settings: Settings, { signal, reserved }: Context) {
     this.#destination = resolve(destination);
     this.#overwrite = settings.overwrite;
     this.#signal = signal;
+    this.#reserved = reserved;
   }
 
-  static async open(destination: string, settings: Settings, signal: AbortSignal): Promise<DiskTarget> {
-    const target = new DiskTarget(destination, settings, signal);
+  static async open(destination: string, settings: Settings, context: Context): Promise<DiskTarget> {
+    const target = new DiskTarget(destination, settings, context);
     try {
       if (statSync(destination, { throwIfNoEntry: false })?.isDirectory() === false) {
         throw new UntarError('destination-failed', `the destination ${quote(destination)} is not a directory`);
@@ -48,7 +61,7 @@ export class DiskTarget implements Target {
       if (settings.dryRun) return target;
       target.#staging = new Staging(target.#destination);
       target.#staging.create();
-      await target.#staging.removeAbandoned(signal);
+      await target.#staging.removeAbandoned(context.signal);
       return target;
     } catch (error) {
       await target.discard();
@@ -74,8 +87,10 @@ export class DiskTarget implements Target {
     }
   }
 
-  /** The security check has applied the platform's rules, and only the file system knows its own. */
-  admit(): void {}
+  admit({ path }: CheckedEntry): void {
+    if (this.#reserved === undefined || !`${this.#reserved}/`.startsWith(`${path}/`)) return;
+    throw entryError('path-conflict', path, 'is in the way of the manifest. Give the manifest another place');
+  }
 
   holds(path: SafePath): boolean {
     // A directory in the way, or a symlink above, is a conflict, which the commit names.
@@ -90,7 +105,24 @@ export class DiskTarget implements Target {
     // Its owner has to fill it and move it. The commit sets the true mode.
     const staged = (mode & 0o777) | 0o700;
     this.#stagedModes.set(path, staged);
-    return this.#write(path, false, (to) => void mkdirSync(to, staged));
+    return this.#write(path, false, (to) => {
+      mkdirSync(to, staged);
+      if (this.#merging.has(parentOf(path))) this.#mirror(path, to);
+    });
+  }
+
+  /** Files take their group from a setgid directory as they are made, so its staged twin has to be one too. */
+  #mirror(path: SafePath, staged: string): void {
+    try {
+      const found = inspect(this.#destination, path);
+      if (!found?.isDirectory()) return;
+      this.#merging.add(path);
+      if (!(found.mode & SETGID)) return;
+      chownSync(staged, -1, found.gid);
+      chmodSync(staged, 0o700 | SETGID);
+    } catch {
+      // The commit reports what it cannot look at, and a group that the user is not in cannot be given.
+    }
   }
 
   file(entry: CheckedEntry, replaces: boolean): Pending {
