@@ -1,6 +1,6 @@
 // The options of a job: the environment's, overridden by the payload's.
 import { UntarError } from '../src/errors.ts';
-import { isS3, parseLocation } from '../src/location.ts';
+import { isS3 } from '../src/location.ts';
 import { text } from '../src/option-values.ts';
 import {
   isBlank,
@@ -11,6 +11,7 @@ import {
   type Settings,
   unknownOption,
 } from '../src/options.ts';
+import { parseLocation } from '../src/template.ts';
 import { quote } from '../src/text.ts';
 import type { Job } from './job.ts';
 

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { UntarError } from '../src/errors.ts';
-import { destinationOf, fillTemplate, parseS3, type S3Address } from '../src/location.ts';
+import { parseS3, type S3Address } from '../src/location.ts';
 import { isBlank } from '../src/options.ts';
+import { destinationOf, fillTemplate } from '../src/template.ts';
 import { quote } from '../src/text.ts';
 import type { Config } from './config.ts';
 import type { Invocation } from './invocation.ts';

@@ -1,84 +1,105 @@
-import type { EntryCheck, EntryMap } from './custom.ts';
+import type { Assignment } from './assignments.ts';
 import { abortError, UntarError, withCode } from './errors.ts';
-import { extractOnce, type Pass } from './extract.ts';
+import { extractOnce } from './extract.ts';
+import type { Hooks } from './hooks.ts';
+import type { S3Address } from './location.ts';
+import { ManifestLines } from './manifest/lines.ts';
+import { reserveManifest } from './manifest/place.ts';
 import type { Settings } from './options.ts';
-import { type ArchiveReport, blankReport, type Outcome, type Progress } from './report.ts';
+import { type ArchiveReport, blankReport } from './report.ts';
 import type { Source } from './sources/source.ts';
 import { Spool } from './sources/spool.ts';
 import { dryRun } from './targets/dry-run.ts';
+import { openTarget } from './targets/open.ts';
 import type { Target } from './targets/target.ts';
 import { printable } from './text.ts';
 import { Ledger } from './write/ledger.ts';
 
-export interface Job {
-  source: Source;
-  destination: string;
+export interface Job extends Assignment {
   settings: Settings;
+  hooks: Hooks;
   signal: AbortSignal;
-  openTarget(): Target | Promise<Target>;
-  /** Awaited before the commit. */
-  turn: Promise<unknown>;
-  map?: EntryMap | undefined;
-  checks?: readonly EntryCheck[] | undefined;
-  onProgress?: ((progress: Progress) => void) | undefined;
-  onOutcome?: ((outcome: Outcome) => void) | undefined;
+  /** The run's own objects on S3. */
+  spare: S3Address[];
+  /** The archive before this one, which has to finish before this one commits. */
+  turn: Promise<unknown> | undefined;
 }
 
 export interface Result {
   report: ArchiveReport;
   error?: UntarError;
+  /** Of an archive that passed and has a manifest. */
+  lines?: ManifestLines | undefined;
 }
 
 /** Takes one archive from its source to its commit, or cleans up and reports why not. Never rejects. */
 export async function extractArchive(job: Job): Promise<Result> {
-  const { source, settings, signal } = job;
+  const { source, settings, hooks, signal } = job;
   const started = performance.now();
-  const report = blankReport(source.label, job.destination, settings.dryRun ? 'checked' : 'extracted');
-  const ledger = new Ledger(job.onOutcome);
-  const spool = new Spool();
-  const elapsed = () => ({ durationMs: Math.round(performance.now() - started) });
+  const lines = job.manifest ? new ManifestLines(job.sharesManifest ? source.label : undefined) : undefined;
+  const ledger = new Ledger((outcome) => {
+    lines?.add(outcome);
+    hooks.onOutcome?.(outcome, source);
+  });
+  const reportWith = (facts: Partial<ArchiveReport>): ArchiveReport => ({
+    ...blankReport(source.label, job.destination, settings.dryRun ? 'checked' : 'extracted'),
+    ...facts,
+    durationMs: Math.round(performance.now() - started),
+    ...ledger.warnings,
+  });
+
   let target: Target | undefined;
   try {
-    if (signal.aborted) throw abortError(signal);
-    const opened = await job.openTarget();
-    target = settings.dryRun ? dryRun(opened) : opened;
-    const verified = !target.atomic && settings.verifyFirst ? await verify(job, target, spool) : undefined;
-    const { tree, sha256 } = await extractOnce(
-      passOf(job, 'extract', { source: verified?.source ?? source, target, ledger }),
-    );
-    if (verified && verified.sha256 !== sha256)
-      throw new UntarError('source-failed', 'it changed while it was being read');
+    target = await targetOf(job);
+    const { tree, sha256 } = await (target.atomic || !settings.verifyFirst ? readOnce : readTwice)(job, target, ledger);
     await job.turn;
     await target.commit(tree, ledger.warn);
-    const totals = { ...ledger.totals, ...(target.pruned !== undefined && { pruned: target.pruned }) };
-    return { report: { ...report, ...(sha256 && { sha256 }), ...totals, ...elapsed(), ...ledger.warnings } };
+    const { pruned } = target;
+    return {
+      report: reportWith({ ...ledger.totals, ...(sha256 && { sha256 }), ...(pruned !== undefined && { pruned }) }),
+      lines,
+    };
   } catch (thrown) {
     const cause = signal.aborted ? abortError(signal) : withCode(thrown, 'aborted', 'stopped by an unexpected error');
-    return failed({ ...report, ...elapsed(), ...ledger.warnings }, cause, await target?.discard());
-  } finally {
-    await spool.close();
+    return failed(reportWith({}), cause, await target?.discard());
   }
 }
 
-/** The first of two readings, for a target that cannot take back a write. Gives the source for the second. */
-async function verify(job: Job, real: Target, spool: Spool): Promise<{ source: Source; sha256: string | undefined }> {
-  const [source, again] = job.source.rereadable ? [job.source, job.source] : spool.record(job.source);
-  const target = dryRun(real);
-  // The second reading makes the manifest, so this one need not hash the files.
-  const settings = { ...job.settings, manifest: undefined };
-  const { tree, sha256 } = await extractOnce(
-    passOf({ ...job, settings }, 'verify', { source, target, ledger: new Ledger() }),
-  );
-  await target.rehearse(tree);
-  return { source: again, sha256 };
+async function targetOf({ destination, manifest, refusal, settings, hooks, signal, spare }: Job): Promise<Target> {
+  if (signal.aborted) throw abortError(signal);
+  if (refusal) throw refusal;
+  const reserved = manifest && reserveManifest(manifest, destination);
+  const target = await (hooks.openTarget?.(destination, signal, spare) ??
+    openTarget(destination, settings, { signal, spare, reserved }));
+  return settings.dryRun ? dryRun(target) : target;
 }
 
-function passOf(job: Job, phase: Progress['phase'], parts: Pick<Pass, 'source' | 'target' | 'ledger'>): Pass {
-  return {
-    ...job,
-    ...parts,
-    onProgress: (progress) => job.onProgress?.({ source: job.source.label, phase, ...progress }),
-  };
+function readOnce(job: Job, target: Target, ledger: Ledger, source: Source = job.source) {
+  return extractOnce({ ...job, phase: 'extract', source, target, ledger });
+}
+
+/** For a target that cannot take back a write: the whole way into a dry run first. */
+async function readTwice(job: Job, target: Target, ledger: Ledger) {
+  const spool = new Spool();
+  try {
+    const [first, second] = job.source.rereadable ? [job.source, job.source] : spool.record(job.source);
+    // The second reading makes the manifest, so the first need not hash the files.
+    const settings = { ...job.settings, manifest: undefined };
+    const verified = await extractOnce({
+      ...job,
+      phase: 'verify',
+      source: first,
+      target: dryRun(target),
+      ledger: new Ledger(),
+      settings,
+    });
+    await target.rehearse(verified.tree);
+    const result = await readOnce(job, target, ledger, second);
+    if (result.sha256 !== verified.sha256) throw new UntarError('source-failed', 'it changed while it was being read');
+    return result;
+  } finally {
+    await spool.close();
+  }
 }
 
 /** The report as a failure, whose message names the archive. `note` says what stays behind. */

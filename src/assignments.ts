@@ -1,8 +1,9 @@
 import { resolve } from 'node:path';
 import { invalidOption, UntarError } from './errors.ts';
-import { destinationOf, fillTemplate, isS3, parseS3, type S3Address } from './location.ts';
+import { isS3, parseS3, type S3Address } from './location.ts';
 import type { Settings } from './options.ts';
 import type { Source } from './sources/source.ts';
+import { destinationOf, fillTemplate } from './template.ts';
 import { quote } from './text.ts';
 
 /** Where one archive and its manifest go. */

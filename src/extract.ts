@@ -2,9 +2,10 @@ import { Limits } from './check/limits.ts';
 import { portabilityCheck } from './check/portability.ts';
 import { secure } from './check/security.ts';
 import { tarbombCheck } from './check/tarbomb.ts';
-import { applyChecks, applyMap, type EntryCheck, type EntryMap, sized } from './custom.ts';
+import { applyChecks, applyMap, sized } from './custom.ts';
 import type { Entry } from './entry.ts';
 import { UntarError } from './errors.ts';
+import type { Hooks } from './hooks.ts';
 import type { Settings } from './options.ts';
 import { pace } from './pace.ts';
 import { remapper } from './remap/remap.ts';
@@ -25,17 +26,18 @@ export interface Pass {
   settings: Settings;
   ledger: Ledger;
   signal: AbortSignal;
-  map?: EntryMap | undefined;
-  checks?: readonly EntryCheck[] | undefined;
-  onProgress(progress: Omit<Progress, 'source' | 'phase'>): void;
+  hooks: Hooks;
+  phase: Progress['phase'];
 }
 
 /** source -> decompress -> read -> select -> tarbomb check -> remap -> checks -> target. The caller commits. */
 export async function extractOnce(pass: Pass): Promise<{ tree: Writer['tree']; sha256: string | undefined }> {
-  const { source, target, settings, ledger, signal } = pass;
+  const { source, target, settings, ledger, signal, hooks, phase } = pass;
   const limits = new Limits(settings);
-  const progress = () =>
-    pass.onProgress({ bytesRead: reading.bytesRead, totalBytes: reading.totalBytes, entries: limits.entries });
+  const progress = () => {
+    const { bytesRead, totalBytes } = reading;
+    hooks.onProgress?.({ source: source.label, phase, bytesRead, totalBytes, entries: limits.entries });
+  };
   const reading = new Reading(source, { settings, limits, warn: ledger.warn, signal, onRead: progress });
   const selector = new Selector(settings, ledger.warn);
   const writer = new Writer({ target, settings, limits, ledger, signal });
@@ -61,7 +63,7 @@ export async function extractOnce(pass: Pass): Promise<{ tree: Writer['tree']; s
 }
 
 /** The way of a selected entry. Resolves to a reason if it is left out before it has a place. */
-function placement({ target, settings, signal, map, checks }: Pass, limits: Limits, writer: Writer) {
+function placement({ target, settings, signal, hooks: { map, checks } }: Pass, limits: Limits, writer: Writer) {
   const { topDirectory, portability } = settings;
   const checkTarbomb = topDirectory === undefined ? undefined : tarbombCheck(topDirectory);
   const remap = remapper(settings);

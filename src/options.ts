@@ -1,9 +1,10 @@
 import { parseTopDirectory } from './check/tarbomb.ts';
 import { invalidOption, messageOf, type UntarError } from './errors.ts';
 import { parseGlob } from './glob.ts';
-import { isS3, parseLocation } from './location.ts';
+import { isS3 } from './location.ts';
 import * as kinds from './option-values.ts';
 import { parseRenameRule } from './remap/rename.ts';
+import { parseLocation } from './template.ts';
 import { nearest, printable, quote } from './text.ts';
 
 type Lines = string | readonly string[];

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { destinationOf } from '../src/location.ts';
 import { parseOptions } from '../src/options.ts';
+import { destinationOf } from '../src/template.ts';
 
 const DIGEST = 'ab'.repeat(32);
 

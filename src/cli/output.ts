@@ -1,7 +1,7 @@
-import { destinationOf } from '../location.ts';
+import type { Hooks } from '../hooks.ts';
 import type { ArchiveReport, Outcome } from '../report.ts';
-import type { Hooks } from '../run.ts';
 import type { Source } from '../sources/source.ts';
+import { destinationOf } from '../template.ts';
 import { count, formatCounts, formatDuration, printable } from '../text.ts';
 import type { Call } from './arguments.ts';
 import { listingLine } from './listing.ts';

@@ -7,7 +7,7 @@ import { quote } from '../text.ts';
 import { fileSource, kindOf } from './file.ts';
 import type { ByteSource } from './source.ts';
 import { standardInput } from './stream.ts';
-import { urlSource, withoutSecrets } from './url.ts';
+import { FIRST_OF_SEVERAL, urlSource, withoutSecrets } from './url.ts';
 
 // A scheme, half a scheme, `user:password@`, or a query.
 const LIKE_AN_ADDRESS = /\w\w:\/\/|^\s*(https?|s3):|^[^\\/]+:[^\\/]*@|\?[\w-]+=/i;
@@ -28,7 +28,7 @@ export async function resolveSources(specs: readonly string[], options: UrlOptio
 async function resolveOne(spec: string, options: UrlOptions): Promise<ByteSource[]> {
   if (spec === '-') return [standardInput()];
   if (isUrl(spec)) return [urlSource(spec, options)];
-  if (isS3(spec)) {
+  if (isS3(spec) && !FIRST_OF_SEVERAL.test(spec)) {
     const object = parseS3(spec);
     if (/(^|\/)$/.test(object.key)) throw invalidOption(`${quote(spec)} is a prefix, not an archive's key`);
     return [(await import('./s3.ts')).s3Source(object)];
@@ -36,7 +36,7 @@ async function resolveOne(spec: string, options: UrlOptions): Promise<ByteSource
   // Taken for a path, a mistyped address would be shown whole, with its password and query.
   if (LIKE_AN_ADDRESS.test(spec) && !kindOf(spec)) {
     const shown = quote(withoutSecrets(spec));
-    throw invalidOption(`invalid archive ${shown}: an address begins with https://, http:// or s3://`);
+    throw invalidOption(`invalid archive ${shown}: give one address, which begins with https://, http:// or s3://`);
   }
 
   const kind = kindOf(spec);

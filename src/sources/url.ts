@@ -10,7 +10,7 @@ export interface UrlSource extends ByteSource {
 }
 
 /** Finds an address that runs on into another, which a URL parser would take for more of its path. */
-const FIRST_OF_SEVERAL = /^(.*?:\/\/.*?)[\s,;]+["']?[a-z][\w+.-]*:\/\//is;
+export const FIRST_OF_SEVERAL = /^(.*?:\/\/.*?)[\s,;]+["']?[a-z][\w+.-]*:\/\//is;
 
 /** An archive behind an HTTP(S) address. Node's HTTP and TLS modules load only when it is opened. */
 export function urlSource(url: string, options: DownloadOptions = {}): UrlSource {

@@ -9,8 +9,7 @@ export async function openTarget(
   settings: Settings,
   context: { signal: AbortSignal; spare: S3Address[]; reserved?: string | undefined },
 ): Promise<Target> {
-  // The template decides, so that no archive's name can turn a directory into a bucket.
-  if (!isS3(settings.destination)) return DiskTarget.open(destination, settings, context);
+  if (!isS3(destination)) return DiskTarget.open(destination, settings, context);
   const { s3Target } = await import('./s3/target.ts');
   return s3Target(destination, settings, context);
 }

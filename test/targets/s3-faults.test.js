@@ -124,9 +124,11 @@ test.each([
   async function* body() {
     for (let left = mebibytes; left > 0; left--, chunksRead++) yield chunk;
   }
-  const source = Array.from({ length: count }, (_, index) =>
-    fileEntry(`f${index}`, '', { size: mebibytes * MIB, body: body() }),
-  );
+  const source = Array.from({ length: count }, (_, index) => ({
+    ...fileEntry(`f${index}`),
+    size: mebibytes * MIB,
+    body: body(),
+  }));
   s3.proxy.fault = (request) => ['Put', 'Part'].includes(operationOf(request)) && { stall: 'request' };
   const controller = new AbortController();
   const run = failure(extract({ source, destination: s3.url('out'), verifyFirst: false, signal: controller.signal }));
