@@ -3,6 +3,7 @@ import { chmodSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { build } from 'esbuild';
 import { actionPlugin } from './action-plugin.js';
+import { builtinsPlugin } from './builtins-plugin.js';
 import { writeDeclarations } from './declarations.js';
 import { licenceNotices } from './licences.js';
 
@@ -36,6 +37,7 @@ const bundles = {
     entryPoints: { cli: 'src/cli/main.ts', index: 'src/index.ts' },
     splitting: true,
     chunkNames: 'chunks/[name]-[hash]',
+    plugins: [builtinsPlugin],
   },
   // The cache client tells its errors apart by their class names.
   action: {
@@ -43,7 +45,7 @@ const bundles = {
     splitting: true,
     chunkNames: 'action/[name]-[hash]',
     keepNames: true,
-    plugins: [actionPlugin(root)],
+    plugins: [builtinsPlugin, actionPlugin(root)],
   },
   lambda: { entryPoints: { 'lambda/index': 'lambda/index.ts' }, outExtension: { '.js': '.mjs' }, target: 'node24' },
 };

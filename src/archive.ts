@@ -8,7 +8,6 @@ import { reserveManifest } from './manifest/place.ts';
 import type { Settings } from './options.ts';
 import { type ArchiveReport, blankReport } from './report.ts';
 import type { Source } from './sources/source.ts';
-import { Spool } from './sources/spool.ts';
 import { dryRun } from './targets/dry-run.ts';
 import { openTarget } from './targets/open.ts';
 import type { Target } from './targets/target.ts';
@@ -35,7 +34,7 @@ export interface Result {
 /** Takes one archive from its source to its commit, or cleans up and reports why not. Never rejects. */
 export async function extractArchive(job: Job): Promise<Result> {
   const { source, settings, hooks, signal } = job;
-  const started = performance.now();
+  const started = process.uptime();
   const lines = job.manifest ? new ManifestLines(job.sharesManifest ? source.label : undefined) : undefined;
   const ledger = new Ledger((outcome) => {
     lines?.add(outcome);
@@ -44,7 +43,7 @@ export async function extractArchive(job: Job): Promise<Result> {
   const reportWith = (facts: Partial<ArchiveReport>): ArchiveReport => ({
     ...blankReport(source.label, job.destination, settings.dryRun ? 'checked' : 'extracted'),
     ...facts,
-    durationMs: Math.round(performance.now() - started),
+    durationMs: Math.round((process.uptime() - started) * 1000),
     ...ledger.warnings,
   });
 
@@ -80,7 +79,7 @@ function readOnce(job: Job, target: Target, ledger: Ledger, source: Source = job
 
 /** For a target that cannot take back a write: the whole way into a dry run first. */
 async function readTwice(job: Job, target: Target, ledger: Ledger) {
-  const spool = new Spool();
+  const spool = new (await import('./sources/spool.ts')).Spool();
   try {
     const [first, second] = job.source.rereadable ? [job.source, job.source] : spool.record(job.source);
     // The second reading makes the manifest, so the first need not hash the files.

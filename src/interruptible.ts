@@ -1,4 +1,5 @@
-import { abortError, withCode } from './errors.ts';
+import { abortError } from './errors.ts';
+import { systemError } from './system-error.ts';
 
 /** The same items, but a wait for the next ends when `signal` fires, and every failure has a code. */
 export function interruptible<T>(items: AsyncIterable<T>, signal: AbortSignal): AsyncIterable<T> {
@@ -16,7 +17,7 @@ export function interruptible<T>(items: AsyncIterable<T>, signal: AbortSignal): 
     new Promise<IteratorResult<T>>((resolve, reject) => {
       if (signal.aborted) throw abortError(signal);
       interrupt = reject;
-      iterator.next().then(resolve, (error) => reject(withCode(error, 'source-failed', 'cannot read it')));
+      iterator.next().then(resolve, (error) => reject(systemError(error, 'source-failed', 'cannot read it')));
     });
   return { [Symbol.asyncIterator]: () => ({ next }) };
 }

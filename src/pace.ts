@@ -1,7 +1,7 @@
 import { abortError } from './errors.ts';
 
 // Short, because the inflater's thread stands idle until the event loop hands it more work.
-const LONGEST_STRETCH_MS = 1;
+const LONGEST_STRETCH_SECONDS = 0.001;
 
 let lastTurn = 0;
 
@@ -11,10 +11,10 @@ let lastTurn = 0;
  */
 export function pace(signal: AbortSignal): Promise<void> | undefined {
   if (signal.aborted) throw abortError(signal);
-  if (performance.now() - lastTurn < LONGEST_STRETCH_MS) return undefined;
+  if (process.uptime() - lastTurn < LONGEST_STRETCH_SECONDS) return undefined;
   return new Promise((resolve) => {
     setImmediate(() => {
-      lastTurn = performance.now();
+      lastTurn = process.uptime();
       resolve();
     });
   });

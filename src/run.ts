@@ -2,7 +2,6 @@ import { extractArchive, failed, type Result } from './archive.ts';
 import { type Assignment, assign, ownObjects } from './assignments.ts';
 import type { Hooks } from './hooks.ts';
 import { isS3 } from './location.ts';
-import { writeManifests } from './manifest/write.ts';
 import type { Settings } from './options.ts';
 import { type Report, reportOf } from './report.ts';
 import type { Source } from './sources/source.ts';
@@ -29,6 +28,7 @@ export async function extractArchives(
     return result;
   });
   if (settings.manifest !== undefined) {
+    const { writeManifests } = await import('./manifest/write.ts');
     const errors = await writeManifests(
       assignments,
       results.map(({ lines }) => lines),

@@ -1,5 +1,4 @@
-import { constants, openSync, statSync } from 'node:fs';
-import { type FileHandle, open } from 'node:fs/promises';
+import { constants, createReadStream, fstatSync, openSync, statSync } from 'node:fs';
 import { basename } from 'node:path';
 import { systemError } from '../system-error.ts';
 import type { ByteSource } from './source.ts';
@@ -47,32 +46,11 @@ async function openPipe(path: string, signal: AbortSignal): Promise<Opened> {
   return { chunks: new Socket({ fd, readable: true, writable: false, signal }).on('error', () => {}) };
 }
 
-async function openFile(path: string, signal: AbortSignal): Promise<Opened> {
-  const file = await open(path);
-  const close = () => file.close().catch(() => {});
-  if (signal.aborted) close();
-  else signal.addEventListener('abort', close, { once: true });
-  const stats = await file.stat();
+function openFile(path: string, signal: AbortSignal): Opened {
+  const fd = openSync(path, 'r');
+  const stats = fstatSync(fd);
   const size = stats.isFile() ? stats.size : undefined;
   const share = Math.ceil((size ?? Infinity) / FEWEST_CHUNKS / SMALLEST_CHUNK) * SMALLEST_CHUNK;
-  return { chunks: chunksOf(file, Math.min(share || SMALLEST_CHUNK, LARGEST_CHUNK)), size };
-}
-
-async function* chunksOf(file: FileHandle, chunkSize: number): AsyncGenerator<Buffer> {
-  const readNext = () => {
-    const reading = file.read(Buffer.allocUnsafe(chunkSize));
-    // Nobody waits for the read that is under way when the archive is refused.
-    reading.catch(() => {});
-    return reading;
-  };
-  try {
-    for (let next = readNext(); ; ) {
-      const { buffer, bytesRead } = await next;
-      if (bytesRead === 0) return;
-      next = readNext();
-      yield buffer.subarray(0, bytesRead);
-    }
-  } catch (error) {
-    throw systemError(error, 'source-failed', 'cannot read it');
-  }
+  const highWaterMark = Math.min(share || SMALLEST_CHUNK, LARGEST_CHUNK);
+  return { chunks: createReadStream(path, { fd, highWaterMark, signal }).on('error', () => {}), size };
 }

@@ -8,7 +8,7 @@ import { cutShort, damaged, skipTrailer } from './codec.ts';
 
 const CHUNK_SIZE = 1024 * 1024;
 // The inflater runs on its own thread, and this is how far it may get ahead of the writer.
-const READ_AHEAD = 16 * CHUNK_SIZE;
+const READ_AHEAD = 4 * CHUNK_SIZE;
 
 const FLAG = { headerCrc: 2, extra: 4, name: 8, comment: 16, reserved: 0xe0 };
 

@@ -15,13 +15,12 @@ import {
   type Stats,
   writeSync,
 } from 'node:fs';
-import { ArchiveBody, hole, isHole } from '../../body.ts';
+import { hole, isHole } from '../../body.ts';
 import { HOST_PLATFORM, type Platform } from '../../check/platform-names.ts';
 import { isAllZeros } from '../../chunks.ts';
 import { errnoOf } from '../../errors.ts';
 import { pace } from '../../pace.ts';
 import { secondsOf } from '../../time.ts';
-import type { Pending } from '../target.ts';
 
 const COPY_STEP = 64 * 1024;
 const COPIED_AT_ONCE = 16 * 1024 * 1024;
@@ -29,7 +28,7 @@ const BRIEF_ON_WINDOWS = ['EPERM', 'EACCES', 'EBUSY'];
 const RENAME_DELAYS_MS = [10, 20, 50, 100, 200, 500, 1000, 2000, 4000];
 
 /** Seconds as Node's utimes calls want them. They take a negative number for the present, but not a negative string. */
-function fileTime(seconds: number): number | string {
+export function fileTime(seconds: number): number | string {
   return seconds < 0 ? String(seconds) : seconds;
 }
 
@@ -52,10 +51,8 @@ export function lstatIfThere(path: string): Stats | undefined {
 }
 
 /** Creates a file, never through a link or over another. The system takes the umask off `mode`. */
-export function createFile(path: string, body: AsyncIterable<Uint8Array>, mode: number, seconds: number): Pending {
+export function createFile(path: string, pieces: Uint8Array[], mode: number, seconds: number): void {
   const fd = openSync(path, 'wx', mode & 0o777);
-  const pieces = body instanceof ArchiveBody ? body.takeIfComplete() : undefined;
-  if (!pieces) return writeStreamed(fd, body, seconds);
   try {
     let position = 0;
     for (const piece of pieces) position = writeAt(fd, piece, position);
@@ -65,7 +62,14 @@ export function createFile(path: string, body: AsyncIterable<Uint8Array>, mode: 
   }
 }
 
-async function writeStreamed(fd: number, body: AsyncIterable<Uint8Array>, seconds: number): Promise<void> {
+/** The same for content that is still arriving, which may have holes. */
+export async function streamFile(
+  path: string,
+  body: AsyncIterable<Uint8Array>,
+  mode: number,
+  seconds: number,
+): Promise<void> {
+  const fd = openSync(path, 'wx', mode & 0o777);
   try {
     let position = 0;
     let endsInHole = false;
@@ -95,7 +99,7 @@ export async function copyFile(from: string, to: string, signal: AbortSignal): P
   if (size <= COPIED_AT_ONCE && blocks * 512n >= size) {
     copyFileSync(from, to, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
     setTime(to, secondsIn(stats));
-  } else await createFile(to, readWithHoles(from, signal), mode, secondsIn(stats));
+  } else await streamFile(to, readWithHoles(from, signal), mode, secondsIn(stats));
   if (unreadable) for (const path of [from, to]) chmodSync(path, mode);
 }
 

@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, rmSync, utimesSync } from 'node:fs';
+import { mkdirSync, readdirSync, rmSync, unlink, utimesSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import type { SafePath } from '../../check/security.ts';
 import { errnoOf } from '../../errors.ts';
@@ -8,6 +8,8 @@ import { type Place, recover } from './journal.ts';
 import { lockOwner, withLock } from './lock.ts';
 import { HEARTBEAT_MS, isAlive, isStagingName, newStagingName } from './owner.ts';
 
+const DELETIONS_AT_ONCE = 32;
+
 /**
  * A run's private directory inside the destination. `new/` holds the archive's tree, and `old/` what a commit
  * replaces. Nobody else may enter, and it holds no symlink until the last file is written, so paths in it need no check.
@@ -16,15 +18,16 @@ export class Staging implements Place {
   readonly destination: string;
   readonly name = newStagingName();
   readonly root: string;
+  /** `new/`, with its last separator. */
+  readonly tree: string;
 
-  readonly #tree: string;
   readonly #leave: (changed: boolean) => void;
   readonly #heartbeat: NodeJS.Timeout;
 
   constructor(destination: string) {
     this.destination = destination;
     this.root = join(destination, this.name);
-    this.#tree = join(this.root, 'new') + sep;
+    this.tree = join(this.root, 'new') + sep;
     this.#leave = enter(destination);
     this.#heartbeat = setInterval(() => this.#beat(), HEARTBEAT_MS).unref();
   }
@@ -38,11 +41,11 @@ export class Staging implements Place {
       mkdirSync(this.destination, { recursive: true });
       mkdirSync(this.root, 0o700);
     }
-    mkdirSync(this.#tree);
+    mkdirSync(this.tree);
   }
 
   pathOf(path: SafePath): string {
-    return this.#tree + path;
+    return this.tree + path;
   }
 
   /** Cleans up after runs that were killed. Another user's is left alone: its journal cannot be trusted. */
@@ -65,9 +68,11 @@ export class Staging implements Place {
   }
 
   /** Ends the run. With `keep`, the directory stays for the next run to recover from. */
-  close({ changed, keep }: { changed: boolean; keep: boolean }): void {
+  async close({ changed, keep }: { changed: boolean; keep: boolean }): Promise<void> {
     try {
-      if (!keep) rmSync(this.root, { recursive: true, force: true, maxRetries: 3 });
+      if (keep) return;
+      await emptyInParallel(join(this.root, 'old'));
+      rmSync(this.root, { recursive: true, force: true, maxRetries: 3 });
     } finally {
       clearInterval(this.#heartbeat);
       this.#leave(changed);
@@ -82,4 +87,15 @@ export class Staging implements Place {
       // If the directory is gone, the next write says so.
     }
   }
+}
+
+/** Freeing a file's blocks may wait for the disk. What this fails to delete is left to the caller. */
+async function emptyInParallel(directory: string): Promise<void> {
+  const names = lstatIfThere(directory) ? readdirSync(directory) : [];
+  const work = (done: () => void) => {
+    const name = names.pop();
+    if (name === undefined) done();
+    else unlink(directory + sep + name, () => work(done));
+  };
+  await Promise.all(Array.from({ length: DELETIONS_AT_ONCE }, () => new Promise<void>(work)));
 }

@@ -1,5 +1,6 @@
 import { chmodSync, chownSync, linkSync, mkdirSync, statSync, symlinkSync, unlinkSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { ArchiveBody } from '../../body.ts';
 import type { PathTree } from '../../check/path-tree.ts';
 import { HOST_PLATFORM } from '../../check/platform-names.ts';
 import type { CheckedEntry, SafePath } from '../../check/security.ts';
@@ -12,8 +13,9 @@ import { quote } from '../../text.ts';
 import { exactSeconds } from '../../time.ts';
 import type { Pending, Target } from '../target.ts';
 import { Commit } from './commit.ts';
-import { copyFile, createFile, setTime } from './files.ts';
+import { copyFile, createFile, setTime, streamFile } from './files.ts';
 import { withLock } from './lock.ts';
+import { Offload } from './offload.ts';
 import { inspect, planMoves } from './plan.ts';
 import { Staging } from './staging.ts';
 
@@ -43,6 +45,7 @@ export class DiskTarget implements Target {
   readonly #keepsLinks: { symlink?: boolean; hardlink?: boolean } = {};
   /** Absent in a dry run, and once the run is over. */
   #staging: Staging | undefined;
+  #offload: Offload | undefined;
   #commit: Commit | undefined;
 
   private constructor(destination: string, settings: Settings, { signal, reserved }: Context) {
@@ -61,6 +64,7 @@ export class DiskTarget implements Target {
       if (settings.dryRun) return target;
       target.#staging = new Staging(target.#destination);
       target.#staging.create();
+      target.#offload = new Offload(target.#staging.tree);
       await target.#staging.removeAbandoned(context.signal);
       return target;
     } catch (error) {
@@ -126,29 +130,37 @@ export class DiskTarget implements Target {
   }
 
   file(entry: CheckedEntry, replaces: boolean): Pending {
-    return this.#write(entry.path, replaces, (to) => createFile(to, entry.body, entry.mode, exactSeconds(entry)));
+    const { path, body, size, mode } = entry;
+    const seconds = exactSeconds(entry);
+    const pieces = body instanceof ArchiveBody ? body.takeIfComplete() : undefined;
+    if (pieces && !replaces && this.#offload?.takes(path, pieces, { size, mode, seconds })) return this.#checkOffload();
+    const create = (to: string) =>
+      pieces ? createFile(to, pieces, mode, seconds) : streamFile(to, body, mode, seconds);
+    return replaces ? this.#writeInTurn(path, replaces, create) : this.#write(path, replaces, create);
   }
 
   copy(entry: CheckedEntry, from: SafePath, replaces: boolean): Pending {
-    return this.#write(entry.path, replaces, (to) => copyFile(this.#staged(from), to, this.#signal));
+    return this.#writeInTurn(entry.path, replaces, (to) => copyFile(this.#staged(from), to, this.#signal));
   }
 
   hardLink(entry: CheckedEntry, from: SafePath, replaces: boolean): Pending {
-    return this.#write(entry.path, replaces, (to) => linkSync(this.#staged(from), to));
+    return this.#writeInTurn(entry.path, replaces, (to) => linkSync(this.#staged(from), to));
   }
 
   symlink(entry: CheckedEntry, toDirectory: boolean): Pending {
-    return this.#write(entry.path, false, (to) => {
+    return this.#writeInTurn(entry.path, false, (to) => {
       symlinkSync(entry.linkTarget ?? '', to, toDirectory ? 'dir' : 'file');
       setTime(to, exactSeconds(entry));
     });
   }
 
   remove(path: SafePath): Pending {
-    return this.#write(path, true, () => {});
+    return this.#writeInTurn(path, true, () => {});
   }
 
   async commit(tree: PathTree, warn: Warn): Promise<void> {
+    await this.#offload?.settle();
+    this.#checkOffload();
     const staging = this.#staging as Staging;
     const commit = new Commit({
       staging,
@@ -162,22 +174,23 @@ export class DiskTarget implements Target {
     } catch (error) {
       throw systemError(error, 'destination-failed', `cannot write to ${quote(this.#destination)}`);
     }
-    const problem = this.#close({ changed: true, keep: false });
+    const problem = await this.#close({ changed: true, keep: false });
     if (problem) warn({ code: 'cleanup-failed', message: problem });
   }
 
   async discard(): Promise<string | undefined> {
+    await this.#offload?.settle();
     const stranded = this.#commit?.stranded ?? false;
     const root = this.#staging?.root ?? '';
-    const problem = this.#close({ changed: stranded, keep: stranded });
+    const problem = await this.#close({ changed: stranded, keep: stranded });
     return stranded ? `The destination could not be put back as it was: what is missing is in ${quote(root)}` : problem;
   }
 
-  #close(how: { changed: boolean; keep: boolean }): string | undefined {
+  async #close(how: { changed: boolean; keep: boolean }): Promise<string | undefined> {
     const staging = this.#staging;
     this.#staging = undefined;
     try {
-      staging?.close(how);
+      await staging?.close(how);
       return undefined;
     } catch (error) {
       return systemError(error, 'destination-failed', `Cannot remove ${quote(staging?.root ?? '')}`).message;
@@ -186,6 +199,18 @@ export class DiskTarget implements Target {
 
   #staged(path: SafePath): string {
     return (this.#staging as Staging).pathOf(path);
+  }
+
+  /** For a write that needs the earlier ones done. */
+  async #writeInTurn(path: SafePath, replaces: boolean, create: (staged: string) => Pending): Promise<void> {
+    await this.#offload?.settle();
+    this.#checkOffload();
+    await this.#write(path, replaces, create);
+  }
+
+  #checkOffload(): void {
+    const failure = this.#offload?.failure;
+    if (failure) throw this.#failure(Object.assign(new Error(), failure.error), failure.path);
   }
 
   #write(path: SafePath, replaces: boolean, create: (staged: string) => Pending): Pending {
@@ -200,7 +225,7 @@ export class DiskTarget implements Target {
     }
   }
 
-  #failure(error: unknown, path: SafePath): UntarError {
+  #failure(error: unknown, path: string): UntarError {
     // The index knows every path in staging, so only the file system's own idea of equal names can cause this.
     if (errnoOf(error) === 'EEXIST') {
       return entryError(

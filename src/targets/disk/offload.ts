@@ -1,0 +1,63 @@
+import type { Pending } from '../target.ts';
+import { BATCH_BYTES, type Batch, type Failure, fileThread } from './file-thread.ts';
+import { fileTime } from './files.ts';
+
+const LARGEST_FILE = BATCH_BYTES / 4;
+const FILES_PER_BATCH = 64;
+// Starting the thread, or waiting for it, costs as much as writing this many files.
+const FILES_BEFORE_SHARING = 300;
+
+/** Hands one archive's small files to the file thread, for as long as that keeps up. */
+export class Offload {
+  /** The first file that could not be written. */
+  failure: Failure | undefined;
+
+  readonly #root: string;
+  #batch: Batch | undefined;
+  #used = 0;
+  #lastSent: Promise<void> | undefined;
+  #filesInARow = 0;
+
+  constructor(root: string) {
+    this.#root = root;
+  }
+
+  /** False if the caller should write the file itself. */
+  takes(path: string, pieces: Buffer[], file: { size: number; mode: number; seconds: number }): boolean {
+    const { size } = file;
+    if (++this.#filesInARow < FILES_BEFORE_SHARING || size > LARGEST_FILE) return false;
+    if (this.#used + size > BATCH_BYTES) this.#send();
+    const batch = this.#batch ?? this.#begin();
+    if (!batch) return false;
+
+    // Not `set`, which is several times slower into shared memory.
+    for (const piece of pieces) this.#used += piece.copy(batch.data, this.#used);
+    batch.files.push({ path, size, mode: file.mode & 0o777, time: fileTime(file.seconds) });
+    if (batch.files.length === FILES_PER_BATCH) this.#send();
+    return true;
+  }
+
+  /** Waits until every file that was taken is written, or has failed. */
+  settle(): Pending {
+    this.#send();
+    const last = this.#lastSent;
+    this.#lastSent = undefined;
+    this.#filesInARow = 0;
+    return last;
+  }
+
+  #begin(): Batch | undefined {
+    const data = fileThread.lend();
+    this.#batch = data && { data, root: this.#root, files: [] };
+    return this.#batch;
+  }
+
+  #send(): void {
+    if (!this.#batch) return;
+    this.#lastSent = fileThread.write(this.#batch).then((failure) => {
+      this.failure ??= failure;
+    });
+    this.#batch = undefined;
+    this.#used = 0;
+  }
+}
