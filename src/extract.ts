@@ -38,7 +38,9 @@ export async function extractOnce(pass: Pass): Promise<{ tree: Writer['tree']; s
     const { bytesRead, totalBytes } = reading;
     hooks.onProgress?.({ source: source.label, phase, bytesRead, totalBytes, entries: limits.entries });
   };
-  const reading = new Reading(source, { settings, limits, warn: ledger.warn, signal, onRead: progress });
+  // A caller's own code may keep the pieces of a body.
+  const lendsBodies = !hooks.map && !hooks.checks;
+  const reading = new Reading(source, { settings, limits, warn: ledger.warn, signal, lendsBodies, onRead: progress });
   const selector = new Selector(settings, ledger.warn);
   const writer = new Writer({ target, settings, limits, ledger, signal });
   const place = placement(pass, limits, writer);

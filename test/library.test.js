@@ -93,6 +93,14 @@ describe('map', () => {
   });
 });
 
+test('the pieces of a large body stay valid for a caller who keeps them', async () => {
+  const content = 'x'.repeat(6e6);
+  const source = gzipSync(tar(file('a', content)));
+  const map = async (entry) => fileEntry('a', Buffer.concat(await Array.fromAsync(entry.body)));
+  expect((await treeOf(source, { map })).a === content).toBe(true);
+  expect((await treeOf(mapEntries(readEntries(source), map))).a === content).toBe(true);
+});
+
 describe('checks', () => {
   test('see the final path, and add to the security check', async () => {
     const seen = [];

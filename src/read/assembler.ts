@@ -137,7 +137,8 @@ export class Assembler implements RecordHandler {
   }
 
   data(piece: Buffer): void {
-    if (this.#type === 'metadata') this.#pieces.push(piece);
+    // A copy, since a record may span more chunks than stay valid.
+    if (this.#type === 'metadata') this.#pieces.push(Buffer.from(piece));
     else this.#body?.add(piece);
   }
 

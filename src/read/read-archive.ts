@@ -7,6 +7,7 @@ import type { Decoder } from './codecs/codec.ts';
 import * as gzip from './codecs/gzip.ts';
 import { BLOCK } from './header-block.ts';
 import { type Compression, identify } from './identify.ts';
+import { releasing } from './release.ts';
 import { type TarOptions, TarReader } from './tar-reader.ts';
 
 const DECODERS: Record<Compression, () => Promise<{ decode: Decoder }>> = {
@@ -21,6 +22,8 @@ const MOST_LAYERS = 2;
 export interface ArchiveOptions extends Omit<TarOptions, 'isVouchedFor'> {
   /** Told how many bytes have come out of a layer so far, the stored one included. It may throw. */
   onExpanded(total: number): void;
+  /** Whether each piece of a body is used or copied before the next is asked for, so that it need not stay valid. */
+  lendsBodies: boolean;
 }
 
 /** Decompresses an archive and gives its entries. The decoders are let go when `options.signal` fires. */
@@ -34,9 +37,13 @@ export async function readArchive(stored: Chunks, options: ArchiveOptions): Prom
     ignoredBytes = true;
     options.warn(warning);
   };
+  let lastLayer: number | undefined;
   for (let layers = 0; ; layers++) {
     const content = identify(await input.peek(BLOCK), outer);
-    if (content === 'tar') break;
+    if (content === 'tar') {
+      lastLayer = layers - 1;
+      break;
+    }
     if (layers === MOST_LAYERS) {
       throw new UntarError(
         'limit-exceeded',
@@ -44,7 +51,9 @@ export async function readArchive(stored: Chunks, options: ArchiveOptions): Prom
       );
     }
     const { decode } = await DECODERS[content]();
-    input = layer(decode(input, warn), options);
+    const decoded = decode(input, warn);
+    const mayRelease = content === 'gzip' && options.lendsBodies;
+    input = layer(mayRelease ? releasing(decoded, () => lastLayer === layers) : decoded, options);
     outer = content;
   }
   return new TarReader(input, { ...options, isVouchedFor }).entries();

@@ -1,4 +1,4 @@
-import { constants, createReadStream, fstatSync, openSync, statSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, readSync, statSync } from 'node:fs';
 import { basename } from 'node:path';
 import { systemError } from '../system-error.ts';
 import type { ByteSource } from './source.ts';
@@ -51,6 +51,18 @@ function openFile(path: string, signal: AbortSignal): Opened {
   const stats = fstatSync(fd);
   const size = stats.isFile() ? stats.size : undefined;
   const share = Math.ceil((size ?? Infinity) / FEWEST_CHUNKS / SMALLEST_CHUNK) * SMALLEST_CHUNK;
-  const highWaterMark = Math.min(share || SMALLEST_CHUNK, LARGEST_CHUNK);
-  return { chunks: createReadStream(path, { fd, highWaterMark, signal }).on('error', () => {}), size };
+  const chunkSize = Math.min(share || SMALLEST_CHUNK, LARGEST_CHUNK);
+  if (signal.aborted) closeSync(fd);
+  else signal.addEventListener('abort', () => closeSync(fd), { once: true });
+
+  // Synchronous, like the writes: the system reads ahead by itself, and Node's file streams are slow to load.
+  async function* chunks() {
+    while (!signal.aborted) {
+      const buffer = Buffer.allocUnsafe(chunkSize);
+      const length = readSync(fd, buffer);
+      if (length === 0) return;
+      yield buffer.subarray(0, length);
+    }
+  }
+  return { chunks: chunks(), size };
 }

@@ -14,6 +14,7 @@ interface Context {
   limits: Limits;
   warn: Warn;
   signal: AbortSignal;
+  lendsBodies?: boolean;
   onRead?: () => void;
 }
 
@@ -36,13 +37,14 @@ export class Reading {
   }
 
   async entries(): Promise<AsyncIterable<Entry>> {
-    const { settings, limits, warn } = this.#context;
+    const { settings, limits, warn, lendsBodies = false } = this.#context;
     const signal = this.#signal;
     if ('entries' in this.#source) return interruptible(this.#source.entries(signal), signal);
     return readArchive(await this.#stored(this.#source), {
       nameEncoding: settings.nameEncoding,
       allowUnterminated: settings.allowUnterminated,
       onExpanded: (total) => limits.checkStream(total, this.bytesRead),
+      lendsBodies,
       warn,
       signal,
     });

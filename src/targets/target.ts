@@ -9,7 +9,8 @@ export type Pending = void | Promise<void>;
 /**
  * Where entries go. Calls come one at a time, in an order that depends only on the archive and the options, and end
  * with `commit` or `discard`. A write may finish after it returns, provided that it has consumed the entry's body
- * and that the result is as if all had run in order. Failures are UntarErrors.
+ * and that the result is as if all had run in order. A piece of a body is valid only until the next is asked for, or
+ * the write returns. Failures are UntarErrors.
  */
 export interface Target {
   /** Whose rules names must meet. */
