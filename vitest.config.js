@@ -13,5 +13,12 @@ for (const file of exclude) console.warn(`Skipping ${file}, which needs ${NEEDS[
 
 export default defineConfig({
   // The timeouts only catch a hang: no test measures speed.
-  test: { reporters: ['dot'], include: ['test/**/*.test.js'], exclude, testTimeout: 120_000, hookTimeout: 120_000 },
+  test: {
+    maxWorkers: '100%',
+    reporters: ['dot'],
+    include: ['test/**/*.test.js'],
+    exclude,
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+  },
 });

@@ -75,8 +75,8 @@ describe.concurrent('options', () => {
     const { source } = await world.upload('p/a.tgz', FILES);
     await world.put('p/stale', 'x');
     const places = { destination: 's3://{bucket}/p/', status: 's3://{bucket}/p/status.json' };
-    const { archive } = await world.invoke({ source, ...places, destination: 's3://{bucket}', prune: true });
-    expect(archive.error.code).toBe('invalid-option');
+    const { thrown } = await world.invoke({ source, ...places, destination: 's3://{bucket}', prune: true });
+    expect(thrown.message).toContain('whole bucket');
     await world.invoke({ source, ...places, prune: true });
     expect(await world.keys()).toEqual(['p/a.tgz', 'p/status.json', 'p/top/a.txt', 'p/top/b.log']);
   });

@@ -30,7 +30,6 @@ export class Offload {
     const batch = this.#batch ?? this.#begin();
     if (!batch) return false;
 
-    // Not `set`, which is several times slower into shared memory.
     for (const piece of pieces) this.#used += piece.copy(batch.data, this.#used);
     batch.files.push({ path, size, mode: file.mode & 0o777, time: fileTime(file.seconds) });
     if (batch.files.length === FILES_PER_BATCH) this.#send();
