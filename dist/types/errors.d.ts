@@ -22,6 +22,7 @@ export declare class UntarError extends Error {
 }
 /** An error about one entry: `problem` continues a sentence that begins with its name. */
 export declare function entryError(code: ErrorCode, path: string, problem: string): UntarError;
+export declare function invalidOption(message: string): UntarError;
 /** Gives a foreign error a code and a context. An UntarError has both already and passes through. */
 export declare function withCode(error: unknown, code: ErrorCode, context: string, path?: string): UntarError;
 export declare function abortError(signal: AbortSignal): UntarError;

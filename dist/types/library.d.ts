@@ -5,6 +5,8 @@ import type { Progress, Report, Warning } from './report.js';
 import { type ArchiveInput, type SourceInput } from './sources/given.js';
 export interface ExtractOptions extends Options {
     source: SourceInput;
+    /** The `Authorization` header for a URL. It never follows a redirect to another origin. */
+    authorization?: string | undefined;
     /** Changes or drops each entry, after `stripComponents` and `rename` and before the checks. */
     map?: EntryMap;
     /** Run on each entry after the security check, which they never replace. */
@@ -12,11 +14,12 @@ export interface ExtractOptions extends Options {
     /** Called often, as an archive is read. */
     onProgress?: (progress: Progress) => void;
     /** Stops the run with the code `aborted`. */
-    signal?: AbortSignal;
+    signal?: AbortSignal | undefined;
 }
 export interface ReadOptions extends Pick<Options, 'nameEncoding' | 'allowUnterminated' | 'maxEntries' | 'maxSize' | 'maxRatio'> {
+    authorization?: string | undefined;
     onWarning?: (warning: Warning) => void;
-    signal?: AbortSignal;
+    signal?: AbortSignal | undefined;
 }
 /** Unpacks archives. Resolves to the report, or rejects with an `UntarError` that has the first failure and the report. */
 export declare function extract(options: ExtractOptions): Promise<Report>;

@@ -1,4 +1,4 @@
-import { UntarError } from './errors.js';
+import { type UntarError } from './errors.js';
 import * as kinds from './option-values.js';
 type Lines = string | readonly string[];
 /** What every front accepts, under the library's names. */
@@ -74,11 +74,11 @@ declare const TABLE: {
         help: string;
     };
     include: {
-        kind: kinds.Kind<import('./remap/glob.js').Glob[]>;
+        kind: kinds.Kind<import('./glob.js').Glob[]>;
         help: string;
     };
     exclude: {
-        kind: kinds.Kind<import('./remap/glob.js').Glob[]>;
+        kind: kinds.Kind<import('./glob.js').Glob[]>;
         help: string;
     };
     absolutePaths: {

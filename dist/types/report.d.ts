@@ -18,6 +18,8 @@ export interface ArchiveReport {
     skipped: number;
     /** The sum of the sizes of `files`. */
     bytes: number;
+    /** How many objects `prune` deleted, or would have in a dry run. Absent without `prune`, and after a failure. */
+    pruned?: number;
     durationMs: number;
     warnings: Warning[];
     /** How many warnings there were beyond those listed. Absent if none. */
@@ -28,7 +30,7 @@ export interface ArchiveReport {
         path?: string;
     };
 }
-export type WarningCode = 'absolute-path' | 'unterminated' | 'trailing-data' | 'unknown-type' | 'invalid-metadata' | 'special-file' | 'unsafe-link' | 'dangling-link' | 'link-cycle' | 'cleanup-failed' | 'metadata-not-set';
+export type WarningCode = 'absolute-path' | 'unterminated' | 'trailing-data' | 'unknown-type' | 'invalid-metadata' | 'nothing-left' | 'special-file' | 'unsafe-link' | 'dangling-link' | 'link-cycle' | 'cleanup-failed' | 'metadata-not-set';
 export interface Warning {
     code: WarningCode;
     message: string;
@@ -64,3 +66,5 @@ export interface Progress {
 /** A report with nothing counted yet. */
 export declare function blankReport(source: string, destination: string, status: ArchiveReport['status']): ArchiveReport;
 export declare function reportOf(archives: ArchiveReport[]): Report;
+/** For a list that may be cut short. */
+export declare function failedFirst(archives: readonly ArchiveReport[]): ArchiveReport[];

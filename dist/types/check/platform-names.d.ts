@@ -1,5 +1,5 @@
-export type Platform = 'linux' | 'macos' | 'windows';
-export declare const PLATFORM_NAMES: Record<Platform, string>;
+export declare const PLATFORMS: readonly ['windows', 'linux', 'macos'];
+export type Platform = (typeof PLATFORMS)[number];
 export declare const HOST_PLATFORM: Platform;
 /** Why a normalised path cannot be used on `platform`, if it cannot. */
 export declare function nameProblem(path: string, platform: Platform): string | undefined;

@@ -5,7 +5,7 @@ type Level = 'names' | 'strict';
  * Throws unless the entry is a file, directory or link whose name is valid on Windows, macOS and Linux. `strict`
  * also requires a ustar header and an ASCII name that fits it.
  */
-export declare function checkPortability(entry: Entry, level?: Level): void;
+export declare function checkPortability(entry: Entry, level?: 'off' | Level): void;
 /** Makes the check for one archive: `checkPortability`, and no two names that differ only by case or Unicode form. */
 export declare function portabilityCheck(level: Level, limits: Limits): (entry: Entry) => void;
 export {};

@@ -18,6 +18,9 @@ export declare function safePath(given: string, platform: Platform): SafePath;
 export declare function secure(entry: Entry, platform: Platform): CheckedEntry;
 /** Whether a symlink's target is outside, going by its text alone. */
 export declare function pointsOutside(path: string, target: string, platform: Platform): boolean;
+/** For an entry whose name is the destination itself, which only a directory's may be. */
+export declare function checkRootEntry({ path, type }: Entry): void;
+export declare function checkHardLinkTarget({ path, linkTarget }: Entry, target: string): void;
 export declare function unsafeLinkError(path: string, target: string, where?: string): UntarError;
 /**
  * Throws if an entry's name or link target is invalid or leads outside. Links that lead outside only by way of
