@@ -74,7 +74,9 @@ class FileThread {
   async #start(): Promise<void> {
     const { Worker } = await import('node:worker_threads');
     const source = `(${serve})(require('node:fs'), require('node:worker_threads').parentPort)`;
-    const worker = new Worker(source, { eval: true, execArgv: [], env: {}, trackUnmanagedFds: false });
+    // V8 ends the whole process if it cannot reserve its usual room for code, as under `ulimit -v`.
+    const resourceLimits = { codeRangeSizeMb: 16 };
+    const worker = new Worker(source, { eval: true, resourceLimits, execArgv: [], env: {}, trackUnmanagedFds: false });
     this.#worker = worker;
     this.#waiting.push((failure) => {
       if (!failure)
