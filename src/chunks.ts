@@ -1,4 +1,7 @@
-/** The engine's one stream idiom. A chunk belongs to whoever receives it, who may keep it or change it. */
+/**
+ * The engine's one stream idiom. A chunk belongs to whoever receives it, who may keep it or change it. The exception
+ * is inflated data on its way to a target, which `read/release.ts` takes back.
+ */
 export type Chunks = AsyncIterable<Buffer>;
 
 /** Reads a stream piecemeal, for the code that has to look at headers in it. */
