@@ -39,6 +39,12 @@ export interface Entry {
   body: AsyncIterable<Uint8Array>;
 }
 
+/**
+ * Entries in order, in batches that need no waiting. Each batch is read to its end before the next is asked for.
+ * @internal
+ */
+export type Batches = AsyncIterable<Iterable<Entry>>;
+
 function build(fields: Pick<Entry, 'path' | 'type' | 'mode'> & Partial<Entry>): Entry {
   const owner = { uid: 0, gid: 0, uname: '', gname: '' };
   const rest = { deviceMajor: 0, deviceMinor: 0, format: 'ustar', pax: {} } as const;

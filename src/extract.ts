@@ -5,12 +5,13 @@ import { tarbombCheck } from './check/tarbomb.ts';
 import { applyChecks, applyMap, sized } from './custom.ts';
 import type { Entry } from './entry.ts';
 import { UntarError } from './errors.ts';
+import { after, type Pending } from './eventually.ts';
 import type { Hooks } from './hooks.ts';
 import type { Settings } from './options.ts';
 import { pace } from './pace.ts';
 import { remapper } from './remap/remap.ts';
 import { Selector } from './remap/select.ts';
-import type { Progress, SkipReason } from './report.ts';
+import type { Progress } from './report.ts';
 import { Reading } from './sources/reading.ts';
 import type { Source } from './sources/source.ts';
 import type { Target } from './targets/target.ts';
@@ -44,14 +45,21 @@ export async function extractOnce(pass: Pass): Promise<{ tree: Writer['tree']; s
   const selector = new Selector(settings, ledger.warn);
   const writer = new Writer({ target, settings, limits, ledger, signal });
   const place = placement(pass, limits, writer);
+  const take = (archived: Entry): Pending => {
+    limits.addEntry(archived.path, archived.size);
+    return after(selector.select(archived), (selected) =>
+      typeof selected === 'string' ? ledger.unselected(archived, selected) : place(selected, archived),
+    );
+  };
   try {
-    for await (const archived of await reading.entries()) {
-      await pace(signal);
-      limits.addEntry(archived.path, archived.size);
-      const selected = await selector.select(archived);
-      const skipped = typeof selected === 'string' ? selected : await place(selected, archived.path);
-      if (skipped) ledger.unselected(archived, skipped);
-      if (limits.entries % ENTRIES_PER_PROGRESS === 0) progress();
+    for await (const batch of await reading.entries()) {
+      for (const archived of batch) {
+        const turn = pace(signal);
+        if (turn) await turn;
+        const pending = take(archived);
+        if (pending) await pending;
+        if (limits.entries % ENTRIES_PER_PROGRESS === 0) progress();
+      }
     }
   } finally {
     reading.close();
@@ -64,31 +72,35 @@ export async function extractOnce(pass: Pass): Promise<{ tree: Writer['tree']; s
   return { tree: writer.tree, sha256: reading.sha256 };
 }
 
-/** The way of a selected entry. Resolves to a reason if it is left out before it has a place. */
-function placement({ target, settings, signal, hooks: { map, checks } }: Pass, limits: Limits, writer: Writer) {
+/** The way of a selected entry. */
+function placement(pass: Pass, limits: Limits, writer: Writer): (selected: Entry, archived: Entry) => Pending {
+  const { target, settings, ledger, signal } = pass;
+  const { map, checks } = pass.hooks;
   const { topDirectory, portability } = settings;
   const checkTarbomb = topDirectory === undefined ? undefined : tarbombCheck(topDirectory);
   const remap = remapper(settings);
   const checkPortability = portability === 'off' ? undefined : portabilityCheck(portability, limits);
 
-  return async (selected: Entry, archivePath: string): Promise<SkipReason | undefined> => {
+  return (selected, archived) => {
     checkTarbomb?.(selected);
     const remapped = remap(selected);
-    if (!remapped) return 'empty-path';
-    const mapped = map ? await applyMap(map, remapped) : remapped;
-    if (!mapped) return 'map';
-    if (mapped.size > remapped.size) limits.addBytes(mapped.path, mapped.size - remapped.size);
+    if (!remapped) return ledger.unselected(archived, 'empty-path');
+    return after(map ? applyMap(map, remapped) : remapped, (mapped) => {
+      if (!mapped) return ledger.unselected(archived, 'map');
+      if (mapped.size > remapped.size) limits.addBytes(mapped.path, mapped.size - remapped.size);
 
-    const checked = secure(mapped, target.platform);
-    if (checked.path === '') return 'empty-path';
-    checkPortability?.(checked);
-    if (checks) await applyChecks(checks, checked);
+      const checked = secure(mapped, target.platform);
+      if (checked.path === '') return ledger.unselected(archived, 'empty-path');
+      checkPortability?.(checked);
 
-    // A hard link finds its file by the archived name, unless `map` has pointed it elsewhere.
-    const linkName = mapped.linkTarget === remapped.linkTarget ? selected.linkTarget : undefined;
-    const entry = map || checks ? sized(checked, 'check-failed', signal) : checked;
-    await writer.write(entry, { archivePath, name: selected.path, linkName });
-    return undefined;
+      // A hard link finds its file by the archived name, unless `map` has pointed it elsewhere.
+      const linkName = mapped.linkTarget === remapped.linkTarget ? selected.linkTarget : undefined;
+      const origin = { archivePath: archived.path, name: selected.path, linkName };
+      if (!map && !checks) return writer.write(checked, origin);
+      return applyChecks(checks ?? [], checked).then(() =>
+        writer.write(sized(checked, 'check-failed', signal), origin),
+      );
+    });
   };
 }
 

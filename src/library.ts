@@ -83,9 +83,11 @@ export async function* readEntries(
     const [only, another] = await sourcesOf(source, scope.signal, authorization);
     if (!only || another) throw invalidOption('readEntries takes one archive, but source names several');
     const reading = new Reading(only, { settings, limits, warn: onWarning, signal: scope.signal });
-    for await (const entry of await reading.entries()) {
-      limits.addEntry(entry.path, entry.size);
-      yield entry;
+    for await (const batch of await reading.entries()) {
+      for (const entry of batch) {
+        limits.addEntry(entry.path, entry.size);
+        yield entry;
+      }
     }
   } finally {
     scope.close();

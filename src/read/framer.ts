@@ -14,7 +14,9 @@ export interface RecordHandler {
   end(): void;
 }
 
+/** The stream in which tar-stream gives a record's data. */
 interface Body {
+  header: Header;
   push(piece: Buffer | null): boolean;
 }
 
@@ -38,7 +40,14 @@ export class Framer {
 
   constructor(handler: RecordHandler) {
     this.#handler = handler;
-    this.#parser.on('entry', (header, body, resume) => this.#begin(header, body as unknown as Body, resume));
+    // One stream serves for all records, and their data is taken as it is pushed: that spares each its ticks and events.
+    const internals = this.#parser as unknown as { _createStream(): Body };
+    const body = Object.assign(internals._createStream(), { push: this.#push });
+    internals._createStream = () => body;
+    this.#parser.on('entry', (header, _, resume) => {
+      body.header = header;
+      this.#begin(header, resume);
+    });
     this.#parser.on('drain', () => this.#settle());
     this.#parser.on('error', (error) => this.#settle(withCode(error, 'corrupt', 'a header cannot be read')));
   }
@@ -79,7 +88,7 @@ export class Framer {
     return true;
   }
 
-  #begin(header: Header, body: Body, resume: () => void): void {
+  #begin(header: Header, resume: () => void): void {
     try {
       const { size, byteOffset } = header as Header & { byteOffset: number };
       if (size !== this.#expectedSize || byteOffset !== this.#nextHeader + BLOCK) {
@@ -89,9 +98,7 @@ export class Framer {
       this.#resume = resume;
       this.#inRecord = true;
       this.#handler.begin(header);
-      // Taking the data as it is pushed spares each entry the ticks and events of a stream.
-      if (size > 0) body.push = this.#push;
-      else this.#push(null);
+      if (size === 0) this.#push(null);
     } catch (error) {
       this.#settle(error);
     }

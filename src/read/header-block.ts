@@ -58,8 +58,9 @@ export function magicFormat(block: Buffer): Exclude<HeaderFormat, 'pax'> {
 }
 
 export function nameEndsWithSlash(block: Buffer): boolean {
-  const end = block.indexOf(0);
-  return block[(end < 0 || end > 100 ? 100 : end) - 1] === 0x2f;
+  let end = 0;
+  while (end < FIELD.mode && block[end] !== 0) end++;
+  return end > 0 && block[end - 1] === 0x2f;
 }
 
 /** Makes the block say, in a way that tar-stream reads rightly, that `size` bytes of plain data follow. */

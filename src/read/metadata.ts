@@ -53,6 +53,7 @@ export class Metadata {
 
   /** A pax value. An empty one cancels the record, as POSIX says. */
   get(key: string): string | undefined {
+    if (this.#local === NO_RECORDS && this.#global === NO_RECORDS) return undefined;
     return (this.#local.get(key) ?? this.#global.get(key)) || undefined;
   }
 
@@ -61,7 +62,7 @@ export class Metadata {
   }
 
   get name(): string | undefined {
-    return this.#local.get('GNU.sparse.name') || (this.get('path') ?? this.#longName);
+    return (this.#local !== NO_RECORDS && this.#local.get('GNU.sparse.name')) || (this.get('path') ?? this.#longName);
   }
 
   get linkTarget(): string | undefined {

@@ -1,5 +1,5 @@
 import { ChunkReader, type Chunks } from '../chunks.ts';
-import type { Entry } from '../entry.ts';
+import type { Batches } from '../entry.ts';
 import { UntarError } from '../errors.ts';
 import { pace } from '../pace.ts';
 import type { Warn } from '../report.ts';
@@ -27,7 +27,7 @@ export interface ArchiveOptions extends Omit<TarOptions, 'isVouchedFor'> {
 }
 
 /** Decompresses an archive and gives its entries. The decoders are let go when `options.signal` fires. */
-export async function readArchive(stored: Chunks, options: ArchiveOptions): Promise<AsyncIterable<Entry>> {
+export async function readArchive(stored: Chunks, options: ArchiveOptions): Promise<Batches> {
   let input = layer(stored, options);
   let outer: Compression | undefined;
   // Bytes that a decoder ignores may be a member with a damaged signature, and the rest of the tar in it.

@@ -1,5 +1,5 @@
 import { type ChunkReader, isAllZeros } from '../chunks.ts';
-import type { Entry } from '../entry.ts';
+import type { Batches, Entry } from '../entry.ts';
 import { UntarError } from '../errors.ts';
 import { pace } from '../pace.ts';
 import type { Warn } from '../report.ts';
@@ -38,16 +38,31 @@ export class TarReader {
     this.#framer = new Framer(this.#assembler);
   }
 
-  async *entries(): AsyncGenerator<Entry> {
+  async *entries(): Batches {
     const { members } = this.#assembler;
     while (members.length > 0 || !this.#finished) {
-      if (members.length === 0) await this.#step();
-      for (const member of members.splice(0)) {
+      const [member] = members;
+      if (!member) await this.#step();
+      else if (!member.sparse) yield this.#untilSparse();
+      else {
+        members.shift();
         try {
-          yield member.sparse ? await this.#expanded(member, member.sparse) : member.entry;
+          yield [await this.#expanded(member, member.sparse)];
         } finally {
           member.body.release();
         }
+      }
+    }
+  }
+
+  *#untilSparse(): Generator<Entry> {
+    const { members } = this.#assembler;
+    for (let member = members[0]; member && !member.sparse; member = members[0]) {
+      members.shift();
+      try {
+        yield member.entry;
+      } finally {
+        member.body.release();
       }
     }
   }

@@ -2,6 +2,7 @@ import { checkPathLimits } from '../check/limits.ts';
 import { checkHardLinkTarget, checkRootEntry } from '../check/security.ts';
 import type { Entry } from '../entry.ts';
 import { entryError, UntarError } from '../errors.ts';
+import type { Eventually } from '../eventually.ts';
 import type { Glob } from '../glob.ts';
 import type { Settings } from '../options.ts';
 import { climbs, isAbsolute, normalise, withoutRoot } from '../paths.ts';
@@ -25,8 +26,7 @@ export class Selector {
     this.#unmatched = new Set(settings.include);
   }
 
-  select(archived: Entry): Entry | SkipReason | Promise<Entry | SkipReason> {
-    checkPathLimits(archived.path, normalise(archived.path));
+  select(archived: Entry): Eventually<Entry | SkipReason> {
     const path = this.#relative(archived.path, archived.path);
     if (path === '') {
       checkRootEntry(archived);
@@ -36,7 +36,8 @@ export class Selector {
     if (climbs(path)) throw entryError('unsafe-path', archived.path, 'leads out of the destination');
 
     const linkTarget = archived.type === 'hardlink' ? this.#hardLinkTarget(archived) : archived.linkTarget;
-    const entry = { ...archived, path, linkTarget };
+    const isTidy = path === archived.path && linkTarget === archived.linkTarget;
+    const entry = isTidy ? archived : { ...archived, path, linkTarget };
     if (this.#settings.macosMetadata === 'keep' || !mayBeAppleDouble(entry)) return entry;
     return unlessAppleDouble(entry).then((kept) => kept ?? 'macos-metadata');
   }
@@ -52,7 +53,8 @@ export class Selector {
 
   #relative(name: string, entryPath: string): string {
     const path = normalise(name);
-    if (!isAbsolute(name) && !isAbsolute(path)) return path;
+    checkPathLimits(entryPath, path);
+    if (!isAbsolute(name) && (path === name || !isAbsolute(path))) return path;
     if (this.#settings.absolutePaths === 'reject') {
       const problem = name === entryPath ? 'is an absolute name' : `links to the absolute name ${quote(name)}`;
       throw entryError('absolute-file-name', entryPath, `${problem}. Set absolute-paths to strip to drop its root`);
@@ -78,7 +80,6 @@ export class Selector {
 
   #hardLinkTarget(link: Entry): string {
     const { path, linkTarget = '' } = link;
-    checkPathLimits(path, normalise(linkTarget));
     const target = this.#relative(linkTarget, path);
     checkHardLinkTarget(link, target);
     return target;

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Limits } from '../check/limits.ts';
 import type { Chunks } from '../chunks.ts';
-import type { Entry } from '../entry.ts';
+import type { Batches, Entry } from '../entry.ts';
 import { withCode } from '../errors.ts';
 import { interruptible } from '../interruptible.ts';
 import type { Settings } from '../options.ts';
@@ -36,10 +36,10 @@ export class Reading {
     this.#signal = AbortSignal.any([context.signal, this.#over.signal]);
   }
 
-  async entries(): Promise<AsyncIterable<Entry>> {
+  async entries(): Promise<Batches> {
     const { settings, limits, warn, lendsBodies = false } = this.#context;
     const signal = this.#signal;
-    if ('entries' in this.#source) return interruptible(this.#source.entries(signal), signal);
+    if ('entries' in this.#source) return singly(interruptible(this.#source.entries(signal), signal));
     return readArchive(await this.#stored(this.#source), {
       nameEncoding: settings.nameEncoding,
       allowUnterminated: settings.allowUnterminated,
@@ -72,4 +72,8 @@ export class Reading {
     }
     this.sha256 = hash.digest('hex');
   }
+}
+
+async function* singly(entries: AsyncIterable<Entry>): Batches {
+  for await (const entry of entries) yield [entry];
 }

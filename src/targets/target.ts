@@ -1,10 +1,8 @@
 import type { PathTree } from '../check/path-tree.ts';
 import type { CheckedEntry, Platform, SafePath } from '../check/security.ts';
 import { entryError, type UntarError } from '../errors.ts';
+import type { Eventually, Pending } from '../eventually.ts';
 import type { Warn } from '../report.ts';
-
-/** A promise only when there is something to wait for: small files on disk are written without one. */
-export type Pending = void | Promise<void>;
 
 /**
  * Where entries go. Calls come one at a time, in an order that depends only on the archive and the options, and end
@@ -27,13 +25,13 @@ export interface Target {
   /** Throws if a file or link cannot be stored here. Asked before each is written. */
   admit(entry: CheckedEntry): void;
   /** Whether something was at this path before the run. Asked only if `overwrite` is not `always`. */
-  holds(path: SafePath): boolean | Promise<boolean>;
+  holds(path: SafePath): Eventually<boolean>;
   /** Throws if the finished tree conflicts with what is there. A dry run asks this in place of `commit`. */
   rehearse(tree: PathTree): Pending;
 
   // Writes. A directory comes before its content, and a path comes again if a later entry replaces it.
 
-  directory(path: SafePath, mode: number | undefined): Pending;
+  directory(path: SafePath, mode: number | undefined): void;
   file(entry: CheckedEntry, replaces: boolean): Pending;
   /** Copies a file written earlier, as it is at this point. `entry` has that file's size, mode and time. */
   copy(entry: CheckedEntry, from: SafePath, replaces: boolean): Pending;

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { bodyOf, drain } from '../body.ts';
 import { directoryNode, type FileNode, type PathTree, type SymlinkNode } from '../check/path-tree.ts';
-import type { CheckedEntry } from '../check/security.ts';
+import type { CheckedEntry, SafePath } from '../check/security.ts';
+import { after, type Eventually } from '../eventually.ts';
 import type { Settings } from '../options.ts';
 import { alreadyExists, type Target } from '../targets/target.ts';
 import { exactSeconds } from '../time.ts';
@@ -18,21 +19,23 @@ export class Placer {
     this.#overwrite = overwrite;
   }
 
-  async directory(entry: CheckedEntry): Promise<void> {
-    for (const parent of this.#tree.addParents(entry.path)) await this.#target.directory(parent.path, undefined);
+  directory(entry: CheckedEntry): void {
+    this.#addParents(entry.path);
     const node = directoryNode(entry.path, { mode: entry.mode, seconds: exactSeconds(entry) });
-    if (!this.#tree.add(node)) await this.#target.directory(entry.path, entry.mode);
+    if (!this.#tree.add(node)) this.#target.directory(entry.path, entry.mode);
   }
 
-  async file(entry: CheckedEntry, withDigest: boolean): Promise<FileNode> {
+  file(entry: CheckedEntry, withDigest: boolean): Eventually<FileNode> {
     const node = fileNode(entry);
-    const claim = await this.#claim(node);
-    if (claim === 'taken') return node;
-    this.#target.admit(entry);
-    if (withDigest) node.sha256 = await this.#writeHashed(entry, claim === 'again');
-    else await this.#target.file(entry, claim === 'again');
-    node.written = true;
-    return node;
+    return after(this.#claim(node), (claim) => {
+      if (claim === 'taken') return node;
+      this.#target.admit(entry);
+      const replaces = claim === 'again';
+      return after(withDigest ? this.#writeHashed(entry, replaces, node) : this.#target.file(entry, replaces), () => {
+        node.written = true;
+        return node;
+      });
+    });
   }
 
   /** Gives the file `source` a second name. Resolves to undefined if that is wanted but `source` was not written. */
@@ -62,16 +65,22 @@ export class Placer {
   }
 
   /** `again` if this run has written the path before, and `taken` if what was there before the run must stay. */
-  async #claim(node: FileNode | SymlinkNode): Promise<'new' | 'again' | 'taken'> {
-    for (const parent of this.#tree.addParents(node.path)) await this.#target.directory(parent.path, undefined);
+  #claim(node: FileNode | SymlinkNode): Eventually<'new' | 'again' | 'taken'> {
+    this.#addParents(node.path);
     const earlier = this.#tree.add(node) as FileNode | SymlinkNode | undefined;
     if (earlier?.written) return 'again';
-    if (this.#overwrite === 'always' || !(await this.#target.holds(node.path))) return 'new';
-    if (this.#overwrite === 'error') throw alreadyExists(node.path);
-    return 'taken';
+    if (this.#overwrite === 'always') return 'new';
+    return after(this.#target.holds(node.path), (isHeld) => {
+      if (isHeld && this.#overwrite === 'error') throw alreadyExists(node.path);
+      return isHeld ? 'taken' : 'new';
+    });
   }
 
-  async #writeHashed(entry: CheckedEntry, replaces: boolean): Promise<string> {
+  #addParents(path: SafePath): void {
+    for (const parent of this.#tree.addParents(path)) this.#target.directory(parent.path, undefined);
+  }
+
+  async #writeHashed(entry: CheckedEntry, replaces: boolean, node: FileNode): Promise<void> {
     const hash = createHash('sha256');
     const pieces = entry.body[Symbol.asyncIterator]();
     const next = async () => {
@@ -83,7 +92,7 @@ export class Placer {
     const body = { [Symbol.asyncIterator]: () => ({ next }) };
     await this.#target.file({ ...entry, body }, replaces);
     await drain(body);
-    return hash.digest('hex');
+    node.sha256 = hash.digest('hex');
   }
 }
 

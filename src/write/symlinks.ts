@@ -114,7 +114,7 @@ async function makeCopy(link: CheckedEntry, copy: Copy, context: Context): Promi
   if (source.kind === 'file')
     return (await placer.duplicate({ ...link, path }, source, 'copy')) ? undefined : 'dangling-link';
   tree.replace(directoryNode(path, source.metadata));
-  await target.directory(path, source.metadata?.mode);
+  target.directory(path, source.metadata?.mode);
   return undefined;
 }
 

@@ -3,10 +3,12 @@ import type { Limits } from '../check/limits.ts';
 import { type FileNode, type PathNode, PathTree, type SymlinkNode } from '../check/path-tree.ts';
 import { type CheckedEntry, pointsOutside, unsafeLinkError } from '../check/security.ts';
 import { entryError, type UntarError } from '../errors.ts';
+import { after, type Pending } from '../eventually.ts';
 import type { Settings } from '../options.ts';
 import { pace } from '../pace.ts';
 import type { Target } from '../targets/target.ts';
 import { quote } from '../text.ts';
+import { LazyMap } from './lazy-map.ts';
 import type { Ledger } from './ledger.ts';
 import { Placer } from './placer.ts';
 import { makeSymlinks, type WaitingLink } from './symlinks.ts';
@@ -39,7 +41,7 @@ export class Writer {
   readonly #context: WriteContext;
   readonly #placer: Placer;
   /** What each archived name became, so that a hard link finds its file wherever that was moved. */
-  readonly #byName = new Map<string, FileNode | SymlinkNode | 'special'>();
+  readonly #byName = new LazyMap<string, FileNode | SymlinkNode | 'special'>();
   readonly #symlinks: WaitingLink[] = [];
   readonly #earlyHardLinks: { entry: CheckedEntry; origin: Origin; before: PathNode | undefined }[] = [];
 
@@ -49,17 +51,19 @@ export class Writer {
     this.#placer = new Placer(context.target, this.tree, context.settings.overwrite);
   }
 
-  async write(entry: CheckedEntry, origin: Origin): Promise<void> {
+  write(entry: CheckedEntry, origin: Origin): Pending {
     const { settings, ledger } = this.#context;
     if (entry.type === 'file') {
-      this.#record(entry, origin, await this.#placer.file(entry, settings.manifest !== undefined));
-    } else if (entry.type === 'directory') {
-      await this.#placer.directory(entry);
+      const placed = this.#placer.file(entry, settings.manifest !== undefined);
+      return after(placed, (node) => this.#record(entry, origin, node));
+    }
+    if (entry.type === 'directory') {
+      this.#placer.directory(entry);
       ledger.written(entry, origin.archivePath);
     } else if (entry.type !== 'symlink' && entry.type !== 'hardlink') this.#skipSpecial(entry, origin);
     else if (settings.links === 'skip') ledger.skipped(entry, origin.archivePath, 'link');
-    else if (entry.type === 'symlink') await this.#symlink(entry, origin);
-    else if (this.#sourceOf(entry, origin)) await this.#hardLink(entry, origin);
+    else if (entry.type === 'symlink') return this.#symlink(entry, origin);
+    else if (this.#sourceOf(entry, origin)) return this.#hardLink(entry, origin);
     else {
       this.#context.limits.addToIndex(entry.path, entry.path.length + (entry.linkTarget?.length ?? 0));
       this.#earlyHardLinks.push({ entry: waiting(entry), origin, before: this.tree.get(entry.path) });

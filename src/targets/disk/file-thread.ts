@@ -9,7 +9,7 @@ const BATCHES = 4;
 
 export interface Batch {
   /** The files' contents, one after another, in memory that both threads see. */
-  data: Uint8Array;
+  data: Buffer;
   root: string;
   files: { path: string; size: number; mode: number; time: number | string }[];
 }
@@ -48,12 +48,12 @@ function serve(fs: typeof FileSystem, port: MessagePort): void {
 class FileThread {
   #worker: Worker | undefined;
   #isStarted = false;
-  #free: Uint8Array[] = [];
+  #free: Buffer[] = [];
   /** Who waits for each of the thread's next answers. */
   readonly #waiting: ((failure: Failure | undefined) => void)[] = [];
 
   /** A buffer for a batch, unless the thread is behind. It must go to `write`. */
-  lend(): Uint8Array | undefined {
+  lend(): Buffer | undefined {
     if (!this.#isStarted && availableParallelism() > 1) this.#start().catch(() => {});
     this.#isStarted = true;
     return this.#free.pop();
@@ -79,8 +79,7 @@ class FileThread {
     const worker = new Worker(source, { eval: true, resourceLimits, execArgv: [], env: {}, trackUnmanagedFds: false });
     this.#worker = worker;
     this.#waiting.push((failure) => {
-      if (!failure)
-        this.#free = Array.from({ length: BATCHES }, () => new Uint8Array(new SharedArrayBuffer(BATCH_BYTES)));
+      if (!failure) this.#free = Array.from({ length: BATCHES }, () => Buffer.from(new SharedArrayBuffer(BATCH_BYTES)));
     });
     worker.on('message', (failure: Failure | undefined) => {
       this.#waiting.shift()?.(failure);

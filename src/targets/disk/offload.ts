@@ -1,4 +1,4 @@
-import type { Pending } from '../target.ts';
+import type { Pending } from '../../eventually.ts';
 import { BATCH_BYTES, type Batch, type Failure, fileThread } from './file-thread.ts';
 import { fileTime } from './files.ts';
 
@@ -30,7 +30,11 @@ export class Offload {
     const batch = this.#batch ?? this.#begin();
     if (!batch) return false;
 
-    for (const piece of pieces) this.#used += piece.copy(batch.data, this.#used);
+    for (const piece of pieces) {
+      // Into shared memory, `copy` and `set` go byte by byte.
+      batch.data.fill(piece, this.#used, this.#used + piece.length);
+      this.#used += piece.length;
+    }
     batch.files.push({ path, size, mode: file.mode & 0o777, time: fileTime(file.seconds) });
     if (batch.files.length === FILES_PER_BATCH) this.#send();
     return true;

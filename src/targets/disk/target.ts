@@ -5,13 +5,14 @@ import type { PathTree } from '../../check/path-tree.ts';
 import { HOST_PLATFORM } from '../../check/platform-names.ts';
 import type { CheckedEntry, SafePath } from '../../check/security.ts';
 import { entryError, errnoOf, UntarError } from '../../errors.ts';
+import type { Pending } from '../../eventually.ts';
 import type { Settings } from '../../options.ts';
 import { parentOf } from '../../paths.ts';
 import type { Warn } from '../../report.ts';
 import { systemError } from '../../system-error.ts';
 import { quote } from '../../text.ts';
 import { exactSeconds } from '../../time.ts';
-import type { Pending, Target } from '../target.ts';
+import type { Target } from '../target.ts';
 import { Commit } from './commit.ts';
 import { copyFile, createFile, setTime, streamFile } from './files.ts';
 import { withLock } from './lock.ts';
@@ -105,11 +106,11 @@ export class DiskTarget implements Target {
     await planMoves(tree, { destination: this.#destination, overwrite: this.#overwrite, signal: this.#signal });
   }
 
-  directory(path: SafePath, mode = 0o777): Pending {
+  directory(path: SafePath, mode = 0o777): void {
     // Its owner has to fill it and move it. The commit sets the true mode.
     const staged = (mode & 0o777) | 0o700;
     this.#stagedModes.set(path, staged);
-    return this.#write(path, false, (to) => {
+    this.#write(path, false, (to) => {
       mkdirSync(to, staged);
       if (this.#merging.has(parentOf(path))) this.#mirror(path, to);
     });

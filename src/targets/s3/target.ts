@@ -2,10 +2,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { PathTree } from '../../check/path-tree.ts';
 import type { CheckedEntry, SafePath } from '../../check/security.ts';
 import { abortError, entryError, messageOf, UntarError, withCode } from '../../errors.ts';
+import type { Pending } from '../../eventually.ts';
 import { parseS3, type S3Address } from '../../location.ts';
 import type { Settings } from '../../options.ts';
 import { count, formatBytes, formatNumber, quote } from '../../text.ts';
-import type { Pending, Target } from '../target.ts';
+import type { Target } from '../target.ts';
 import { type Checkpoint, Journal, type OpenUpload } from './checkpoint.ts';
 import { ColdStorage } from './cold-storage.ts';
 import { Existing } from './existing.ts';
@@ -143,8 +144,8 @@ class Prefix implements S3Target {
     if (this.#settings.dryRun) await this.#traffic.unlessStopped(this.#prune(tree));
   }
 
-  directory(): Pending {
-    if (this.#traffic.stopped) return Promise.reject(this.#traffic.stopped);
+  directory(): void {
+    if (this.#traffic.stopped) throw this.#traffic.stopped;
   }
 
   file(entry: CheckedEntry, replaces: boolean): Pending {
