@@ -14,10 +14,13 @@ export interface RecordHandler {
   end(): void;
 }
 
-/** The stream in which tar-stream gives a record's data. */
-interface Body {
-  header: Header;
-  push(piece: Buffer | null): boolean;
+/** tar-stream below its stream interface, whose ticks and events would cost each entry more than its header does. */
+interface Parser {
+  on(event: 'entry', listener: (header: Header, body: unknown, resume: () => void) => void): void;
+  /** Parses at once. It calls back when it has used all the bytes or has failed, and not while it is held. */
+  _write(bytes: Buffer, done: (error: Error | null) => void): void;
+  /** Makes the stream into which it pushes a record's data. */
+  _createStream(): { header: Header; push(piece: Buffer | null): boolean };
 }
 
 /**
@@ -29,27 +32,29 @@ export class Framer {
   endOffset: number | undefined;
 
   readonly #handler: RecordHandler;
-  readonly #parser = extract({ filenameEncoding: 'latin1', allowUnknownFormat: true, highWaterMark: 1 } as object);
+  readonly #parser = extract({ filenameEncoding: 'latin1', allowUnknownFormat: true } as object) as unknown as Parser;
   #blocks: Buffer = Buffer.alloc(0);
   #start = 0;
   #nextHeader = 0;
   #expectedSize: number | undefined;
   #inRecord = false;
   #resume = () => {};
-  #settle = (_error?: unknown) => {};
 
   constructor(handler: RecordHandler) {
     this.#handler = handler;
-    // One stream serves for all records, and their data is taken as it is pushed: that spares each its ticks and events.
-    const internals = this.#parser as unknown as { _createStream(): Body };
-    const body = Object.assign(internals._createStream(), { push: this.#push });
-    internals._createStream = () => body;
+    // One stream serves for all records.
+    const body = this.#parser._createStream();
+    body.push = (piece) => {
+      if (piece) handler.data(piece);
+      else this.#end();
+      return true;
+    };
+    this.#parser._createStream = () => body;
     this.#parser.on('entry', (header, _, resume) => {
       body.header = header;
-      this.#begin(header, resume);
+      this.#resume = resume;
+      this.#begin(header);
     });
-    this.#parser.on('drain', () => this.#settle());
-    this.#parser.on('error', (error) => this.#settle(withCode(error, 'corrupt', 'a header cannot be read')));
   }
 
   /** Whether the bytes so far stop short of a record's end. */
@@ -57,13 +62,18 @@ export class Framer {
     return this.#inRecord;
   }
 
+  /** How many more bytes that record needs. */
+  get missing(): number {
+    return this.#inRecord ? this.#nextHeader - this.#start - this.#blocks.length : 0;
+  }
+
   /** Parses whole blocks. Not to be called again after an error or the end marker. */
-  write(blocks: Buffer): Promise<void> {
+  write(blocks: Buffer): void {
     this.#start += this.#blocks.length;
     this.#blocks = blocks;
-    return new Promise((resolve, reject) => {
-      this.#settle = (error) => (error ? reject(error) : resolve());
-      if (this.#inRecord || this.#inspectNext()) this.#parser.write(blocks);
+    if (!this.#inRecord && !this.#inspectNext()) return;
+    this.#parser._write(blocks, (error) => {
+      if (error) throw withCode(error, 'corrupt', 'a header cannot be read');
     });
   }
 
@@ -75,7 +85,6 @@ export class Framer {
       const verdict = this.#handler.inspect(block, this.#nextHeader);
       if (verdict === 'end') {
         this.endOffset = this.#nextHeader;
-        this.#settle();
         return false;
       }
       if (verdict !== 'absorbed') {
@@ -88,34 +97,20 @@ export class Framer {
     return true;
   }
 
-  #begin(header: Header, resume: () => void): void {
-    try {
-      const { size, byteOffset } = header as Header & { byteOffset: number };
-      if (size !== this.#expectedSize || byteOffset !== this.#nextHeader + BLOCK) {
-        throw new UntarError('corrupt', `the header at byte ${this.#nextHeader} can be read in two ways`);
-      }
-      this.#nextHeader = byteOffset + Math.ceil(size / BLOCK) * BLOCK;
-      this.#resume = resume;
-      this.#inRecord = true;
-      this.#handler.begin(header);
-      if (size === 0) this.#push(null);
-    } catch (error) {
-      this.#settle(error);
+  #begin(header: Header): void {
+    const { size, byteOffset } = header as Header & { byteOffset: number };
+    if (size !== this.#expectedSize || byteOffset !== this.#nextHeader + BLOCK) {
+      throw new UntarError('corrupt', `the header at byte ${this.#nextHeader} can be read in two ways`);
     }
+    this.#nextHeader = byteOffset + Math.ceil(size / BLOCK) * BLOCK;
+    this.#inRecord = true;
+    this.#handler.begin(header);
+    if (size === 0) this.#end();
   }
 
-  readonly #push = (piece: Buffer | null): boolean => {
-    try {
-      if (piece) {
-        this.#handler.data(piece);
-      } else {
-        this.#inRecord = false;
-        this.#handler.end();
-        if (this.#inspectNext()) this.#resume();
-      }
-    } catch (error) {
-      this.#settle(error);
-    }
-    return true;
-  };
+  #end(): void {
+    this.#inRecord = false;
+    this.#handler.end();
+    if (this.#inspectNext()) this.#resume();
+  }
 }

@@ -18,8 +18,10 @@ export interface TarOptions {
   signal: AbortSignal;
 }
 
-// Bounds both the entries parsed ahead and the time spent without a turn of the event loop.
+// Bounds the time spent without a turn of the event loop.
 const LARGEST_STEP = 1024 * 1024;
+// How far a step looks for new entries. While they are parsed, none is written.
+const HEADERS_AHEAD = 128 * 1024;
 
 /** Pulls a tar stream through the framer as its entries are wanted, and judges how it ends. */
 export class TarReader {
@@ -92,11 +94,20 @@ export class TarReader {
     }
     if (!chunk || chunk.length < BLOCK) return this.#endWithoutMarker(chunk);
 
-    const length = Math.min(chunk.length - (chunk.length % BLOCK), LARGEST_STEP);
-    await this.#framer.write(chunk.subarray(0, length));
-    const used = this.#framer.endOffset === undefined ? length : this.#framer.endOffset + BLOCK - this.#offset;
-    this.#input.unread(chunk.subarray(used));
-    this.#offset += used;
+    const start = this.#offset;
+    const blocks = chunk.subarray(0, Math.min(chunk.length - (chunk.length % BLOCK), LARGEST_STEP));
+    this.#parse(blocks.subarray(0, this.#framer.missing + HEADERS_AHEAD));
+    // A file that has come whole is the quickest to write.
+    const parsed = this.#offset - start;
+    this.#parse(blocks.subarray(parsed, parsed + this.#framer.missing));
+    this.#input.unread(chunk.subarray(this.#offset - start));
+  }
+
+  #parse(blocks: Buffer): void {
+    if (blocks.length === 0) return;
+    this.#framer.write(blocks);
+    const { endOffset } = this.#framer;
+    this.#offset = endOffset === undefined ? this.#offset + blocks.length : endOffset + BLOCK;
   }
 
   #endWithoutMarker(partial: Buffer | undefined): void {
