@@ -5,7 +5,7 @@
 export const builtinsPlugin = {
   name: 'builtins',
   setup(build) {
-    build.onResolve({ filter: /^node:(crypto|fs|util)$/ }, ({ path, importer }) =>
+    build.onResolve({ filter: /^node:(buffer|crypto|fs|os|path|util|zlib)$/ }, ({ path, importer }) =>
       importer.endsWith('.ts') ? { path, namespace: 'builtin' } : undefined,
     );
     build.onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => {

@@ -6,6 +6,8 @@ import { actionPlugin } from './action-plugin.js';
 import { builtinsPlugin } from './builtins-plugin.js';
 import { writeDeclarations } from './declarations.js';
 import { licenceNotices } from './licences.js';
+import { oneChunkPlugin } from './one-chunk-plugin.js';
+import { tarStreamPlugin } from './tar-stream-plugin.js';
 
 const root = resolve(import.meta.dirname, '..');
 const dist = resolve(process.argv[2] ?? join(root, 'dist'));
@@ -27,7 +29,7 @@ const common = {
   logLevel: 'warning',
   // Bundled CommonJS packages call require().
   banner: {
-    js: 'import{createRequire as __createRequire}from"node:module";const require=__createRequire(import.meta.url);',
+    js: 'const require=process.getBuiltinModule("module").createRequire(import.meta.url);',
   },
 };
 
@@ -37,7 +39,7 @@ const bundles = {
     entryPoints: { cli: 'src/cli/main.ts', index: 'src/index.ts' },
     splitting: true,
     chunkNames: 'chunks/[name]-[hash]',
-    plugins: [builtinsPlugin],
+    plugins: [builtinsPlugin, tarStreamPlugin(root), oneChunkPlugin(root)],
   },
   // The cache client tells its errors apart by their class names.
   action: {
@@ -45,9 +47,14 @@ const bundles = {
     splitting: true,
     chunkNames: 'action/[name]-[hash]',
     keepNames: true,
-    plugins: [builtinsPlugin, actionPlugin(root)],
+    plugins: [builtinsPlugin, tarStreamPlugin(root), oneChunkPlugin(root), actionPlugin(root)],
   },
-  lambda: { entryPoints: { 'lambda/index': 'lambda/index.ts' }, outExtension: { '.js': '.mjs' }, target: 'node24' },
+  lambda: {
+    entryPoints: { 'lambda/index': 'lambda/index.ts' },
+    outExtension: { '.js': '.mjs' },
+    target: 'node24',
+    plugins: [tarStreamPlugin(root)],
+  },
 };
 
 rmSync(dist, { recursive: true, force: true });

@@ -3,7 +3,9 @@ import { join } from 'node:path';
 
 /** The licence texts of the packages that `inputs`, the files of a bundle, come from. Equal texts stand once. */
 export function licenceNotices(root, inputs) {
-  const folders = new Set(inputs.map((input) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0]).filter(Boolean));
+  const folders = new Set(
+    inputs.map((input) => /^[^:]*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0]).filter(Boolean),
+  );
   const packagesByText = new Map();
   for (const folder of [...folders].sort()) {
     const { name, version, license } = JSON.parse(readFileSync(join(root, folder, 'package.json'), 'utf8'));
