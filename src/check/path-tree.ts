@@ -43,6 +43,7 @@ export class PathTree {
 
   readonly #nodes = new Map<string, PathNode>([['', this.root]]);
   readonly #limits: Limits;
+  #recent = this.root;
 
   constructor(limits: Limits) {
     this.#limits = limits;
@@ -72,8 +73,8 @@ export class PathTree {
 
   /** Adds the parents of `path` that are missing, and returns them, outermost first. */
   addParents(path: SafePath): readonly DirectoryNode[] {
+    if (this.#directoryOf(path)) return NONE;
     let parent = parentOf(path);
-    if (this.#nodes.get(parent)?.kind === 'directory') return NONE;
     const missing: DirectoryNode[] = [];
     for (; !this.#nodes.has(parent); parent = parentOf(parent)) missing.unshift(directoryNode(parent as SafePath));
     const { kind } = this.#nodes.get(parent) as PathNode;
@@ -102,7 +103,17 @@ export class PathTree {
     this.#limits.addToIndex(node.path, NODE_BYTES[node.kind] + text);
     const before = this.#nodes.size;
     this.#nodes.set(node.path, node);
-    if (this.#nodes.size > before) (this.#nodes.get(parentOf(node.path)) as DirectoryNode).children.push(node.path);
+    if (this.#nodes.size > before) (this.#directoryOf(node.path) as DirectoryNode).children.push(node.path);
+  }
+
+  /** The directory that `path` lies in, if the tree has it. Mostly that is the last one found, which nothing can replace. */
+  #directoryOf(path: string): DirectoryNode | undefined {
+    const parent = parentOf(path);
+    if (parent === this.#recent.path) return this.#recent;
+    const node = this.#nodes.get(parent);
+    if (node?.kind !== 'directory') return undefined;
+    this.#recent = node;
+    return node;
   }
 }
 

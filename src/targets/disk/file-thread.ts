@@ -5,13 +5,19 @@ import type { MessagePort, Worker } from 'node:worker_threads';
 
 export const BATCH_BYTES = 512 * 1024;
 // Enough that the thread has work while the main one is busy, and no more, since that one can write too.
-const BATCHES = 4;
+const BATCHES = 8;
+// Starting the thread costs as much as writing this many files.
+const FILES_BEFORE_STARTING = 300;
 
 export interface Batch {
   /** The files' contents, one after another, in memory that both threads see. */
   data: Buffer;
   root: string;
-  files: { path: string; size: number; mode: number; time: number | string }[];
+  // A list for each field, since a message of many objects is slow to send.
+  paths: string[];
+  sizes: number[];
+  modes: number[];
+  times: (number | string)[];
 }
 
 /** Why a batch was not all written. */
@@ -22,14 +28,17 @@ export interface Failure {
 
 /** Runs on the thread, from its source text, so it can use nothing else of this module. */
 function serve(fs: typeof FileSystem, port: MessagePort): void {
-  port.on('message', ({ data, root, files }: Batch) => {
+  port.on('message', ({ data, root, paths, sizes, modes, times }: Batch) => {
+    const now = Date.now() / 1000;
     let start = 0;
-    for (const { path, size, mode, time } of files) {
+    for (let i = 0; i < paths.length; i++) {
+      const path = paths[i] as string;
+      const size = sizes[i] as number;
       try {
-        const fd = fs.openSync(root + path, 'wx', mode);
+        const fd = fs.openSync(root + path, 'wx', modes[i]);
         try {
           for (let done = 0; done < size; ) done += fs.writeSync(fd, data, start + done, size - done);
-          fs.futimesSync(fd, Date.now() / 1000, time);
+          fs.futimesSync(fd, now, times[i] as number | string);
         } finally {
           fs.closeSync(fd);
         }
@@ -47,15 +56,14 @@ function serve(fs: typeof FileSystem, port: MessagePort): void {
 /** One for the process. Until it has started, and if it cannot, it simply has no buffer to lend. */
 class FileThread {
   #worker: Worker | undefined;
-  #isStarted = false;
+  #requests = 0;
   #free: Buffer[] = [];
   /** Who waits for each of the thread's next answers. */
   readonly #waiting: ((failure: Failure | undefined) => void)[] = [];
 
   /** A buffer for a batch, unless the thread is behind. It must go to `write`. */
   lend(): Buffer | undefined {
-    if (!this.#isStarted && availableParallelism() > 1) this.#start().catch(() => {});
-    this.#isStarted = true;
+    if (++this.#requests === FILES_BEFORE_STARTING && availableParallelism() > 1) this.#start().catch(() => {});
     return this.#free.pop();
   }
 
@@ -72,7 +80,7 @@ class FileThread {
   }
 
   async #start(): Promise<void> {
-    const { Worker } = await import('node:worker_threads');
+    const { Worker } = process.getBuiltinModule('node:worker_threads');
     const source = `(${serve})(require('node:fs'), require('node:worker_threads').parentPort)`;
     // V8 ends the whole process if it cannot reserve its usual room for code, as under `ulimit -v`.
     const resourceLimits = { codeRangeSizeMb: 16 };

@@ -4,8 +4,8 @@ import { fileTime } from './files.ts';
 
 const LARGEST_FILE = BATCH_BYTES / 4;
 const FILES_PER_BATCH = 64;
-// Starting the thread, or waiting for it, costs as much as writing this many files.
-const FILES_BEFORE_SHARING = 300;
+// An archive that had to wait for the thread, as for a hard link, may soon have to again.
+const FILES_KEPT_AFTER_A_WAIT = 300;
 
 /** Hands one archive's small files to the file thread, for as long as that keeps up. */
 export class Offload {
@@ -16,7 +16,7 @@ export class Offload {
   #batch: Batch | undefined;
   #used = 0;
   #lastSent: Promise<void> | undefined;
-  #filesInARow = 0;
+  #filesToKeep = 0;
 
   constructor(root: string) {
     this.#root = root;
@@ -25,7 +25,7 @@ export class Offload {
   /** False if the caller should write the file itself. */
   takes(path: string, pieces: Buffer[], file: { size: number; mode: number; seconds: number }): boolean {
     const { size } = file;
-    if (++this.#filesInARow < FILES_BEFORE_SHARING || size > LARGEST_FILE) return false;
+    if (this.#filesToKeep-- > 0 || size > LARGEST_FILE) return false;
     if (this.#used + size > BATCH_BYTES) this.#send();
     const batch = this.#batch ?? this.#begin();
     if (!batch) return false;
@@ -35,8 +35,11 @@ export class Offload {
       batch.data.fill(piece, this.#used, this.#used + piece.length);
       this.#used += piece.length;
     }
-    batch.files.push({ path, size, mode: file.mode & 0o777, time: fileTime(file.seconds) });
-    if (batch.files.length === FILES_PER_BATCH) this.#send();
+    batch.paths.push(path);
+    batch.sizes.push(size);
+    batch.modes.push(file.mode & 0o777);
+    batch.times.push(fileTime(file.seconds));
+    if (batch.paths.length === FILES_PER_BATCH) this.#send();
     return true;
   }
 
@@ -45,13 +48,13 @@ export class Offload {
     this.#send();
     const last = this.#lastSent;
     this.#lastSent = undefined;
-    this.#filesInARow = 0;
+    this.#filesToKeep = FILES_KEPT_AFTER_A_WAIT;
     return last;
   }
 
   #begin(): Batch | undefined {
     const data = fileThread.lend();
-    this.#batch = data && { data, root: this.#root, files: [] };
+    this.#batch = data && { data, root: this.#root, paths: [], sizes: [], modes: [], times: [] };
     return this.#batch;
   }
 
