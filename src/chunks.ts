@@ -1,6 +1,6 @@
 /**
  * The engine's one stream idiom. A chunk belongs to whoever receives it, who may keep it or change it. The exception
- * is inflated data on its way to a target, which `read/release.ts` takes back.
+ * is decoded data on its way to a target, which `read/release.ts` takes back.
  */
 export type Chunks = AsyncIterable<Buffer>;
 

@@ -52,8 +52,7 @@ export async function readArchive(stored: Chunks, options: ArchiveOptions): Prom
     }
     const { decode } = await DECODERS[content]();
     const decoded = decode(input, warn);
-    const mayRelease = content === 'gzip' && options.lendsBodies;
-    input = layer(mayRelease ? releasing(decoded, () => lastLayer === layers) : decoded, options);
+    input = layer(options.lendsBodies ? releasing(decoded, () => lastLayer === layers) : decoded, options);
     outer = content;
   }
   return new TarReader(input, { ...options, isVouchedFor }).entries();

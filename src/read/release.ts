@@ -9,11 +9,11 @@ const MOST_KEPT = 64;
 type Memory = ArrayBufferLike & { transfer?(length: number): unknown };
 
 /**
- * Frees the memory of inflated chunks once the reader is well past them, for as long as `isAllowed`. Left to the
+ * Frees the memory of decoded chunks once the reader is well past them, for as long as `isAllowed`. Left to the
  * garbage collector, it costs large files a third of their time in collections and page faults.
  */
 export async function* releasing(chunks: Chunks, isAllowed: () => boolean): AsyncGenerator<Buffer> {
-  /** zlib fills one buffer after another, so none but the last of these is still written to. */
+  /** A decoder fills one buffer after another, so none but the last of these is still written to. */
   const kept: { memory: Memory; end: number }[] = [];
   let position = 0;
   for await (const chunk of chunks) {

@@ -5,6 +5,7 @@ import type { Warn } from '../../report.ts';
 /**
  * Decodes every member or frame of one compression format and reads `input` to its end; the caller closes it.
  * Throws `truncated`, `corrupt`, `unsupported` or `limit-exceeded`, and lets the input's own errors through.
+ * Its chunks lie in buffers of its own, which it fills one after another: `release.ts` frees those it has left.
  */
 export type Decoder = (input: ChunkReader, warn: Warn) => AsyncIterable<Buffer>;
 
