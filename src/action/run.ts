@@ -1,4 +1,5 @@
 import { messageOf, UntarError } from '../errors.ts';
+import { holdYoungHeap } from '../heap.ts';
 import { isS3, isUrl } from '../location.ts';
 import type { Report } from '../report.ts';
 import { extractArchives } from '../run.ts';
@@ -34,7 +35,10 @@ async function unpack(step: Step): Promise<Report> {
   const tallies = new Tallies(sources);
   const report = await extractArchives(sources, inputs.settings, {
     signal,
-    onProgress: (progress) => log.progress(progress),
+    onProgress(progress) {
+      holdYoungHeap(progress);
+      log.progress(progress);
+    },
     onOutcome: (outcome, source) => tallies.add(outcome, source),
     onArchive: (archive) => log.archive(archive, inputs.settings.sha256 !== undefined),
   });

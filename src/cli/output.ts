@@ -1,3 +1,4 @@
+import { holdYoungHeap } from '../heap.ts';
 import type { Hooks } from '../hooks.ts';
 import type { ArchiveReport, Outcome } from '../report.ts';
 import type { Source } from '../sources/source.ts';
@@ -25,7 +26,10 @@ export function outputHooks({ list, json, quiet }: Call['flags'], destination: s
     if (outcome.skipped !== 'root') process.stdout.write(listingLine(outcome, destinationOf(destination, source)));
   };
   return {
-    onProgress: bar && ((progress) => bar.update(progress)),
+    onProgress(progress) {
+      holdYoungHeap(progress);
+      bar?.update(progress);
+    },
     onOutcome: list ? listEntry : undefined,
     onArchive(report) {
       bar?.finish(report.source);
