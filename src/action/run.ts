@@ -1,10 +1,10 @@
 import { messageOf, UntarError } from '../errors.ts';
-import { holdYoungHeap } from '../heap.ts';
 import { isS3, isUrl } from '../location.ts';
 import type { Report } from '../report.ts';
 import { extractArchives } from '../run.ts';
 import { resolveSources } from '../sources/resolve.ts';
 import type { Source } from '../sources/source.ts';
+import { tuneV8 } from '../tune-v8.ts';
 import type { ArchiveCache } from './cache.ts';
 import { readInputs } from './inputs.ts';
 import { Log } from './log.ts';
@@ -36,7 +36,7 @@ async function unpack(step: Step): Promise<Report> {
   const report = await extractArchives(sources, inputs.settings, {
     signal,
     onProgress(progress) {
-      holdYoungHeap(progress);
+      tuneV8(progress);
       log.progress(progress);
     },
     onOutcome: (outcome, source) => tallies.add(outcome, source),
