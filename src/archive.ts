@@ -6,7 +6,7 @@ import type { S3Address } from './location.ts';
 import { ManifestLines } from './manifest/lines.ts';
 import { reserveManifest } from './manifest/place.ts';
 import type { Settings } from './options.ts';
-import { type ArchiveReport, blankReport } from './report.ts';
+import { type ArchiveReport, blankReport, type Outcome } from './report.ts';
 import type { Source } from './sources/source.ts';
 import { dryRun } from './targets/dry-run.ts';
 import { openTarget } from './targets/open.ts';
@@ -36,10 +36,11 @@ export async function extractArchive(job: Job): Promise<Result> {
   const { source, settings, hooks, signal } = job;
   const started = process.uptime();
   const lines = job.manifest ? new ManifestLines(job.sharesManifest ? source.label : undefined) : undefined;
-  const ledger = new Ledger((outcome) => {
+  const onOutcome = (outcome: Outcome) => {
     lines?.add(outcome);
     hooks.onOutcome?.(outcome, source);
-  });
+  };
+  const ledger = new Ledger(lines || hooks.onOutcome ? onOutcome : undefined);
   const reportWith = (facts: Partial<ArchiveReport>): ArchiveReport => ({
     ...blankReport(source.label, job.destination, settings.dryRun ? 'checked' : 'extracted'),
     ...facts,

@@ -40,6 +40,8 @@ const NONE: readonly DirectoryNode[] = [];
 /** The one index of an archive's final paths. It refuses what no tree can hold. */
 export class PathTree {
   readonly root: DirectoryNode = directoryNode('' as SafePath);
+  /** Every directory but the root, each after its parent. */
+  readonly directories: DirectoryNode[] = [];
 
   readonly #nodes = new Map<string, PathNode>([['', this.root]]);
   readonly #limits: Limits;
@@ -60,15 +62,6 @@ export class PathTree {
 
   childrenOf(directory: DirectoryNode): PathNode[] {
     return directory.children.map((path) => this.#nodes.get(path) as PathNode);
-  }
-
-  /** Every directory but the root, each after its parent. */
-  directories(): DirectoryNode[] {
-    const found = [this.root];
-    for (const directory of found) {
-      for (const child of this.childrenOf(directory)) if (child.kind === 'directory') found.push(child);
-    }
-    return found.slice(1);
   }
 
   /** Adds the parents of `path` that are missing, and returns them, outermost first. */
@@ -101,6 +94,7 @@ export class PathTree {
   replace(node: PathNode): void {
     const text = node.path.length + (node.kind === 'symlink' ? node.target.length : 0);
     this.#limits.addToIndex(node.path, NODE_BYTES[node.kind] + text);
+    if (node.kind === 'directory') this.directories.push(node);
     const before = this.#nodes.size;
     this.#nodes.set(node.path, node);
     if (this.#nodes.size > before) (this.#directoryOf(node.path) as DirectoryNode).children.push(node.path);

@@ -34,10 +34,10 @@ export function readNumber(block: Buffer, start: number, length: number): number
 
 /** How the checksum holds, if it does. Old Sun and HP tars summed the bytes as signed. */
 export function checksumKind(block: Buffer): 'unsigned' | 'signed' | undefined {
-  const stored = readNumber(block, FIELD.checksum, 8);
   const sum = unsignedSum(block);
   // A checksum among nothing but zeros is no header, and tar-stream would pass over it in silence.
   if (sum === 8 * SPACE) return undefined;
+  const stored = readNumber(block, FIELD.checksum, 8);
   if (stored === sum) return 'unsigned';
   const highBytes = block.filter((byte, i) => byte > 127 && (i < FIELD.checksum || i >= FIELD.flag)).length;
   return stored === sum - 256 * highBytes ? 'signed' : undefined;

@@ -16,6 +16,8 @@ export async function* releasing(chunks: Chunks, isAllowed: () => boolean): Asyn
   /** A decoder fills one buffer after another, so none but the last of these is still written to. */
   const kept: { memory: Memory; end: number }[] = [];
   let position = 0;
+  // The first transfer in a process makes V8 drop all the code that it has compiled for buffers, so let it come early.
+  (new ArrayBuffer(1) as Memory).transfer?.(0);
   for await (const chunk of chunks) {
     while (kept[0] && kept[0].memory !== chunk.buffer && kept[0].end + KEPT_BYTES <= position) {
       kept.shift()?.memory.transfer?.(0);

@@ -61,7 +61,7 @@ export class Commit {
     attempt('cleanup-failed', 'remove a staging directory', () => this.#annexes.remove());
     // Innermost first, since a parent's mode may bar the way to its children.
     const umask = process.umask();
-    for (const directory of tree.directories().reverse()) {
+    for (const directory of tree.directories.toReversed()) {
       attempt('metadata-not-set', `set the mode and time of ${quote(directory.path)}`, () =>
         this.#finish(directory, umask),
       );

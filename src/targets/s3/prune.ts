@@ -14,7 +14,7 @@ const NOT_XML = /[\x00-\x1f\ufffe\uffff]/;
 
 /** An archive that gives no file is far likelier a wrong option than a wish to empty the prefix. */
 export function checkGivesFiles(tree: PathTree, { stripComponents }: Settings): void {
-  const holdsFile = [tree.root, ...tree.directories()].some(({ children }) =>
+  const holdsFile = [tree.root, ...tree.directories].some(({ children }) =>
     children.some((path) => tree.holdsObject(path)),
   );
   if (holdsFile) return;
