@@ -3,13 +3,19 @@ import { PassThrough, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { directoryEntry, extract, fileEntry, mapEntries, readEntries, symlinkEntry, UntarError } from '../src/index.ts';
 import { file, hardLink, inPieces, pax, tar } from './support/raw-tar.js';
 import { codeOf, refusal, sandbox, treeOf, unpack } from './support/sandbox.js';
 
 const archive = tar(pax({ path: 'top/a' }), file('a', 'one'), file('top/b', 'two'), hardLink('top/c', 'top/a'));
 const tree = { 'top/a': 'one', 'top/b': 'two', 'top/c': 'one' };
+
+test('a program that has replaced the global Promise gets the same result', async () => {
+  vi.stubGlobal('Promise', class extends Promise {});
+  onTestFinished(() => vi.unstubAllGlobals());
+  expect(await treeOf(archive, { map: async (entry) => entry })).toEqual(tree);
+});
 
 describe('a source', () => {
   test.each([

@@ -8,7 +8,7 @@ import { WORK } from './inputs.js';
 const PEAK_PROBE = `data:text/javascript,import{readFileSync}from"node:fs";process.on("exit",()=>console.error(readFileSync("/proc/self/status","utf8")))`;
 
 export const node = (...args) => [process.execPath, ...args];
-export const ours = (...args) => node(CLI, '--quiet', ...args);
+export const ours = (...args) => node(CLI, ...args);
 export const peer = (name, ...args) => node(join(import.meta.dirname, 'peers.js'), name, ...args);
 
 export function median(numbers) {
@@ -58,9 +58,10 @@ export function race(contenders, rounds) {
   });
 }
 
-/** The median over the rounds of one contender's time divided by another's. */
+/** One contender's time divided by another's: the median over the rounds, and their range. */
 export function ratio(seconds, top, bottom) {
-  return median(seconds[top].map((time, round) => time / seconds[bottom][round]));
+  const all = seconds[top].map((time, round) => time / seconds[bottom][round]);
+  return { value: median(all), range: `${Math.min(...all).toFixed(2)} to ${Math.max(...all).toFixed(2)}` };
 }
 
 /** The peak resident memory of a contender that runs Node, in MiB. */

@@ -1,4 +1,4 @@
-// Each group measures some rows of the table in docs/performance.md, and yields [work, result, goal?, met?].
+// Each group measures some rows of the table in docs/performance.md, and yields [work, result, range, goal?, met?].
 import { deepStrictEqual, ok } from 'node:assert';
 import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
@@ -19,17 +19,18 @@ const time = (seconds) =>
 
 /** A row for our time as a share of `other`'s. */
 function share(work, seconds, other, goal, us = 'ours') {
-  const value = ratio(seconds, us, other);
+  const { value, range } = ratio(seconds, us, other);
   const result = `${value.toFixed(2)} times the time of ${other} (${time(seconds[us])}, ${time(seconds[other])})`;
-  return [work, result, goal && `${goal} or less`, value <= goal];
+  return [work, result, range, goal && `${goal} or less`, value <= goal];
 }
 
 /** A row for how many times as fast as `other` we are. */
 function speed(work, seconds, other, goal) {
-  const value = ratio(seconds, other, 'ours');
+  const { value, range } = ratio(seconds, other, 'ours');
   return [
     work,
     `${value.toFixed(2)} times as fast as ${other} (${time(seconds.ours)}, ${time(seconds[other])})`,
+    range,
     `${goal} or more`,
     value >= goal,
   ];
@@ -37,7 +38,7 @@ function speed(work, seconds, other, goal) {
 
 async function memory(work, contender, goal) {
   const peak = await peakMemory(contender);
-  return [`Peak memory, ${work}`, `${Math.round(peak)} MiB`, `${goal} MiB or less`, peak <= goal];
+  return [`Peak memory, ${work}`, `${Math.round(peak)} MiB`, '', `${goal} MiB or less`, peak <= goal];
 }
 
 function toSink(sink, { expected: { entries, bytes } }, command) {

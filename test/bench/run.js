@@ -12,9 +12,9 @@ const unknown = positionals.find((name) => !Object.hasOwn(GROUPS, name));
 if (unknown) throw new Error(`no group is called ${unknown}; there are ${Object.keys(GROUPS).join(', ')}`);
 
 console.log(`Node ${process.version} on ${availableParallelism()} cores of ${cpus()[0].model}, working in ${WORK}\n`);
-console.log('| Work | Result | Goal |\n|---|---|---|');
+console.log('| Work | Result | Range | Goal |\n|---|---|---|---|');
 for (const name of positionals.length > 0 ? positionals : Object.keys(GROUPS)) {
-  for await (const [work, result, goal, met] of GROUPS[name](Number(values.rounds))) {
-    console.log(`| ${work} | ${result} | ${goal ? `${goal}${met ? '' : ': **falls short**'}` : ''} |`);
+  for await (const [work, result, range, goal, met] of GROUPS[name](Number(values.rounds))) {
+    console.log(`| ${work} | ${result} | ${range} | ${goal ? `${goal}${met ? '' : ': **falls short**'}` : ''} |`);
   }
 }

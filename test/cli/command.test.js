@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { open, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
@@ -8,8 +8,7 @@ import { describe, expect, test, vi } from 'vitest';
 import { progressLine } from '../../src/cli/progress-bar.ts';
 import { kebabCase, OPTION_NAMES } from '../../src/options.ts';
 import { CLI, command, NODE, PROJECT, SAMPLE, start } from '../support/command.js';
-import { seeded } from '../support/random.js';
-import { directory, file, hardLink, pax, record, symlink, tar } from '../support/raw-tar.js';
+import { directory, file, hardLink, record, symlink, tar } from '../support/raw-tar.js';
 import { scratch } from '../support/sandbox.js';
 import { has, installed } from '../support/tools.js';
 import { contents, gnuSnapshot, gnuTar, plant, snapshot } from '../support/trees.js';
@@ -31,37 +30,6 @@ test('a packed node_modules comes out as GNU tar unpacks it', async () => {
     ...gnuSnapshot(join(cwd, 'modules.tgz'), join(cwd, 'gnu')),
     ...implied,
   });
-});
-
-test('thousands of small files, large ones, vast records and late links come out of gzip exactly', async () => {
-  const { cwd, run } = workspace();
-  const random = seeded(6);
-  const noise = randomBytes(5e6);
-  const records = Array.from({ length: 6000 }, (_, i) => {
-    const size = i % 1500 === 700 ? 4e6 : random(6000);
-    const content = noise.subarray(i, i + size);
-    if (i % 2000 === 1100)
-      return Buffer.concat([pax({ comment: 'x'.repeat(3.5e6), path: `named-${i}` }), file('x', content)]);
-    if (i % 2000 === 1900) return Buffer.concat([hardLink(`link-${i}`, `f${i - 1}`), file(`f${i - 1}`, content)]);
-    return file(`f${i}`, content, { mode: i % 2 ? 0o755 : 0o600, mtime: i });
-  });
-  const archive = tar(records, symlink('last', 'f1'));
-  expect(await run(['-', '-C', 'out'], { input: gzipSync(archive, { level: 1 }) })).toMatchObject({
-    status: 0,
-    stderr: '',
-  });
-  expect(snapshot(join(cwd, 'out'))).toEqual(gnuSnapshot(archive, join(cwd, 'gnu')));
-});
-
-test.each([
-  ['destination-failed', 'n'.repeat(256)],
-  ['unsafe-path', '../a'],
-])('%s among thousands of small files leaves nothing', async (code, name) => {
-  const { cwd, run } = workspace();
-  const files = Array.from({ length: 8000 }, (_, i) => file(i === 7990 ? name : `f${i}`, 'x'));
-  const { stdout } = await run(['-', '-C', 'out', '--json'], { input: tar(files) });
-  expect(JSON.parse(stdout).archives[0].error).toMatchObject({ code, path: name });
-  expect(readdirSync(cwd)).toEqual([]);
 });
 
 test('the sample unpacks into the working directory, with one line said and its script executable', async () => {

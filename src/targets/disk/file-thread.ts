@@ -26,6 +26,9 @@ export interface Failure {
   error: { code: string | undefined; errno: number | undefined; message: string };
 }
 
+/** A thread that has ended cannot say at which file. */
+type Answer = Failure | Pick<Failure, 'error'> | undefined;
+
 /** Runs on the thread, from its source text, so it can use nothing else of this module. */
 function serve(fs: typeof FileSystem, port: MessagePort): void {
   port.on('message', ({ data, root, paths, sizes, modes, times }: Batch) => {
@@ -59,7 +62,7 @@ class FileThread {
   #requests = 0;
   #free: Buffer[] = [];
   /** Who waits for each of the thread's next answers. */
-  readonly #waiting: ((failure: Failure | undefined) => void)[] = [];
+  readonly #waiting: ((failure: Answer) => void)[] = [];
 
   /** A buffer for a batch, unless the thread is behind. It must go to `write`. */
   lend(): Buffer | undefined {
@@ -71,7 +74,7 @@ class FileThread {
     return new Promise((resolve) => {
       this.#waiting.push((failure) => {
         if (this.#worker) this.#free.push(batch.data);
-        resolve(failure);
+        resolve(failure && { path: batch.paths[0] ?? '', ...failure });
       });
       if (!this.#worker) return this.#lose();
       this.#worker.ref();
@@ -102,7 +105,7 @@ class FileThread {
     this.#worker = undefined;
     this.#free = [];
     const error = { code: undefined, errno: undefined, message: 'the thread that writes files has ended' };
-    for (const answer of this.#waiting.splice(0)) answer({ path: '', error });
+    for (const answer of this.#waiting.splice(0)) answer({ error });
   }
 }
 
