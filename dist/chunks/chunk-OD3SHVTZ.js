@@ -1,3 +1,0 @@
-import{createRequire as __createRequire}from"node:module";const require=__createRequire(import.meta.url);
-import{isAllZeros}from"./chunk-Z4RENPCI.js";import{UntarError}from"./chunk-KQVO5BHW.js";function cutShort(format){return new UntarError("truncated",`the ${format} stream ends early: the archive was cut short`)}function damaged(format,detail,cause){return new UntarError("corrupt",`the ${format} stream is damaged: ${detail}`,{cause})}async function skipTrailer(input,format,warn){let onlyZeros=!0;for(let chunk=await input.next();chunk;chunk=await input.next())onlyZeros&&=isAllZeros(chunk);onlyZeros||warn({code:"trailing-data",message:`ignored other data after the end of the ${format} \
-stream`})}export{cutShort,damaged,skipTrailer};
