@@ -60,8 +60,11 @@ export async function extractArchive(job: Job): Promise<Result> {
       lines,
     };
   } catch (thrown) {
-    const cause = signal.aborted ? abortError(signal) : withCode(thrown, 'aborted', 'stopped by an unexpected error');
-    return failed(reportWith({}), cause, await target?.discard());
+    const abort = signal.aborted ? abortError(signal) : undefined;
+    const report = reportWith({});
+    const note = await target?.discard();
+    const cause = abort ?? target?.lateFailure ?? withCode(thrown, 'aborted', 'stopped by an unexpected error');
+    return failed(report, cause, note);
   }
 }
 

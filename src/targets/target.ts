@@ -17,6 +17,8 @@ export interface Target {
   readonly atomic: boolean;
   /** Under `prune`, how many objects `commit` has deleted, or a dry run's would have. */
   readonly pruned?: number | undefined;
+  /** After `discard`, why a write failed that had already returned. That comes before any later entry's failure. */
+  readonly lateFailure?: UntarError | undefined;
 
   // Questions. They change nothing, and a dry run asks them too.
 

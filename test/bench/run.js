@@ -12,6 +12,9 @@ const unknown = positionals.find((name) => !Object.hasOwn(GROUPS, name));
 if (unknown) throw new Error(`no group is called ${unknown}; there are ${Object.keys(GROUPS).join(', ')}`);
 
 console.log(`Node ${process.version} on ${availableParallelism()} cores of ${cpus()[0].model}, working in ${WORK}\n`);
+console.log(
+  "Times in brackets are medians: ours, then the other's. The range is that of the ratio, over the rounds.\n",
+);
 console.log('| Work | Result | Range | Goal |\n|---|---|---|---|');
 for (const name of positionals.length > 0 ? positionals : Object.keys(GROUPS)) {
   for await (const [work, result, range, goal, met] of GROUPS[name](Number(values.rounds))) {

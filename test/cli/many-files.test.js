@@ -50,6 +50,14 @@ test.each([
   expect(readdirSync(cwd)).toEqual([]);
 });
 
+test('of two faults the first is reported, whichever thread meets it', async () => {
+  const cwd = scratch();
+  const long = 'n'.repeat(256);
+  plant(cwd, { 'a.tar': tar(files(8000)), 'b.tar': tar(file('ok'), file(long), file('../a')) });
+  const { stdout } = await command(['a.tar', 'b.tar', '--concurrency', '1', '-C', 'out', '--json'], { cwd });
+  expect(JSON.parse(stdout).archives[1].error).toMatchObject({ code: 'destination-failed', path: long });
+});
+
 test('archives that share the file thread get their own files and their own failures', async () => {
   const cwd = scratch();
   const archives = Object.fromEntries([...'abcde'].map((name) => [`${name}.tar`, tar(files(1500, name.repeat(700)))]));

@@ -209,9 +209,14 @@ export class DiskTarget implements Target {
     await this.#write(path, replaces, create);
   }
 
-  #checkOffload(): void {
+  get lateFailure(): UntarError | undefined {
     const failure = this.#offload?.failure;
-    if (failure) throw this.#failure(Object.assign(new Error(), failure.error), failure.path);
+    return failure && this.#failure(Object.assign(new Error(), failure.error), failure.path);
+  }
+
+  #checkOffload(): void {
+    const failure = this.lateFailure;
+    if (failure) throw failure;
   }
 
   #write(path: SafePath, replaces: boolean, create: (staged: string) => Pending): Pending {
