@@ -14,7 +14,8 @@ export async function startSink({ bytesPerSecond = Infinity } = {}) {
     for await (const chunk of request) {
       length += chunk.length;
       busyUntil = Math.max(busyUntil, performance.now() - 10) + (chunk.length / bytesPerSecond) * 1000;
-      if (busyUntil > performance.now()) await sleep(busyUntil - performance.now());
+      const wait = busyUntil - performance.now();
+      if (wait > 0) await sleep(wait);
     }
     return Number(request.headers['x-amz-decoded-content-length'] ?? length);
   }
