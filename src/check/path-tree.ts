@@ -100,7 +100,7 @@ export class PathTree {
     if (this.#nodes.size > before) (this.#directoryOf(node.path) as DirectoryNode).children.push(node.path);
   }
 
-  /** The directory that `path` lies in, if the tree has it. Mostly that is the last one found, which nothing can replace. */
+  /** The directory that `path` lies in, if the tree has it. A directory is never replaced, so the last one is kept. */
   #directoryOf(path: string): DirectoryNode | undefined {
     const parent = parentOf(path);
     if (parent === this.#recent.path) return this.#recent;
