@@ -3,9 +3,9 @@ import { has } from './test/support/tools.js';
 
 // These files make their inputs with the tools as they load.
 const NEEDS = {
-  'test/read/codecs/zstd.test.js': ['zstd', 'pzstd'],
-  'test/read/codecs/xz.test.js': ['xz'],
-  'test/read/codecs/bzip2.test.js': ['bzip2'],
+  'test/codecs/zstd.test.js': ['zstd', 'pzstd'],
+  'test/codecs/xz.test.js': ['xz'],
+  'test/codecs/bzip2.test.js': ['bzip2'],
   'test/fuzz/fuzz.test.js': ['zstd', 'xz', 'bzip2'],
 };
 const exclude = Object.keys(NEEDS).filter((file) => !has(...NEEDS[file]));

@@ -1,7 +1,7 @@
 // S3 Batch Operations, invocation schemas 1.0 and 2.0.
-import { UntarError } from '../src/errors.ts';
-import type { Report } from '../src/report.ts';
-import { count } from '../src/text.ts';
+import { UntarError } from '../src/report/errors.ts';
+import type { Report } from '../src/report/report.ts';
+import { count } from '../src/report/text.ts';
 import { formDecoded } from './events.ts';
 import type { Job, Result } from './job.ts';
 
@@ -28,7 +28,7 @@ interface TaskResult {
 
 export type BatchReply = ReturnType<typeof batchReply>;
 
-const LONGEST_RESULT = 1024;
+const MAX_RESULT_LENGTH = 1024;
 
 export function isBatchEvent(event: unknown): event is BatchEvent {
   const { invocationSchemaVersion, tasks } = (event ?? {}) as Partial<BatchEvent>;
@@ -51,7 +51,7 @@ export function batchJob(event: BatchEvent, task: BatchTask): Job {
 
 export function taskResult({ taskId }: BatchTask, outcome: Report | Error): TaskResult {
   const result = (resultCode: TaskResult['resultCode'], text: string) => {
-    return { taskId, resultCode, resultString: text.slice(0, LONGEST_RESULT) };
+    return { taskId, resultCode, resultString: text.slice(0, MAX_RESULT_LENGTH) };
   };
   if (outcome instanceof Error) {
     if (!(outcome instanceof UntarError)) return result('TemporaryFailure', outcome.message);

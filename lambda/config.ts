@@ -1,7 +1,6 @@
 // The options of a job: the environment's, overridden by the payload's.
-import { UntarError } from '../src/errors.ts';
-import { isS3 } from '../src/location.ts';
-import { text } from '../src/option-values.ts';
+
+import { isS3 } from '../src/options/location.ts';
 import {
   isBlank,
   kebabCase,
@@ -10,9 +9,11 @@ import {
   parseValue,
   type Settings,
   unknownOption,
-} from '../src/options.ts';
-import { parseLocation } from '../src/template.ts';
-import { quote } from '../src/text.ts';
+} from '../src/options/options.ts';
+import { parseLocation } from '../src/options/template.ts';
+import { text } from '../src/options/values.ts';
+import { UntarError } from '../src/report/errors.ts';
+import { quote } from '../src/report/text.ts';
 import type { Job } from './job.ts';
 
 export interface Config {

@@ -1,7 +1,8 @@
 // The payload with which the function calls itself. Queued payloads outlive a deployment, so it has a version.
-import { messageOf, UntarError } from '../src/errors.ts';
-import { parseS3 } from '../src/location.ts';
-import { printable } from '../src/text.ts';
+
+import { parseS3 } from '../src/options/location.ts';
+import { messageOf, UntarError } from '../src/report/errors.ts';
+import { printable } from '../src/report/text.ts';
 import type { Invocation } from './invocation.ts';
 import type { Job } from './job.ts';
 import type { Upload } from './locate.ts';
@@ -18,7 +19,7 @@ export interface Continuation {
 }
 
 /** Lambda drops a chain of about 16 calls without a word, and calls that led to the upload may count too. */
-export const MOST_INVOCATIONS = 14;
+export const MAX_INVOCATIONS = 14;
 
 export function continuedJob(payload: Partial<Continuation>): Job {
   const { version, run, invocation, source, object, pinned = false, options } = payload;

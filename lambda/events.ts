@@ -1,9 +1,10 @@
 // The shapes that a message may have, each turned into jobs.
-import { UntarError } from '../src/errors.ts';
-import { isS3, parseS3 } from '../src/location.ts';
-import { text } from '../src/option-values.ts';
-import { isBlank, parseValue } from '../src/options.ts';
-import { nearest, quote } from '../src/text.ts';
+
+import { isS3, parseS3 } from '../src/options/location.ts';
+import { isBlank, parseValue } from '../src/options/options.ts';
+import { text } from '../src/options/values.ts';
+import { UntarError } from '../src/report/errors.ts';
+import { nearest, quote } from '../src/report/text.ts';
 import { continuedJob } from './continuation.ts';
 import type { Job } from './job.ts';
 

@@ -1,5 +1,5 @@
-import { UntarError } from '../src/errors.ts';
-import { type Report, reportOf } from '../src/report.ts';
+import { UntarError } from '../src/report/errors.ts';
+import { type Report, reportOf } from '../src/report/report.ts';
 import { type BatchEvent, type BatchReply, batchJob, batchReply, isBatchEvent, taskResult } from './batch.ts';
 import { isQueueEvent, jobsOf, parseJson, type QueueEvent } from './events.ts';
 import { type Context, type Invocation, withInvocation } from './invocation.ts';

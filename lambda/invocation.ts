@@ -26,18 +26,18 @@ export interface Invocation {
 }
 
 // Pausing takes up to 1.5 s. A longer timeout spares more, for retries of the two requests that follow.
-const LEAST_RESERVE_MS = 3500;
-const MOST_RESERVE_MS = 20_000;
+const MIN_RESERVE_MS = 3500;
+const MAX_RESERVE_MS = 20_000;
 const TICK_MS = 50;
 // Any invocation spends this much on finding its archive and taking its turn.
-const LEAST_PRELUDE_MS = 500;
+const MIN_PRELUDE_MS = 500;
 const PRELUDE_SHARE = 0.01;
 
 /** Runs `work` with an eye on Lambda's own clock. */
 export async function withInvocation<T>(context: Context, work: (invocation: Invocation) => Promise<T>): Promise<T> {
   const left = () => context.getRemainingTimeInMillis?.() ?? Number.POSITIVE_INFINITY;
   const total = left();
-  const reserve = Math.min(Math.max(total / 10, LEAST_RESERVE_MS), MOST_RESERVE_MS, total / 2);
+  const reserve = Math.min(Math.max(total / 10, MIN_RESERVE_MS), MAX_RESERVE_MS, total / 2);
   const workingMs = total - reserve;
   const functionName = context.functionName || process.env.AWS_LAMBDA_FUNCTION_NAME;
   const [windDown, lastMoment] = [new AbortController(), new AbortController()];
@@ -55,7 +55,7 @@ export async function withInvocation<T>(context: Context, work: (invocation: Inv
       endsAt: Date.now() + total,
       windDown: windDown.signal,
       lastMoment: lastMoment.signal,
-      isYoung: () => total - left() <= Math.max(workingMs * PRELUDE_SHARE, LEAST_PRELUDE_MS),
+      isYoung: () => total - left() <= Math.max(workingMs * PRELUDE_SHARE, MIN_PRELUDE_MS),
     });
   } finally {
     clearInterval(watch);

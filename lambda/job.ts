@@ -1,6 +1,6 @@
-import type { UntarError } from '../src/errors.ts';
-import { type ArchiveReport, blankReport } from '../src/report.ts';
-import { printable } from '../src/text.ts';
+import type { UntarError } from '../src/report/errors.ts';
+import { type ArchiveReport, blankReport } from '../src/report/report.ts';
+import { printable } from '../src/report/text.ts';
 import type { Upload } from './locate.ts';
 
 /** A request to unpack one object, whatever shape it arrived in. */

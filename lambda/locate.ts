@@ -1,6 +1,6 @@
 // Finds the object that a job means, and tells whether it is still the one to unpack.
 import { HeadObjectCommand, ListObjectsV2Command } from '@aws-sdk/client-s3';
-import type { S3Address } from '../src/location.ts';
+import type { S3Address } from '../src/options/location.ts';
 import { s3Client } from '../src/s3/client.ts';
 import { faultOf, statusOf } from '../src/s3/faults.ts';
 import { s3Request } from '../src/s3/request.ts';

@@ -1,5 +1,5 @@
 // One JSON line for each archive, which is also a CloudWatch embedded metrics record.
-import { messageOf, UntarError } from '../src/errors.ts';
+import { messageOf, UntarError } from '../src/report/errors.ts';
 import type { Invocation } from './invocation.ts';
 import type { Result } from './job.ts';
 

@@ -1,6 +1,6 @@
-import { abortError, UntarError } from '../src/errors.ts';
-import { hasTarballEnding } from '../src/location.ts';
-import { blankReport } from '../src/report.ts';
+import { hasTarballEnding } from '../src/options/location.ts';
+import { abortError, UntarError } from '../src/report/errors.ts';
+import { blankReport } from '../src/report/report.ts';
 import { s3Client } from '../src/s3/client.ts';
 import { configOf } from './config.ts';
 import type { Invocation } from './invocation.ts';

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { UntarError } from '../src/errors.ts';
-import { parseS3, type S3Address } from '../src/location.ts';
-import { isBlank } from '../src/options.ts';
-import { destinationOf, fillTemplate } from '../src/template.ts';
-import { quote } from '../src/text.ts';
+import { parseS3, type S3Address } from '../src/options/location.ts';
+import { isBlank } from '../src/options/options.ts';
+import { destinationOf, fillTemplate } from '../src/options/template.ts';
+import { UntarError } from '../src/report/errors.ts';
+import { quote } from '../src/report/text.ts';
 import type { Config } from './config.ts';
 import type { Invocation } from './invocation.ts';
 import { addressOf, type Job } from './job.ts';

@@ -2,10 +2,10 @@
 // held up looks like one whose archive is too large.
 import { Readable } from 'node:stream';
 import type { S3Client } from '@aws-sdk/client-s3';
-import type { S3Address } from '../src/location.ts';
-import { isPassing, s3Error } from '../src/s3/faults.ts';
+import type { S3Address } from '../src/options/location.ts';
+import { count, quote } from '../src/report/text.ts';
+import { isTransient, s3Error } from '../src/s3/faults.ts';
 import type { ByteSource } from '../src/sources/source.ts';
-import { count, quote } from '../src/text.ts';
 import type { Invocation } from './invocation.ts';
 import { addressOf } from './job.ts';
 
@@ -35,7 +35,7 @@ export class Trouble {
           const { Bucket: bucket, Key: key = '' } = args.input as { Bucket: string; Key?: string };
           const about = { action: `s3:${commandName.replace('Head', 'Get')}`, bucket, key } as const;
           const onFault = (fault: unknown) => {
-            if (isPassing(fault)) this.#note(s3Error({ ...about, code: 'source-failed' }, fault).message);
+            if (isTransient(fault)) this.#note(s3Error({ ...about, code: 'source-failed' }, fault).message);
           };
           const timer = this.#awaitStall(about);
           try {

@@ -2,8 +2,8 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { UntarError } from '../src/errors.ts';
-import { blankReport } from '../src/report.ts';
+import { UntarError } from '../src/report/errors.ts';
+import { blankReport } from '../src/report/report.ts';
 import { abandon } from '../src/targets/s3/target.ts';
 import { type Result, skipped } from './job.ts';
 import { isLeased, Lease } from './lease.ts';
@@ -18,11 +18,11 @@ export interface Turn {
 
 type Verdict = 'start' | 'resume' | 'wait' | 'repeated' | 'continued';
 
-const LONGEST_POLL_MS = 2000;
+const MAX_POLL_MS = 2000;
 
 export async function takeTurn(task: Task): Promise<Turn | Result> {
   const { job, archive, source, destination, invocation } = task;
-  for (let poll = 100; !invocation.windDown.aborted; poll = Math.min(poll * 2, LONGEST_POLL_MS)) {
+  for (let poll = 100; !invocation.windDown.aborted; poll = Math.min(poll * 2, MAX_POLL_MS)) {
     const stored = await readStatus(task.status, invocation.lastMoment);
     const verdict = stored ? judge(stored.status, task) : 'start';
     if (verdict === 'repeated') return skipped(source, 'repeated', destination);

@@ -1,8 +1,9 @@
 // Runs the engine on one archive, until it is done or the function's time is nearly over.
-import type { UntarError } from '../src/errors.ts';
-import type { Settings } from '../src/options.ts';
-import type { ArchiveReport } from '../src/report.ts';
-import { extractArchives } from '../src/run.ts';
+
+import { extractArchives } from '../src/extract/archives.ts';
+import type { Settings } from '../src/options/options.ts';
+import type { UntarError } from '../src/report/errors.ts';
+import type { ArchiveReport } from '../src/report/report.ts';
 import { s3Client } from '../src/s3/client.ts';
 import { s3Source } from '../src/sources/s3.ts';
 import { type Checkpoint, s3Target } from '../src/targets/s3/target.ts';
@@ -54,9 +55,14 @@ export async function unpack(task: Task, settings: Settings, controls: Controls 
       onArchive: (_, fault) => {
         error = fault;
       },
-      openTarget: (destination, signal, spare) => {
-        const options = { signal, spare: [...spare, task.status], resume: controls.resume, beforeFirstWrite };
-        target = s3Target(destination, settings, { ...options, sparePrefixes: () => nestedPrefixes(task) });
+      openTarget: (destination, signal, protectedObjects) => {
+        const options = {
+          signal,
+          protectedObjects: [...protectedObjects, task.status],
+          resume: controls.resume,
+          beforeFirstWrite,
+        };
+        target = s3Target(destination, settings, { ...options, protectedPrefixes: () => nestedPrefixes(task) });
         return target;
       },
     });

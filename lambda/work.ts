@@ -1,8 +1,8 @@
 // What an invocation does with its turn: unpack, then record the end or hand the rest to the next invocation.
-import { messageOf, UntarError, withCode } from '../src/errors.ts';
-import { blankReport } from '../src/report.ts';
+import { messageOf, UntarError, withCode } from '../src/report/errors.ts';
+import { blankReport } from '../src/report/report.ts';
 import { abandon, type Checkpoint, progressed } from '../src/targets/s3/target.ts';
-import { invokeNext, MOST_INVOCATIONS } from './continuation.ts';
+import { invokeNext, MAX_INVOCATIONS } from './continuation.ts';
 import { failed, type Result, skipped } from './job.ts';
 import { LEASE_MS } from './lease.ts';
 import { fateOf } from './locate.ts';
@@ -60,7 +60,7 @@ async function handOver(task: Task, { lease, run }: Turn, attempt: Attempt, isYo
   if (isYoung && checkpoint && run.checkpoint && !progressed(run.checkpoint, checkpoint)) {
     throw deadEnd(`invocation ${run.invocation} wrote nothing new in its time`, attempt);
   }
-  if (run.invocation >= MOST_INVOCATIONS) {
+  if (run.invocation >= MAX_INVOCATIONS) {
     const problem = `it is not done after ${run.invocation} invocations, and Lambda would take more for a loop`;
     throw deadEnd(problem, attempt);
   }

@@ -6,8 +6,6 @@ import { actionPlugin } from './action-plugin.js';
 import { builtinsPlugin } from './builtins-plugin.js';
 import { writeDeclarations } from './declarations.js';
 import { licenceNotices } from './licences.js';
-import { oneChunkPlugin } from './one-chunk-plugin.js';
-import { tarStreamPlugin } from './tar-stream-plugin.js';
 
 const root = resolve(import.meta.dirname, '..');
 const dist = resolve(process.argv[2] ?? join(root, 'dist'));
@@ -39,7 +37,7 @@ const bundles = {
     entryPoints: { cli: 'src/cli/main.ts', index: 'src/index.ts' },
     splitting: true,
     chunkNames: 'chunks/[name]-[hash]',
-    plugins: [builtinsPlugin, tarStreamPlugin(root), oneChunkPlugin(root)],
+    plugins: [builtinsPlugin],
   },
   // The cache client tells its errors apart by their class names.
   action: {
@@ -47,13 +45,12 @@ const bundles = {
     splitting: true,
     chunkNames: 'action/[name]-[hash]',
     keepNames: true,
-    plugins: [builtinsPlugin, tarStreamPlugin(root), oneChunkPlugin(root), actionPlugin(root)],
+    plugins: [builtinsPlugin, actionPlugin(root)],
   },
   lambda: {
     entryPoints: { 'lambda/index': 'lambda/index.ts' },
     outExtension: { '.js': '.mjs' },
     target: 'node24',
-    plugins: [tarStreamPlugin(root)],
   },
 };
 

@@ -2,10 +2,18 @@ export type { Platform } from './check/platform-names.ts';
 export { checkPortability } from './check/portability.ts';
 export { checkSecurity } from './check/security.ts';
 export { checkTarbomb } from './check/tarbomb.ts';
-export type { EntryCheck, EntryMap } from './custom.ts';
-export { directoryEntry, type Entry, type EntryType, fileEntry, type HeaderFormat, symlinkEntry } from './entry.ts';
-export { type ErrorCode, UntarError } from './errors.ts';
-export { type ExtractOptions, extract, mapEntries, type ReadOptions, readEntries } from './library.ts';
-export type { Options } from './options.ts';
-export type { ArchiveReport, Progress, Report, Warning, WarningCode } from './report.ts';
-export type { ArchiveInput, SourceInput } from './sources/given.ts';
+export type { EntryCheck, EntryMap } from './entry/custom.ts';
+export {
+  directoryEntry,
+  type Entry,
+  type EntryType,
+  fileEntry,
+  type HeaderFormat,
+  symlinkEntry,
+} from './entry/entry.ts';
+export { type ExtractOptions, extract, mapEntries, type ReadOptions, readEntries } from './library/extract.ts';
+export type { ArchiveInput, SourceInput } from './library/source-input.ts';
+export type { Options } from './options/options.ts';
+export type { WarningCode } from './report/codes.ts';
+export { type ErrorCode, UntarError } from './report/errors.ts';
+export type { ArchiveReport, Progress, Report, Warning } from './report/report.ts';

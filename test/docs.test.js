@@ -1,8 +1,8 @@
 import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { ERROR_CODES } from '../src/errors.ts';
-import { kebabCase, OPTION_NAMES, OPTIONS } from '../src/options.ts';
+import { kebabCase, OPTION_NAMES, OPTIONS } from '../src/options/options.ts';
+import { ERROR_CODES } from '../src/report/codes.ts';
 import { CLI, NODE, PROJECT, SAMPLE, start } from './support/command.js';
 import { file, tar } from './support/raw-tar.js';
 import { scratch, treeOf } from './support/sandbox.js';
@@ -80,7 +80,7 @@ describe('docs/options.md', () => {
 
 test('every error code and warning code is explained', () => {
   expect(rows('docs/errors.md').map(([code]) => code)).toEqual([...ERROR_CODES]);
-  const warningCodes = /type WarningCode =([^;]*)/.exec(read('src/report.ts'))[1].match(/[a-z-]+/g);
+  const warningCodes = /type WarningCode =([^;]*)/.exec(read('src/report/codes.ts'))[1].match(/[a-z-]+/g);
   expect(
     rows('docs/report.md', 'Warnings')
       .map(([code]) => code)

@@ -1,10 +1,10 @@
 import { getInput, setSecret } from '@actions/core';
-import { invalidOption } from '../errors.ts';
-import { expandHome } from '../home.ts';
-import * as kinds from '../option-values.ts';
-import { kebabCase, OPTION_NAMES, parseOptions, parseValue, type Settings } from '../options.ts';
+import { expandHome } from '../options/home.ts';
+import { kebabCase, OPTION_NAMES, parseOptions, parseValue, type Settings } from '../options/options.ts';
+import * as kinds from '../options/values.ts';
+import { invalidOption } from '../report/errors.ts';
+import { nearest, quote } from '../report/text.ts';
 import { withoutSecrets } from '../sources/url.ts';
-import { nearest, quote } from '../text.ts';
 
 /** A workflow run whose artifacts are read through GitHub's API. */
 export interface OtherRun {

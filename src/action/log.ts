@@ -1,13 +1,13 @@
 // Everything the step prints goes through here, as the runner takes commands from the log.
 import { debug, error, info, isDebug, warning } from '@actions/core';
-import { isS3, isUrl } from '../location.ts';
-import type { ArchiveReport, Progress, Report } from '../report.ts';
-import { count, formatBytes, formatCounts, formatDuration, printable } from '../text.ts';
+import { isS3, isUrl } from '../options/location.ts';
+import type { ArchiveReport, Progress, Report } from '../report/report.ts';
+import { count, formatBytes, formatCounts, formatDuration, printable } from '../report/text.ts';
 
 /** The runner shows this many annotations of a kind. */
-const MOST_ANNOTATIONS = 10;
+const MAX_ANNOTATIONS = 10;
 const WARNINGS_PER_ARCHIVE = 5;
-const MOST_SUCCESSES = 50;
+const MAX_SUCCESSES = 50;
 const PROGRESS_MS = 5000;
 
 /** Text that is one line and holds no command: the runner obeys `::` at a line's start and `##[` anywhere. */
@@ -32,12 +32,12 @@ export class Log {
   }
 
   warning(message: string, code?: string): void {
-    if (++this.#warnings > MOST_ANNOTATIONS) this.info(`Warning: ${message}`);
+    if (++this.#warnings > MAX_ANNOTATIONS) this.info(`Warning: ${message}`);
     else warning(inert(message), { title: titleOf(code) });
   }
 
   error(message: string, code?: string): void {
-    if (++this.#errors > MOST_ANNOTATIONS) this.info(`Error: ${message}`);
+    if (++this.#errors > MAX_ANNOTATIONS) this.info(`Error: ${message}`);
     else error(inert(message), { title: titleOf(code) });
   }
 
@@ -59,11 +59,11 @@ export class Log {
   /** `pinned` tells whether the `sha256` input has a value. */
   archive(archive: ArchiveReport, pinned: boolean): void {
     const { source, destination, status, warnings, moreWarnings = 0 } = archive;
-    const shown = this.#warnings < MOST_ANNOTATIONS ? warnings.slice(0, WARNINGS_PER_ARCHIVE) : [];
+    const shown = this.#warnings < MAX_ANNOTATIONS ? warnings.slice(0, WARNINGS_PER_ARCHIVE) : [];
     for (const { message, code } of shown) this.warning(`${source}: ${message}`, code);
     if (archive.error) {
       this.error(archive.error.message, archive.error.code);
-    } else if (++this.#successes <= MOST_SUCCESSES) {
+    } else if (++this.#successes <= MAX_SUCCESSES) {
       const action = status === 'checked' ? `Checked ${source} for` : `Extracted ${source} to`;
       const unshown = warnings.length + moreWarnings - shown.length;
       const rest = unshown > 0 ? `; ${count(unshown, 'more warning')} in the report` : '';

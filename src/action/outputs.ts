@@ -1,13 +1,13 @@
 import { resolve } from 'node:path';
 import { setOutput } from '@actions/core';
-import { isS3 } from '../location.ts';
-import { type ArchiveReport, failedFirst, type Report } from '../report.ts';
-import { jsonEscape, safeJson } from '../text.ts';
+import { isS3 } from '../options/location.ts';
+import { type ArchiveReport, failedFirst, type Report } from '../report/report.ts';
+import { jsonEscape, safeJson } from '../report/text.ts';
 import { inert } from './log.ts';
 
 // A job's outputs may hold 1 MB, counted in UTF-16. A later step that takes one through `env` has less: Linux lets
 // a variable hold 128 KiB.
-const MOST_BYTES = 120_000;
+const MAX_BYTES = 120_000;
 
 export function setOutputs(report: Report, cacheHit: boolean): void {
   const passed = report.archives.filter((archive) => archive.status !== 'failed');
@@ -25,7 +25,7 @@ export function setOutputs(report: Report, cacheHit: boolean): void {
 /** The whole report if it fits; else without its warnings; else as many archives as fit, the failed ones first. */
 function reportJson(report: Report): string {
   const whole = inertJson(report);
-  if (Buffer.byteLength(whole) <= MOST_BYTES) return whole;
+  if (Buffer.byteLength(whole) <= MAX_BYTES) return whole;
   const brief = report.archives.map(withoutWarnings);
   const kept = new Set(fitting(failedFirst(brief), inertJson));
   const moreArchives = brief.length - kept.size || undefined;
@@ -41,7 +41,7 @@ function fitting<T>(items: T[], textOf: (item: T) => string): T[] {
   let bytes = 0;
   const end = items.findIndex((item) => {
     bytes += Buffer.byteLength(textOf(item)) + 1;
-    return bytes > MOST_BYTES;
+    return bytes > MAX_BYTES;
   });
   return end < 0 ? items : items.slice(0, end);
 }

@@ -1,10 +1,9 @@
-import { messageOf, UntarError } from '../errors.ts';
-import { isS3, isUrl } from '../location.ts';
-import type { Report } from '../report.ts';
-import { extractArchives } from '../run.ts';
+import { extractArchives } from '../extract/archives.ts';
+import { isS3, isUrl } from '../options/location.ts';
+import { messageOf, UntarError } from '../report/errors.ts';
+import type { Report } from '../report/report.ts';
 import { resolveSources } from '../sources/resolve.ts';
 import type { Source } from '../sources/source.ts';
-import { tuneV8 } from '../tune-v8.ts';
 import type { ArchiveCache } from './cache.ts';
 import { readInputs } from './inputs.ts';
 import { Log } from './log.ts';
@@ -36,7 +35,6 @@ async function unpack(step: Step): Promise<Report> {
   const report = await extractArchives(sources, inputs.settings, {
     signal,
     onProgress(progress) {
-      tuneV8(progress);
       log.progress(progress);
     },
     onOutcome: (outcome, source) => tallies.add(outcome, source),

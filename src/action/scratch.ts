@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { messageOf } from '../errors.ts';
+import { messageOf } from '../report/errors.ts';
 import type { Log } from './log.ts';
 
 /** The step's downloads, under one private directory that exists only if it is needed. */

@@ -1,16 +1,17 @@
 // The job summary. It is HTML without a blank line, which GitHub does not read as Markdown.
 import { summary } from '@actions/core';
-import { messageOf } from '../errors.ts';
-import { type ArchiveReport, failedFirst, type Report, type SkipReason } from '../report.ts';
-import { count, formatBytes, formatDuration, formatNumber, printable } from '../text.ts';
+import type { SkipReason } from '../entry/outcome.ts';
+import { messageOf } from '../report/errors.ts';
+import { type ArchiveReport, failedFirst, type Report } from '../report/report.ts';
+import { count, formatBytes, formatDuration, formatNumber, printable } from '../report/text.ts';
 import type { Log } from './log.ts';
 import type { Tallies, Tally, TreeNode } from './tally.ts';
 
 /** GitHub drops a summary of more than 1 MiB. */
-const MOST_BYTES = 1_000_000;
-const MOST_ROWS = 50;
-const MOST_TREE_LINES = 40;
-const MOST_WARNINGS = 10;
+const MAX_BYTES = 1_000_000;
+const MAX_ROWS = 50;
+const MAX_TREE_LINES = 40;
+const MAX_WARNINGS = 10;
 
 const REASONS: Record<SkipReason, string> = {
   root: 'The destination itself',
@@ -30,7 +31,7 @@ export async function writeSummary({ archives }: Report, tallies: Tallies, log: 
   if (!process.env.GITHUB_STEP_SUMMARY) return;
   const details = tallies.list().map((tally, index) => detailsOf(archives[index] as ArchiveReport, tally));
   let html = `<h3>safe-untar</h3>\n${archiveTable(archives)}`;
-  for (const part of details) if (Buffer.byteLength(html + part) <= MOST_BYTES) html += part;
+  for (const part of details) if (Buffer.byteLength(html + part) <= MAX_BYTES) html += part;
   try {
     await summary.addRaw(html, true).write();
   } catch (error) {
@@ -59,7 +60,7 @@ function row(cells: string[], tag = 'td'): string {
 }
 
 function archiveTable(archives: ArchiveReport[]): string {
-  const shown = failedFirst(archives).slice(0, MOST_ROWS);
+  const shown = failedFirst(archives).slice(0, MAX_ROWS);
   const rows = shown.map((archive) => {
     const { source, destination, status, error, files, links, skipped, bytes, durationMs } = archive;
     const names = [code(source), code(destination)];
@@ -88,7 +89,7 @@ function detailsOf(archive: ArchiveReport, { root, skipped }: Tally): string {
 }
 
 function warningList({ warnings, moreWarnings = 0 }: ArchiveReport): string {
-  const items = warnings.slice(0, MOST_WARNINGS).map(({ message }) => `⚠️ ${code(message, 500)}`);
+  const items = warnings.slice(0, MAX_WARNINGS).map(({ message }) => `⚠️ ${code(message, 500)}`);
   const rest = warnings.length + moreWarnings - items.length;
   if (rest > 0) items.push(`And ${count(rest, 'more warning')}.`);
   return items.length > 0 ? `<ul>\n${items.map((item) => `<li>${item}</li>\n`).join('')}</ul>\n` : '';
@@ -97,7 +98,7 @@ function warningList({ warnings, moreWarnings = 0 }: ArchiveReport): string {
 /** As deep as fits. */
 function tree(root: TreeNode): string {
   const drawings = [3, 2, 1].map((depth) => branches(root, depth));
-  return drawings.find((lines) => lines.length <= MOST_TREE_LINES)?.join('\n') || 'Nothing';
+  return drawings.find((lines) => lines.length <= MAX_TREE_LINES)?.join('\n') || 'Nothing';
 }
 
 function branches({ children, more }: TreeNode, depth: number): string[] {

@@ -1,10 +1,10 @@
 // What the summary shows of each archive, in memory that does not grow with the archive.
-import type { Outcome, SkipReason } from '../report.ts';
+import type { Outcome, SkipReason } from '../entry/outcome.ts';
 import type { Source } from '../sources/source.ts';
 
-const MOST_ARCHIVES = 10;
+const MAX_ARCHIVES = 10;
 const DEPTH = 3;
-const MOST_CHILDREN = 12;
+const MAX_CHILDREN = 12;
 const EXAMPLES = 3;
 
 export interface TreeNode {
@@ -26,7 +26,7 @@ export class Tallies {
   readonly #bySource: Map<Source, Tally>;
 
   constructor(sources: Source[]) {
-    const first = sources.slice(0, MOST_ARCHIVES);
+    const first = sources.slice(0, MAX_ARCHIVES);
     this.#bySource = new Map(first.map((source) => [source, { root: newNode(), skipped: new Map() }]));
   }
 
@@ -62,7 +62,7 @@ function addToTree(root: TreeNode, path: string, { type, size, linkTarget }: Out
       node.bytes += size;
     }
     let child = node.children.get(name);
-    if (!child && (depth === DEPTH || node.children.size === MOST_CHILDREN)) {
+    if (!child && (depth === DEPTH || node.children.size === MAX_CHILDREN)) {
       node.more = true;
       return;
     }

@@ -3,7 +3,7 @@ import { subscribe } from 'node:diagnostics_channel';
 import type { ClientRequest } from 'node:http';
 import type { Socket } from 'node:net';
 import type { DownloadArtifactOptions, FindOptions } from '@actions/artifact';
-import { messageOf } from '../errors.ts';
+import { messageOf } from '../report/errors.ts';
 
 export interface Call {
   name: keyof Operations;
@@ -16,7 +16,7 @@ export type Message =
 export type Operations = typeof operations;
 
 /** A cache that moves less than this in so long is down, however it goes about it: silence, retries or a trickle. */
-const LEAST_BYTES = 64 * 1024;
+const MIN_BYTES = 64 * 1024;
 const PATIENCE_SECONDS = 15;
 
 const sockets = new Set<Socket>();
@@ -57,7 +57,7 @@ function traffic(): number {
 async function watched<T>(work: Promise<T>): Promise<T> {
   let before = 0;
   setInterval(() => {
-    if (traffic() - before < LEAST_BYTES) fail(`the service made no progress for ${PATIENCE_SECONDS} s`);
+    if (traffic() - before < MIN_BYTES) fail(`the service made no progress for ${PATIENCE_SECONDS} s`);
     before = traffic();
   }, PATIENCE_SECONDS * 1000);
   const result = await work;

@@ -1,7 +1,7 @@
 // The cache and artifact clients run in a process of their own. They print names from the network unescaped, leave
 // sockets open, and cannot be cancelled. A process can be kept out of the log, and ended.
 import { fork } from 'node:child_process';
-import { abortError } from '../errors.ts';
+import { abortError } from '../report/errors.ts';
 import type { Step } from './step.ts';
 import type { Call, Message, Operations } from './toolkit-process.ts';
 

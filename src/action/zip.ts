@@ -5,15 +5,15 @@ import { addAbortSignal } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { crc32 } from 'node:zlib';
 import { type Entry, getFileNameLowLevel, openPromise, type ZipFile } from 'yauzl';
-import { Limits } from '../check/limits.ts';
-import { UntarError, withCode } from '../errors.ts';
-import { hasTarballEnding } from '../location.ts';
-import type { Settings } from '../options.ts';
-import { baseOf } from '../paths.ts';
+import { LimitCounter } from '../check/limits.ts';
+import { baseOf } from '../entry/paths.ts';
+import { hasTarballEnding } from '../options/location.ts';
+import type { Settings } from '../options/options.ts';
+import { UntarError, withCode } from '../report/errors.ts';
+import { formatNumber, MAX_NAMES_SHOWN, someOf } from '../report/text.ts';
 import type { ByteSource } from '../sources/source.ts';
-import { formatNumber, MOST_NAMES_SHOWN, someOf } from '../text.ts';
 
-const MOST_TARBALLS = 10_000;
+const MAX_TARBALLS = 10_000;
 
 interface Member {
   name: string;
@@ -31,7 +31,7 @@ export async function tarballsInZip(path: string, label: string, { maxRatio }: S
     const members = await pickTarballs(zip);
     // The sum, since the members of a zip bomb share their compressed bytes.
     const expanded = members.reduce((total, { entry }) => total + entry.uncompressedSize, 0);
-    new Limits({ maxRatio, maxSize: 0, maxEntries: 0 }).checkStream(expanded, zip.fileSize);
+    new LimitCounter({ maxRatio, maxSize: 0, maxEntries: 0 }).checkStream(expanded, zip.fileSize);
     return members.sort((a, b) => (a.name < b.name ? -1 : 1)).map((member) => memberSource(path, label, member));
   } catch (error) {
     throw withCode(error, 'corrupt', 'its zip is damaged');
@@ -53,9 +53,9 @@ async function pickTarballs(zip: ZipFile): Promise<Member[]> {
     if (name.endsWith('/') || baseOf(name).startsWith('._')) continue;
     files++;
     if (hasTarballEnding(name)) tarballs.push({ name, entry });
-    else if (others.length < MOST_NAMES_SHOWN) others.push({ name, entry });
-    if (tarballs.length > MOST_TARBALLS) {
-      throw new UntarError('limit-exceeded', `its zip holds more than ${formatNumber(MOST_TARBALLS)} tarballs`);
+    else if (others.length < MAX_NAMES_SHOWN) others.push({ name, entry });
+    if (tarballs.length > MAX_TARBALLS) {
+      throw new UntarError('limit-exceeded', `its zip holds more than ${formatNumber(MAX_TARBALLS)} tarballs`);
     }
   }
   if (tarballs.length > 0) return tarballs;

@@ -1,7 +1,6 @@
-import { entryError, UntarError } from '../errors.ts';
-import { formatBytes, formatNumber, quote } from '../text.ts';
+import { entryError, UntarError } from '../report/errors.ts';
+import { formatBytes, formatNumber, quote } from '../report/text.ts';
 
-export const MAX_METADATA_BYTES = 4 * 1024 * 1024;
 const MAX_PATH_BYTES = 4096;
 const MAX_COMPONENTS = 256;
 
@@ -32,7 +31,7 @@ interface LimitSettings {
 }
 
 /** Counts one reading of an archive against `max-entries`, `max-size` and `max-ratio`. */
-export class Limits {
+export class LimitCounter {
   entries = 0;
 
   readonly #max: LimitSettings;

@@ -1,4 +1,4 @@
-import { childOf, parentOf } from '../paths.ts';
+import { childOf, parentOf } from '../entry/paths.ts';
 import type { DirectoryNode, FileNode, PathNode, PathTree, SymlinkNode } from './path-tree.ts';
 import { type Platform, pointsOutside } from './security.ts';
 

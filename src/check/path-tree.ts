@@ -1,7 +1,7 @@
-import { entryError } from '../errors.ts';
-import { parentOf } from '../paths.ts';
-import { quote } from '../text.ts';
-import type { Limits } from './limits.ts';
+import { parentOf } from '../entry/paths.ts';
+import { entryError } from '../report/errors.ts';
+import { quote } from '../report/text.ts';
+import type { LimitCounter } from './limits.ts';
 import type { SafePath } from './security.ts';
 
 export interface DirectoryNode {
@@ -44,10 +44,10 @@ export class PathTree {
   readonly directories: DirectoryNode[] = [];
 
   readonly #nodes = new Map<string, PathNode>([['', this.root]]);
-  readonly #limits: Limits;
+  readonly #limits: LimitCounter;
   #recent = this.root;
 
-  constructor(limits: Limits) {
+  constructor(limits: LimitCounter) {
     this.#limits = limits;
   }
 

@@ -1,5 +1,5 @@
 // What each system makes of a file name. Pure functions, so every system's rules can be applied on any other.
-import { quote } from '../text.ts';
+import { quote } from '../report/text.ts';
 
 export const PLATFORMS = ['windows', 'linux', 'macos'] as const;
 
@@ -18,12 +18,12 @@ const WINDOWS_SHORT_NAME = /^(?=[^.]{3,8}(\.|$))[^.]+~[1-9]\d*(\.[^.]{1,3})?$/;
 // HFS+ leaves these out when it compares names.
 const MACOS_IGNORED = /[\u200c-\u200f\u202a-\u202e\u206a-\u206f\ufeff]/g;
 
-const LONGEST_NAME = 255;
+const MAX_NAME_LENGTH = 255;
 
 const RULES: Record<Platform, (name: string) => string | undefined> = {
-  linux: (name) => (Buffer.byteLength(name) > LONGEST_NAME ? 'is longer than 255 bytes' : undefined),
+  linux: (name) => (Buffer.byteLength(name) > MAX_NAME_LENGTH ? 'is longer than 255 bytes' : undefined),
   macos(name) {
-    if (name.normalize('NFD').length > LONGEST_NAME) return 'is longer than 255 characters';
+    if (name.normalize('NFD').length > MAX_NAME_LENGTH) return 'is longer than 255 characters';
     return /^\.{0,2}$/.test(name.replace(MACOS_IGNORED, '')) ? 'is an invisible spelling of a directory' : undefined;
   },
   windows(name) {
@@ -32,7 +32,7 @@ const RULES: Record<Platform, (name: string) => string | undefined> = {
     if (WINDOWS_DEVICE.test(name)) return 'is the name of a device';
     if (/[. ]$/.test(name)) return 'ends with a dot or a space';
     if (WINDOWS_SHORT_NAME.test(name)) return 'could be the 8.3 alias of another file';
-    return name.length > LONGEST_NAME ? 'is longer than 255 characters' : undefined;
+    return name.length > MAX_NAME_LENGTH ? 'is longer than 255 characters' : undefined;
   },
 };
 

@@ -1,8 +1,8 @@
-import type { Entry } from '../entry.ts';
-import { type ErrorCode, entryError, invalidOption, type UntarError } from '../errors.ts';
-import { normalise, parentOf } from '../paths.ts';
-import { quote } from '../text.ts';
-import type { Limits } from './limits.ts';
+import type { Entry } from '../entry/entry.ts';
+import { normalise, parentOf } from '../entry/paths.ts';
+import { type ErrorCode, entryError, invalidOption, type UntarError } from '../report/errors.ts';
+import { quote } from '../report/text.ts';
+import type { LimitCounter } from './limits.ts';
 import { foldName, nameProblem, PLATFORMS } from './platform-names.ts';
 
 type Level = 'names' | 'strict';
@@ -45,7 +45,7 @@ function fitsUstar(path: string): boolean {
 }
 
 /** Makes the check for one archive: `checkPortability`, and no two names that differ only by case or Unicode form. */
-export function portabilityCheck(level: Level, limits: Limits): (entry: Entry) => void {
+export function portabilityCheck(level: Level, limits: LimitCounter): (entry: Entry) => void {
   const spellings = new Map<string, string>();
   return (entry) => {
     checkPortability(entry, level);

@@ -1,7 +1,7 @@
-import type { Entry } from '../entry.ts';
-import { entryError, invalidOption, type UntarError } from '../errors.ts';
-import { childOf, climbs, isAbsolute, normalise, parentOf } from '../paths.ts';
-import { quote } from '../text.ts';
+import type { Entry } from '../entry/entry.ts';
+import { childOf, climbs, isAbsolute, normalise, parentOf } from '../entry/paths.ts';
+import { entryError, invalidOption, type UntarError } from '../report/errors.ts';
+import { quote } from '../report/text.ts';
 import { checkPathLimits } from './limits.ts';
 import { HOST_PLATFORM, nameProblem, PLATFORMS, type Platform } from './platform-names.ts';
 

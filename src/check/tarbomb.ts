@@ -1,14 +1,8 @@
-import type { Entry } from '../entry.ts';
-import { entryError, invalidOption } from '../errors.ts';
-import { bareGlob, matcher } from '../glob.ts';
-import { withoutRoot } from '../paths.ts';
-import { quote } from '../text.ts';
-
-export function parseTopDirectory(text: string): string {
-  const name = bareGlob(text);
-  if (/^\.?$|\//.test(name)) throw new Error('expected the name of one directory, or a glob such as *');
-  return name;
-}
+import type { Entry } from '../entry/entry.ts';
+import { withoutRoot } from '../entry/paths.ts';
+import { bareGlob, matcher } from '../options/glob.ts';
+import { entryError, invalidOption } from '../report/errors.ts';
+import { quote } from '../report/text.ts';
 
 /** Makes the check for one archive: every entry lies in the same top directory, which matches `topDirectory`. */
 export function tarbombCheck(topDirectory: string): (entry: Entry) => void {

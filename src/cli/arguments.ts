@@ -1,8 +1,8 @@
 import { parseArgs } from 'node:util';
-import { invalidOption } from '../errors.ts';
-import { expandHome } from '../home.ts';
-import { boolean } from '../option-values.ts';
-import { kebabCase, OPTION_NAMES, OPTIONS, parseValue, unknownOption } from '../options.ts';
+import { expandHome } from '../options/home.ts';
+import { kebabCase, OPTION_NAMES, OPTIONS, parseValue, unknownOption } from '../options/options.ts';
+import { boolean } from '../options/values.ts';
+import { invalidOption } from '../report/errors.ts';
 
 /** The flags that belong to the command and not to the table of options. */
 export const COMMAND_FLAGS = {

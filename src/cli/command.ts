@@ -1,10 +1,10 @@
 import { constants } from 'node:os';
 import metadata from '../../package.json' with { type: 'json' };
-import { errnoOf, invalidOption, UntarError } from '../errors.ts';
-import { kebabCase, parseOptions } from '../options.ts';
-import { extractArchives } from '../run.ts';
+import { extractArchives } from '../extract/archives.ts';
+import { kebabCase, parseOptions } from '../options/options.ts';
+import { errnoOf, invalidOption, UntarError } from '../report/errors.ts';
+import { safeJson } from '../report/text.ts';
 import { resolveSources } from '../sources/resolve.ts';
-import { safeJson } from '../text.ts';
 import { type Call, parseArguments } from './arguments.ts';
 import { helpText } from './help.ts';
 import { complain, outputHooks } from './output.ts';

@@ -1,4 +1,4 @@
-import { kebabCase, OPTION_NAMES, OPTIONS } from '../options.ts';
+import { kebabCase, OPTION_NAMES, OPTIONS } from '../options/options.ts';
 import { COMMAND_FLAGS } from './arguments.ts';
 
 const WIDTH = 80;

@@ -1,6 +1,6 @@
-import type { EntryType } from '../entry.ts';
-import type { Outcome } from '../report.ts';
-import { printable } from '../text.ts';
+import type { EntryType } from '../entry/entry.ts';
+import type { Outcome } from '../entry/outcome.ts';
+import { printable } from '../report/text.ts';
 
 const TYPE_LETTERS: Record<EntryType, string> = {
   file: '-',

@@ -1,9 +1,9 @@
-import type { Hooks } from '../hooks.ts';
-import type { ArchiveReport, Outcome } from '../report.ts';
+import type { Outcome } from '../entry/outcome.ts';
+import type { Hooks } from '../extract/hooks.ts';
+import { destinationOf } from '../options/template.ts';
+import type { ArchiveReport } from '../report/report.ts';
+import { count, formatCounts, formatDuration, printable } from '../report/text.ts';
 import type { Source } from '../sources/source.ts';
-import { destinationOf } from '../template.ts';
-import { count, formatCounts, formatDuration, printable } from '../text.ts';
-import { tuneV8 } from '../tune-v8.ts';
 import type { Call } from './arguments.ts';
 import { listingLine } from './listing.ts';
 import { ProgressBar } from './progress-bar.ts';
@@ -27,7 +27,6 @@ export function outputHooks({ list, json, quiet }: Call['flags'], destination: s
   };
   return {
     onProgress(progress) {
-      tuneV8(progress);
       bar?.update(progress);
     },
     onOutcome: list ? listEntry : undefined,

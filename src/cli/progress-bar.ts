@@ -1,5 +1,5 @@
-import type { Progress } from '../report.ts';
-import { count, formatBytes, printable } from '../text.ts';
+import type { Progress } from '../report/report.ts';
+import { count, formatBytes, printable } from '../report/text.ts';
 
 // A run shorter than this shows no bar at all.
 const FIRST_DRAW_MS = 200;

@@ -1,6 +1,6 @@
-import { ChunkReader, type Chunks } from '../chunks.ts';
-import type { Entry } from '../entry.ts';
-import { baseOf } from '../paths.ts';
+import type { Entry } from '../entry/entry.ts';
+import { baseOf } from '../entry/paths.ts';
+import { ChunkReader, type Chunks } from '../stream/chunks.ts';
 
 const MAGIC = Buffer.from([0x00, 0x05, 0x16, 0x07]);
 

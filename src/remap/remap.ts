@@ -1,6 +1,6 @@
-import type { Entry } from '../entry.ts';
-import type { Settings } from '../options.ts';
-import { isAbsolute, normalise } from '../paths.ts';
+import type { Entry } from '../entry/entry.ts';
+import { isAbsolute, normalise } from '../entry/paths.ts';
+import type { Settings } from '../options/options.ts';
 
 /** Applies `strip-components`, `rename` and `mtime` to a selected entry. Gives nothing if its path becomes empty. */
 export function remapper(settings: Settings): (entry: Entry) => Entry | undefined {

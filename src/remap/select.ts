@@ -1,13 +1,14 @@
 import { checkPathLimits } from '../check/limits.ts';
 import { checkHardLinkTarget, checkRootEntry } from '../check/security.ts';
-import type { Entry } from '../entry.ts';
-import { entryError, UntarError } from '../errors.ts';
-import type { Eventually } from '../eventually.ts';
-import type { Glob } from '../glob.ts';
-import type { Settings } from '../options.ts';
-import { climbs, isAbsolute, normalise, withoutRoot } from '../paths.ts';
-import type { SkipReason, Warn } from '../report.ts';
-import { quote } from '../text.ts';
+import type { Entry } from '../entry/entry.ts';
+import type { SkipReason } from '../entry/outcome.ts';
+import { climbs, isAbsolute, normalise, withoutRoot } from '../entry/paths.ts';
+import type { Eventually } from '../extract/eventually.ts';
+import type { Glob } from '../options/glob.ts';
+import type { Settings } from '../options/options.ts';
+import { entryError, UntarError } from '../report/errors.ts';
+import type { Warn } from '../report/report.ts';
+import { quote } from '../report/text.ts';
 import { mayBeAppleDouble, unlessAppleDouble } from './apple-double.ts';
 
 const EXAMPLES = 3;

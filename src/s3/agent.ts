@@ -1,6 +1,6 @@
 import type { Agent } from 'node:http';
 import type { Socket } from 'node:net';
-import { UntarError } from '../errors.ts';
+import { UntarError } from '../report/errors.ts';
 
 const STALL_VARIABLE = 'SAFE_UNTAR_S3_STALL_SECONDS';
 const DEFAULT_STALL_SECONDS = 10;

@@ -1,6 +1,6 @@
 // What an error from the SDK means: whether it passes, and what to tell the user.
-import { UntarError } from '../errors.ts';
-import { printable, quote } from '../text.ts';
+import { UntarError } from '../report/errors.ts';
+import { printable, quote } from '../report/text.ts';
 
 /** The fields of an SDK error that we read. */
 export interface S3Fault extends Error {
@@ -41,7 +41,7 @@ export function isUnreachable(error: unknown): boolean {
 }
 
 /** Whether the same request may succeed if it is sent again. */
-export function isPassing(error: unknown): boolean {
+export function isTransient(error: unknown): boolean {
   const { name = '', code = '', $metadata } = faultOf(error);
   if (PASSING.test(name) || BROKEN.includes(code) || isUnreachable(error)) return true;
   const status = statusOf(error) ?? 0;
@@ -54,7 +54,7 @@ export function s3Error(about: About, cause: unknown, attempts = 1): UntarError 
   const place = quote(`s3://${about.bucket}/${about.key ?? ''}`);
   const tries = attempts > 1 ? ` (tried ${attempts} times)` : '';
   const message = `cannot ${verbOf(about.action)} ${place}: ${explain(about, cause)}${tries}`;
-  const transient = isPassing(cause) || PASSES_WITH_THE_RUN.includes(faultOf(cause).name ?? '');
+  const transient = isTransient(cause) || PASSES_WITH_THE_RUN.includes(faultOf(cause).name ?? '');
   return new UntarError(about.code, message, { cause, transient });
 }
 
@@ -81,7 +81,7 @@ function explain({ action }: About, error: unknown): string {
   if (status === 412 && action.startsWith('s3:Get')) return 'the object was replaced by another while it was in use';
 
   const said = detailOf(name, message, code, status);
-  if (isPassing(error))
+  if (isTransient(error))
     return status && status >= 400 ? `S3 is busy or failing (${said})` : `the connection failed (${said})`;
   if (/^KMS|\bkms:/.test(`${name} ${message}`)) {
     return `its KMS key cannot be used (${said}). The key must be enabled, and allow kms:Decrypt, and kms:GenerateDataKey for writing`;

@@ -2,9 +2,9 @@
 import type { IncomingMessage } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
-import type { Chunks } from '../chunks.ts';
-import { abortError, UntarError, withCode } from '../errors.ts';
-import { formatBytes } from '../text.ts';
+import { abortError, UntarError, withCode } from '../report/errors.ts';
+import { formatBytes } from '../report/text.ts';
+import type { Chunks } from '../stream/chunks.ts';
 import { exchange, HttpFailure, networkFailure, type Request, silence } from './http.ts';
 
 export interface DownloadOptions {
@@ -32,7 +32,7 @@ export interface Download extends Version {
 }
 
 const ATTEMPTS = 5;
-const LONGEST_WAIT_MS = 60_000;
+const MAX_WAIT_MS = 60_000;
 
 export async function describe(url: string, options: DownloadOptions, signal: AbortSignal): Promise<Description> {
   const request = requestOf(url, options, signal);
@@ -189,10 +189,10 @@ class Transfer {
     if (!(error instanceof HttpFailure)) throw withCode(error, 'source-failed', 'cannot download');
     const { message, transient, retryAfterMs } = error;
     this.#failures++;
-    const tooLong = transient && retryAfterMs > LONGEST_WAIT_MS;
+    const tooLong = transient && retryAfterMs > MAX_WAIT_MS;
     if (!transient || this.#failures === ATTEMPTS || tooLong) {
       const wait = tooLong
-        ? ` and asked for a wait of ${Math.ceil(retryAfterMs / 1000)} s, over the limit of ${LONGEST_WAIT_MS / 1000} s`
+        ? ` and asked for a wait of ${Math.ceil(retryAfterMs / 1000)} s, over the limit of ${MAX_WAIT_MS / 1000} s`
         : '';
       const tries = this.#failures > 1 ? ` (tried ${this.#failures} times)` : '';
       throw new UntarError('source-failed', `cannot download: ${message}${wait}${tries}`, { transient });

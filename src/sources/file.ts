@@ -1,12 +1,12 @@
 import { closeSync, constants, fstatSync, openSync, readSync, statSync } from 'node:fs';
 import { basename } from 'node:path';
-import { systemError } from '../system-error.ts';
+import { systemError } from '../report/system-error.ts';
 import type { ByteSource } from './source.ts';
 
-const LARGEST_CHUNK = 1024 * 1024;
-const SMALLEST_CHUNK = 16 * 1024;
+const MAX_CHUNK_BYTES = 1024 * 1024;
+const MIN_CHUNK_BYTES = 16 * 1024;
 // Progress is counted in chunks, so a small archive is read in small ones.
-const FEWEST_CHUNKS = 32;
+const MIN_CHUNKS = 32;
 
 type Opened = Awaited<ReturnType<ByteSource['open']>>;
 
@@ -50,8 +50,8 @@ function openFile(path: string, signal: AbortSignal): Opened {
   const fd = openSync(path, 'r');
   const stats = fstatSync(fd);
   const size = stats.isFile() ? stats.size : undefined;
-  const share = Math.ceil((size ?? Infinity) / FEWEST_CHUNKS / SMALLEST_CHUNK) * SMALLEST_CHUNK;
-  const chunkSize = Math.min(share || SMALLEST_CHUNK, LARGEST_CHUNK);
+  const share = Math.ceil((size ?? Infinity) / MIN_CHUNKS / MIN_CHUNK_BYTES) * MIN_CHUNK_BYTES;
+  const chunkSize = Math.min(share || MIN_CHUNK_BYTES, MAX_CHUNK_BYTES);
   if (signal.aborted) closeSync(fd);
   else signal.addEventListener('abort', () => closeSync(fd), { once: true });
 

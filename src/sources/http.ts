@@ -11,8 +11,8 @@ import { request as httpsRequest } from 'node:https';
 import { unescape as percentDecode } from 'node:querystring';
 import { HttpProxyAgent } from 'http-proxy-agent';
 import { HttpsProxyAgent } from 'https-proxy-agent';
-import { errnoOf, messageOf } from '../errors.ts';
-import { printable } from '../text.ts';
+import { errnoOf, messageOf } from '../report/errors.ts';
+import { printable } from '../report/text.ts';
 import { proxyFor } from './proxy.ts';
 
 export interface Request {
@@ -37,7 +37,7 @@ export class HttpFailure extends Error {
   }
 }
 
-const MOST_REDIRECTS = 20;
+const MAX_REDIRECTS = 20;
 const REDIRECTS = [301, 302, 303, 307, 308];
 const PASSING_STATUSES = [408, 425, 429, 500, 502, 503, 504];
 const CERTIFICATE_FAULT = /CERT|UNABLE_TO_VERIFY/;
@@ -47,7 +47,7 @@ export async function exchange(request: Request): Promise<{ response: IncomingMe
   let url = parseUrl(request.url);
   let authorization = request.authorization?.trim() || basicAuthorization(url);
   const { origin } = url;
-  for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
+  for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
     const response = await send(url, request, authorization);
     const { statusCode = 0, headers } = response;
     if (statusCode === 200 || statusCode === 206) return { response, url };
@@ -59,7 +59,7 @@ export async function exchange(request: Request): Promise<{ response: IncomingMe
     if (next.origin !== url.origin) authorization = basicAuthorization(next);
     url = next;
   }
-  throw new HttpFailure(`the server redirected more than ${MOST_REDIRECTS} times`, false);
+  throw new HttpFailure(`the server redirected more than ${MAX_REDIRECTS} times`, false);
 }
 
 function parseUrl(url: string): URL {

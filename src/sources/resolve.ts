@@ -1,9 +1,9 @@
 import { readdirSync } from 'node:fs';
 import { basename, isAbsolute, join, sep } from 'node:path';
-import { invalidOption, UntarError } from '../errors.ts';
-import { hasTarballEnding, isS3, isUrl, parseS3 } from '../location.ts';
-import { systemError } from '../system-error.ts';
-import { quote } from '../text.ts';
+import { hasTarballEnding, isS3, isUrl, parseS3 } from '../options/location.ts';
+import { invalidOption, UntarError } from '../report/errors.ts';
+import { systemError } from '../report/system-error.ts';
+import { quote } from '../report/text.ts';
 import { fileSource, kindOf } from './file.ts';
 import type { ByteSource } from './source.ts';
 import { standardInput } from './stream.ts';

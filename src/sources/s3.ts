@@ -1,25 +1,10 @@
 import type { Readable } from 'node:stream';
-import { GetObjectCommand, type GetObjectCommandOutput, HeadObjectCommand } from '@aws-sdk/client-s3';
+import { GetObjectCommand, type GetObjectCommandOutput } from '@aws-sdk/client-s3';
 import { s3Client } from '../s3/client.ts';
-import { type About, s3Error, statusOf } from '../s3/faults.ts';
+import { s3Error, statusOf } from '../s3/faults.ts';
+import { about, addressOf, type S3Object, unquoted } from '../s3/object.ts';
 import { backOff, s3Request } from '../s3/request.ts';
 import type { ByteSource } from './source.ts';
-
-export interface S3Object {
-  bucket: string;
-  key: string;
-  versionId?: string | undefined;
-  /** With or without its quotes. */
-  etag?: string | undefined;
-}
-
-export interface ObjectFacts {
-  /** Without quotes, as events give it. */
-  etag: string;
-  versionId: string | undefined;
-  size: number;
-  lastModified: Date;
-}
 
 /** An archive in S3. Every reading gets the bytes that the first one found, or fails. */
 export function s3Source(object: S3Object): ByteSource {
@@ -34,19 +19,6 @@ export function s3Source(object: S3Object): ByteSource {
       const first = await pinned.get(0, signal);
       return { chunks: download(pinned, first, signal), size: first.ContentLength };
     },
-  };
-}
-
-/** What the object is now. Fails with the status 412 if it no longer has the ETag given. */
-export async function describeObject(object: S3Object, signal?: AbortSignal): Promise<ObjectFacts> {
-  const head = await s3Request(about(object, signal), (abortSignal) =>
-    s3Client().send(new HeadObjectCommand(addressOf(object)), { abortSignal }),
-  );
-  return {
-    etag: unquoted(head.ETag ?? ''),
-    versionId: head.VersionId,
-    size: head.ContentLength ?? 0,
-    lastModified: head.LastModified ?? new Date(0),
   };
 }
 
@@ -109,21 +81,4 @@ async function* download(pinned: PinnedObject, first: GetObjectCommandOutput, si
       await backOff(about(pinned.object, signal), error, ++failures);
     }
   }
-}
-
-function about({ bucket, key, versionId }: S3Object, signal: AbortSignal | undefined): About {
-  return { action: versionId ? 's3:GetObjectVersion' : 's3:GetObject', bucket, key, code: 'source-failed', signal };
-}
-
-function addressOf({ bucket, key, versionId, etag }: S3Object) {
-  return {
-    Bucket: bucket,
-    Key: key,
-    VersionId: versionId || undefined,
-    IfMatch: etag ? `"${unquoted(etag)}"` : undefined,
-  };
-}
-
-function unquoted(etag: string): string {
-  return etag.replaceAll('"', '');
 }

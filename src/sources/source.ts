@@ -1,5 +1,5 @@
-import type { Chunks } from '../chunks.ts';
-import type { Entry } from '../entry.ts';
+import type { Entry } from '../entry/entry.ts';
+import type { Chunks } from '../stream/chunks.ts';
 
 interface Named {
   /** What reports and messages call it. Never holds a password or a query string. */

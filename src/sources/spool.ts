@@ -2,10 +2,10 @@ import { randomUUID } from 'node:crypto';
 import { type FileHandle, open, unlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { bodyOf, drain } from '../body.ts';
-import type { Entry } from '../entry.ts';
-import { systemError } from '../system-error.ts';
-import { quote } from '../text.ts';
+import { bodyOf, drain } from '../entry/body.ts';
+import type { Entry } from '../entry/entry.ts';
+import { systemError } from '../report/system-error.ts';
+import { quote } from '../report/text.ts';
 import type { ByteSource, EntrySource, Source } from './source.ts';
 
 const CHUNK_SIZE = 1024 * 1024;

@@ -1,9 +1,9 @@
-import { UntarError } from '../errors.ts';
+import { UntarError } from '../report/errors.ts';
 import type { ByteSource } from './source.ts';
 
 type Bytes = AsyncIterable<unknown> | Iterable<unknown>;
 
-const LARGEST_CHUNK = 1024 * 1024;
+const MAX_CHUNK_BYTES = 1024 * 1024;
 
 /** Bytes that can be read once. `get` is called when they are wanted. */
 export function streamSource(get: () => Bytes, names: { label: string; fileName: string }): ByteSource {
@@ -32,6 +32,7 @@ async function* copies(stream: Bytes): AsyncGenerator<Buffer> {
         `the stream gave a ${typeof chunk}, not bytes. Read it with no encoding set`,
       );
     }
-    for (let at = 0; at < chunk.length; at += LARGEST_CHUNK) yield Buffer.from(chunk.subarray(at, at + LARGEST_CHUNK));
+    for (let at = 0; at < chunk.length; at += MAX_CHUNK_BYTES)
+      yield Buffer.from(chunk.subarray(at, at + MAX_CHUNK_BYTES));
   }
 }

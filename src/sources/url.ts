@@ -1,5 +1,5 @@
-import { invalidOption, withCode } from '../errors.ts';
-import { quote } from '../text.ts';
+import { invalidOption, withCode } from '../report/errors.ts';
+import { quote } from '../report/text.ts';
 import type { Description, Download, DownloadOptions } from './download.ts';
 import type { ByteSource, Source } from './source.ts';
 

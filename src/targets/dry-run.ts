@@ -1,4 +1,4 @@
-import { ArchiveBody, drain } from '../body.ts';
+import { ArchiveBody, drain } from '../entry/body.ts';
 import type { Target } from './target.ts';
 
 /** A target that asks `real` every question and writes nothing. */

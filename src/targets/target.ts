@@ -1,8 +1,7 @@
 import type { PathTree } from '../check/path-tree.ts';
 import type { CheckedEntry, Platform, SafePath } from '../check/security.ts';
-import { entryError, type UntarError } from '../errors.ts';
-import type { Eventually, Pending } from '../eventually.ts';
-import type { Warn } from '../report.ts';
+import { entryError, type UntarError } from '../report/errors.ts';
+import type { Warn } from '../report/report.ts';
 
 /**
  * Where entries go. Calls come one at a time, in an order that depends only on the archive and the options, and end
@@ -27,20 +26,20 @@ export interface Target {
   /** Throws if a file or link cannot be stored here. Asked before each is written. */
   admit(entry: CheckedEntry): void;
   /** Whether something was at this path before the run. Asked only if `overwrite` is not `always`. */
-  holds(path: SafePath): Eventually<boolean>;
+  holds(path: SafePath): boolean | Promise<boolean>;
   /** Throws if the finished tree conflicts with what is there. A dry run asks this in place of `commit`. */
-  rehearse(tree: PathTree): Pending;
+  rehearse(tree: PathTree): void | Promise<void>;
 
   // Writes. A directory comes before its content, and a path comes again if a later entry replaces it.
 
   directory(path: SafePath, mode: number | undefined): void;
-  file(entry: CheckedEntry, replaces: boolean): Pending;
+  file(entry: CheckedEntry, replaces: boolean): void | Promise<void>;
   /** Copies a file written earlier, as it is at this point. `entry` has that file's size, mode and time. */
-  copy(entry: CheckedEntry, from: SafePath, replaces: boolean): Pending;
-  hardLink(entry: CheckedEntry, from: SafePath, replaces: boolean): Pending;
-  symlink(entry: CheckedEntry, toDirectory: boolean): Pending;
+  copy(entry: CheckedEntry, from: SafePath, replaces: boolean): void | Promise<void>;
+  hardLink(entry: CheckedEntry, from: SafePath, replaces: boolean): void | Promise<void>;
+  symlink(entry: CheckedEntry, toDirectory: boolean): void | Promise<void>;
   /** Takes back a file written earlier, because a later link has its path. */
-  remove(path: SafePath): Pending;
+  remove(path: SafePath): void | Promise<void>;
 
   /** Waits for every write and makes the result final. */
   commit(tree: PathTree, warn: Warn): Promise<void>;

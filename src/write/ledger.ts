@@ -1,7 +1,8 @@
-import type { Entry } from '../entry.ts';
-import type { ArchiveReport, Outcome, SkipReason, Warn, Warning } from '../report.ts';
+import type { Entry } from '../entry/entry.ts';
+import type { Outcome, SkipReason } from '../entry/outcome.ts';
+import type { ArchiveReport, Warn, Warning } from '../report/report.ts';
 
-const MOST_WARNINGS = 50;
+const MAX_WARNINGS = 50;
 
 type Totals = Pick<ArchiveReport, 'files' | 'directories' | 'links' | 'skipped' | 'bytes'>;
 
@@ -19,7 +20,7 @@ export class Ledger {
   }
 
   readonly warn: Warn = (warning) => {
-    if (this.#warnings.length < MOST_WARNINGS) this.#warnings.push(warning);
+    if (this.#warnings.length < MAX_WARNINGS) this.#warnings.push(warning);
     else this.#unlisted++;
   };
 

@@ -1,6 +1,6 @@
 import type { LinkResolver } from '../check/link-resolver.ts';
 import type { DirectoryNode, FileNode, PathNode, PathTree, SymlinkNode } from '../check/path-tree.ts';
-import { baseOf, childOf } from '../paths.ts';
+import { baseOf, childOf } from '../entry/paths.ts';
 
 export interface Copy {
   path: string;

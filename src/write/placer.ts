@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
-import { bodyOf, drain } from '../body.ts';
 import { directoryNode, type FileNode, type PathTree, type SymlinkNode } from '../check/path-tree.ts';
 import type { CheckedEntry, SafePath } from '../check/security.ts';
-import { after, type Eventually } from '../eventually.ts';
-import type { Settings } from '../options.ts';
+import { bodyOf, drain } from '../entry/body.ts';
+import { exactSeconds } from '../entry/time.ts';
+import { after, type Eventually } from '../extract/eventually.ts';
+import type { Settings } from '../options/options.ts';
 import { alreadyExists, type Target } from '../targets/target.ts';
-import { exactSeconds } from '../time.ts';
 
 /** Gives each path its place in the index and in the target together, under the rule of `overwrite`. */
 export class Placer {

@@ -1,11 +1,11 @@
-import { checkPathLimits, type Limits } from '../check/limits.ts';
+import { checkPathLimits, type LimitCounter } from '../check/limits.ts';
 import { LinkResolver } from '../check/link-resolver.ts';
 import { directoryNode, type PathTree, type SymlinkNode } from '../check/path-tree.ts';
 import { type CheckedEntry, safePath, unsafeLinkError } from '../check/security.ts';
-import type { Settings } from '../options.ts';
-import { pace } from '../pace.ts';
+import type { Settings } from '../options/options.ts';
+import { quote } from '../report/text.ts';
+import { pace } from '../stream/pace.ts';
 import type { Target } from '../targets/target.ts';
-import { quote } from '../text.ts';
 import type { Ledger } from './ledger.ts';
 import { type Copy, copiesOf } from './link-copies.ts';
 import type { Placer } from './placer.ts';
@@ -21,7 +21,7 @@ interface Context {
   tree: PathTree;
   placer: Placer;
   settings: Settings;
-  limits: Limits;
+  limits: LimitCounter;
   ledger: Ledger;
   signal: AbortSignal;
 }

@@ -1,13 +1,13 @@
-import { bodyOf } from '../body.ts';
-import type { Limits } from '../check/limits.ts';
+import type { LimitCounter } from '../check/limits.ts';
 import { type FileNode, type PathNode, PathTree, type SymlinkNode } from '../check/path-tree.ts';
 import { type CheckedEntry, pointsOutside, unsafeLinkError } from '../check/security.ts';
-import { entryError, type UntarError } from '../errors.ts';
-import { after, type Pending } from '../eventually.ts';
-import type { Settings } from '../options.ts';
-import { pace } from '../pace.ts';
+import { bodyOf } from '../entry/body.ts';
+import { after, type Pending } from '../extract/eventually.ts';
+import type { Settings } from '../options/options.ts';
+import { entryError, type UntarError } from '../report/errors.ts';
+import { quote } from '../report/text.ts';
+import { pace } from '../stream/pace.ts';
 import type { Target } from '../targets/target.ts';
-import { quote } from '../text.ts';
 import { LazyMap } from './lazy-map.ts';
 import type { Ledger } from './ledger.ts';
 import { Placer } from './placer.ts';
@@ -26,7 +26,7 @@ export interface Origin {
 export interface WriteContext {
   target: Target;
   settings: Settings;
-  limits: Limits;
+  limits: LimitCounter;
   ledger: Ledger;
   signal: AbortSignal;
 }

@@ -5,7 +5,7 @@ import { build } from 'esbuild';
 import { afterEach, expect, test, vi } from 'vitest';
 import { parse } from 'yaml';
 import { INPUT_NAMES, readInputs } from '../../src/action/inputs.ts';
-import { kebabCase, OPTIONS } from '../../src/options.ts';
+import { kebabCase, OPTIONS } from '../../src/options/options.ts';
 import { METADATA, ROOT } from './support/runner.js';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');

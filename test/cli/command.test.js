@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test, vi } from 'vitest';
 import { progressLine } from '../../src/cli/progress-bar.ts';
-import { kebabCase, OPTION_NAMES } from '../../src/options.ts';
+import { kebabCase, OPTION_NAMES } from '../../src/options/options.ts';
 import { CLI, command, NODE, PROJECT, SAMPLE, start } from '../support/command.js';
 import { directory, file, hardLink, record, symlink, tar } from '../support/raw-tar.js';
 import { scratch } from '../support/sandbox.js';

@@ -1,7 +1,7 @@
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { ERROR_CODES } from '../../src/errors.ts';
 import { extract, readEntries } from '../../src/index.ts';
+import { ERROR_CODES } from '../../src/report/errors.ts';
 import { inPieces } from '../support/raw-tar.js';
 import { makeCase } from './cases.js';
 

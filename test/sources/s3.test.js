@@ -3,7 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { PutBucketVersioningCommand } from '@aws-sdk/client-s3';
 import { afterEach, expect, test, vi } from 'vitest';
 import { extract } from '../../src/index.ts';
-import { describeObject, s3Source } from '../../src/sources/s3.ts';
+import { describeObject } from '../../src/s3/object.ts';
+import { s3Source } from '../../src/sources/s3.ts';
 import { failure, file, isRealStore, MIB, noise, shown, tarball, useS3 } from '../s3/harness.js';
 
 const s3 = useS3({ SAFE_UNTAR_S3_STALL_SECONDS: '1' });

@@ -15,12 +15,12 @@ import {
   type Stats,
   writeSync,
 } from 'node:fs';
-import { hole, isHole } from '../../body.ts';
 import { HOST_PLATFORM, type Platform } from '../../check/platform-names.ts';
-import { isAllZeros } from '../../chunks.ts';
-import { errnoOf } from '../../errors.ts';
-import { pace } from '../../pace.ts';
-import { secondsOf } from '../../time.ts';
+import { hole, isHole } from '../../entry/body.ts';
+import { secondsOf } from '../../entry/time.ts';
+import { errnoOf } from '../../report/errors.ts';
+import { isAllZeros } from '../../stream/chunks.ts';
+import { pace } from '../../stream/pace.ts';
 
 const COPY_STEP = 64 * 1024;
 const COPIED_AT_ONCE = 16 * 1024 * 1024;

@@ -4,8 +4,8 @@ import { appendFileSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { HOST_PLATFORM } from '../../check/platform-names.ts';
 import { safePath } from '../../check/security.ts';
-import { errnoOf } from '../../errors.ts';
-import { parentOf } from '../../paths.ts';
+import { parentOf } from '../../entry/paths.ts';
+import { errnoOf } from '../../report/errors.ts';
 import { lstatIfThere, rename } from './files.ts';
 
 /** One JSON line. The file `replaces[n]` is set aside as `old/<n>`; an annex is a directory's path. */

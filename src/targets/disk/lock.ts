@@ -1,6 +1,6 @@
 import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { pace } from '../../pace.ts';
+import { pace } from '../../stream/pace.ts';
 import { isAlive, isStagingName } from './owner.ts';
 
 const ENDING = '.lock';

@@ -1,8 +1,7 @@
-import type { Pending } from '../../eventually.ts';
 import { BATCH_BYTES, type Batch, type Failure, fileThread } from './file-thread.ts';
 import { fileTime } from './files.ts';
 
-const LARGEST_FILE = BATCH_BYTES / 4;
+const MAX_FILE_BYTES = BATCH_BYTES / 4;
 const FILES_PER_BATCH = 64;
 // An archive that had to wait for the thread, as for a hard link, may soon have to again.
 const FILES_KEPT_AFTER_A_WAIT = 300;
@@ -25,7 +24,7 @@ export class Offload {
   /** False if the caller should write the file itself. */
   takes(path: string, pieces: Buffer[], file: { size: number; mode: number; seconds: number }): boolean {
     const { size } = file;
-    if (this.#filesToKeep-- > 0 || size > LARGEST_FILE) return false;
+    if (this.#filesToKeep-- > 0 || size > MAX_FILE_BYTES) return false;
     if (this.#used + size > BATCH_BYTES) this.#send();
     const batch = this.#batch ?? this.#begin();
     if (!batch) return false;
@@ -44,7 +43,7 @@ export class Offload {
   }
 
   /** Waits until every file that was taken is written, or has failed. */
-  settle(): Pending {
+  settle(): void | Promise<void> {
     this.#send();
     const last = this.#lastSent;
     this.#lastSent = undefined;

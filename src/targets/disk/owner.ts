@@ -4,7 +4,7 @@ import { readFileSync, readlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { STAGING_PREFIX } from '../../check/security.ts';
-import { errnoOf } from '../../errors.ts';
+import { errnoOf } from '../../report/errors.ts';
 import { lstatIfThere } from './files.ts';
 
 export const HEARTBEAT_MS = 5000;

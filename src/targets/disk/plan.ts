@@ -1,11 +1,11 @@
 import type { Stats } from 'node:fs';
 import { sep } from 'node:path';
 import type { DirectoryNode, PathNode, PathTree } from '../../check/path-tree.ts';
-import { entryError } from '../../errors.ts';
-import type { Settings } from '../../options.ts';
-import { pace } from '../../pace.ts';
-import { systemError } from '../../system-error.ts';
-import { quote } from '../../text.ts';
+import type { Settings } from '../../options/options.ts';
+import { entryError } from '../../report/errors.ts';
+import { systemError } from '../../report/system-error.ts';
+import { quote } from '../../report/text.ts';
+import { pace } from '../../stream/pace.ts';
 import { alreadyExists } from '../target.ts';
 import { lstatIfThere } from './files.ts';
 

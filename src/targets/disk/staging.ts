@@ -1,7 +1,7 @@
 import { mkdirSync, readdirSync, rmSync, unlink, utimesSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import type { SafePath } from '../../check/security.ts';
-import { errnoOf } from '../../errors.ts';
+import { errnoOf } from '../../report/errors.ts';
 import { enter } from './destination.ts';
 import { lstatIfThere } from './files.ts';
 import { type Place, recover } from './journal.ts';

@@ -1,17 +1,16 @@
 import { chmodSync, chownSync, linkSync, mkdirSync, statSync, symlinkSync, unlinkSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { ArchiveBody } from '../../body.ts';
 import type { PathTree } from '../../check/path-tree.ts';
 import { HOST_PLATFORM } from '../../check/platform-names.ts';
 import type { CheckedEntry, SafePath } from '../../check/security.ts';
-import { entryError, errnoOf, UntarError } from '../../errors.ts';
-import type { Pending } from '../../eventually.ts';
-import type { Settings } from '../../options.ts';
-import { parentOf } from '../../paths.ts';
-import type { Warn } from '../../report.ts';
-import { systemError } from '../../system-error.ts';
-import { quote } from '../../text.ts';
-import { exactSeconds } from '../../time.ts';
+import { ArchiveBody } from '../../entry/body.ts';
+import { parentOf } from '../../entry/paths.ts';
+import { exactSeconds } from '../../entry/time.ts';
+import type { Settings } from '../../options/options.ts';
+import { entryError, errnoOf, UntarError } from '../../report/errors.ts';
+import type { Warn } from '../../report/report.ts';
+import { systemError } from '../../report/system-error.ts';
+import { quote } from '../../report/text.ts';
 import type { Target } from '../target.ts';
 import { Commit } from './commit.ts';
 import { copyFile, createFile, setTime, streamFile } from './files.ts';
@@ -130,7 +129,7 @@ export class DiskTarget implements Target {
     }
   }
 
-  file(entry: CheckedEntry, replaces: boolean): Pending {
+  file(entry: CheckedEntry, replaces: boolean): void | Promise<void> {
     const { path, body, size, mode } = entry;
     const seconds = exactSeconds(entry);
     const pieces = body instanceof ArchiveBody ? body.takeIfComplete() : undefined;
@@ -140,22 +139,22 @@ export class DiskTarget implements Target {
     return replaces ? this.#writeInTurn(path, replaces, create) : this.#write(path, replaces, create);
   }
 
-  copy(entry: CheckedEntry, from: SafePath, replaces: boolean): Pending {
+  copy(entry: CheckedEntry, from: SafePath, replaces: boolean): void | Promise<void> {
     return this.#writeInTurn(entry.path, replaces, (to) => copyFile(this.#staged(from), to, this.#signal));
   }
 
-  hardLink(entry: CheckedEntry, from: SafePath, replaces: boolean): Pending {
+  hardLink(entry: CheckedEntry, from: SafePath, replaces: boolean): void | Promise<void> {
     return this.#writeInTurn(entry.path, replaces, (to) => linkSync(this.#staged(from), to));
   }
 
-  symlink(entry: CheckedEntry, toDirectory: boolean): Pending {
+  symlink(entry: CheckedEntry, toDirectory: boolean): void | Promise<void> {
     return this.#writeInTurn(entry.path, false, (to) => {
       symlinkSync(entry.linkTarget ?? '', to, toDirectory ? 'dir' : 'file');
       setTime(to, exactSeconds(entry));
     });
   }
 
-  remove(path: SafePath): Pending {
+  remove(path: SafePath): void | Promise<void> {
     return this.#writeInTurn(path, true, () => {});
   }
 
@@ -203,7 +202,11 @@ export class DiskTarget implements Target {
   }
 
   /** For a write that needs the earlier ones done. */
-  async #writeInTurn(path: SafePath, replaces: boolean, create: (staged: string) => Pending): Promise<void> {
+  async #writeInTurn(
+    path: SafePath,
+    replaces: boolean,
+    create: (staged: string) => void | Promise<void>,
+  ): Promise<void> {
     await this.#offload?.settle();
     this.#checkOffload();
     await this.#write(path, replaces, create);
@@ -219,7 +222,7 @@ export class DiskTarget implements Target {
     if (failure) throw failure;
   }
 
-  #write(path: SafePath, replaces: boolean, create: (staged: string) => Pending): Pending {
+  #write(path: SafePath, replaces: boolean, create: (staged: string) => void | Promise<void>): void | Promise<void> {
     try {
       const staged = this.#staged(path);
       // Not written over: the earlier file may have a hard link, which keeps its content.

@@ -1,6 +1,6 @@
-import { ChunkReader } from '../../chunks.ts';
-import type { Entry } from '../../entry.ts';
-import { entryError } from '../../errors.ts';
+import type { Entry } from '../../entry/entry.ts';
+import { entryError } from '../../report/errors.ts';
+import { ChunkReader } from '../../stream/chunks.ts';
 
 /** Cuts an entry's content into buffers of their own, which do not pin the far larger chunks they come from. */
 export class Body {

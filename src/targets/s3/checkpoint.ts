@@ -1,5 +1,5 @@
 import { createHash, randomUUID } from 'node:crypto';
-import { UntarError } from '../../errors.ts';
+import { UntarError } from '../../report/errors.ts';
 
 /** How far a paused run came. Plain JSON, of no meaning outside this folder. */
 export interface Checkpoint {

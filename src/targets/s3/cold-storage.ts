@@ -1,8 +1,8 @@
-import type { Settings } from '../../options.ts';
+import type { Settings } from '../../options/options.ts';
 import type { Checkpoint } from './checkpoint.ts';
 import type { FileFacts } from './headers.ts';
 
-const MOST_SIZES = 1000;
+const MAX_SIZES = 1000;
 
 /**
  * S3 cannot copy an object in the GLACIER or DEEP_ARCHIVE class. So a file that a link may copy is held back in the
@@ -29,11 +29,11 @@ export class ColdStorage {
   }
 
   sawLink(size: number): void {
-    if (this.#isCold && this.#sizesSeen.size <= MOST_SIZES) this.#sizesSeen.add(size);
+    if (this.#isCold && this.#sizesSeen.size <= MAX_SIZES) this.#sizesSeen.add(size);
   }
 
   sawWholeArchive(): void {
-    if (!this.#isCold || this.#isDecided || this.#sizesSeen.size > MOST_SIZES) return;
+    if (!this.#isCold || this.#isDecided || this.#sizesSeen.size > MAX_SIZES) return;
     this.#linkedSizes = new Set(this.#sizesSeen);
     this.#isDecided = true;
   }

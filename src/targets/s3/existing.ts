@@ -3,7 +3,7 @@ import { listPage } from './listing.ts';
 import { headObject } from './objects.ts';
 import type { Traffic } from './traffic.ts';
 
-const MOST_KEYS_HELD = 2_000_000;
+const MAX_KEYS_HELD = 2_000_000;
 // S3 keeps times to the second.
 const TICK_MS = 1000;
 
@@ -41,7 +41,7 @@ export class Existing {
   // One more page for each open question: a small archive does not list a vast prefix, and a large archive soon has
   // the whole listing and asks no more.
   async #find(key: string): Promise<boolean> {
-    if (this.#keys.size < MOST_KEYS_HELD) await this.#listMore();
+    if (this.#keys.size < MAX_KEYS_HELD) await this.#listMore();
     if (this.#keys.has(key) || this.#isComplete) return this.#keys.has(key);
     const modified = (await headObject(this.#traffic, key))?.LastModified;
     return modified !== undefined && modified.getTime() < (this.horizon ?? 0);

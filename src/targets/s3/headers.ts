@@ -1,8 +1,8 @@
 import type { StorageClass } from '@aws-sdk/client-s3';
 import mime from 'mime';
-import type { Entry } from '../../entry.ts';
-import type { S3Address } from '../../location.ts';
-import type { Settings } from '../../options.ts';
+import type { Entry } from '../../entry/entry.ts';
+import type { S3Address } from '../../options/location.ts';
+import type { Settings } from '../../options/options.ts';
 
 /** What an object is made with, whether by one request, in parts or as a copy. */
 export interface Headers {

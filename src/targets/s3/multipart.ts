@@ -17,7 +17,7 @@ import { copySource, headObject, type IfNoneMatch } from './objects.ts';
 import type { Traffic } from './traffic.ts';
 
 const MIB = 1024 * 1024;
-const MOST_PARTS = 10_000;
+const MAX_PARTS = 10_000;
 const ABORT_TIMEOUT_MS = 10_000;
 const DAY_MS = 24 * 60 * 60 * 1000;
 
@@ -33,7 +33,7 @@ export function copyPartSize(size: number): number {
 }
 
 function fitted(size: number, preferred: number): number {
-  return Math.ceil(Math.max(preferred, size / MOST_PARTS) / MIB) * MIB;
+  return Math.ceil(Math.max(preferred, size / MAX_PARTS) / MIB) * MIB;
 }
 
 export interface Part {

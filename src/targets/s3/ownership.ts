@@ -1,6 +1,6 @@
 import type { HeadObjectCommandOutput } from '@aws-sdk/client-s3';
-import { entryError } from '../../errors.ts';
-import type { Settings } from '../../options.ts';
+import type { Settings } from '../../options/options.ts';
+import { entryError } from '../../report/errors.ts';
 import { statusOf } from '../../s3/faults.ts';
 import type { Headers } from './headers.ts';
 import { headObject, type IfNoneMatch } from './objects.ts';

@@ -1,9 +1,9 @@
 import { DeleteObjectsCommand } from '@aws-sdk/client-s3';
 import type { PathTree } from '../../check/path-tree.ts';
-import { UntarError } from '../../errors.ts';
-import type { Settings } from '../../options.ts';
+import type { Settings } from '../../options/options.ts';
+import { UntarError } from '../../report/errors.ts';
 import { s3Client } from '../../s3/client.ts';
-import { isPassing, s3Error } from '../../s3/faults.ts';
+import { isTransient, s3Error } from '../../s3/faults.ts';
 import { listPage } from './listing.ts';
 import { deleteObject } from './objects.ts';
 import type { Traffic } from './traffic.ts';
@@ -60,7 +60,7 @@ async function deleteBatch(traffic: Traffic, prefix: string, keys: string[]): Pr
       const $metadata = { httpStatusCode: { AccessDenied: 403, ServiceUnavailable: 503 }[Code] };
       return Object.assign(new Error(Message), { name: Code, Key, $metadata });
     });
-    const lasting = faults.find((fault) => !isPassing(fault));
+    const lasting = faults.find((fault) => !isTransient(fault));
     if (lasting) throw s3Error({ action, bucket, key: lasting.Key, code: 'destination-failed' }, lasting);
     left = faults.map(({ Key }) => ({ Key }));
     if (faults[0]) throw faults[0];

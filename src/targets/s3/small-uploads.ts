@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { crc32 } from 'node:zlib';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
-import { hasTarballEnding } from '../../location.ts';
+import { hasTarballEnding } from '../../options/location.ts';
 import { s3Client } from '../../s3/client.ts';
 import { type Headers, writeAction } from './headers.ts';
 import type { IfNoneMatch } from './objects.ts';

@@ -1,11 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { PathTree } from '../../check/path-tree.ts';
 import type { CheckedEntry, SafePath } from '../../check/security.ts';
-import { abortError, entryError, messageOf, UntarError, withCode } from '../../errors.ts';
-import type { Pending } from '../../eventually.ts';
-import { parseS3, type S3Address } from '../../location.ts';
-import type { Settings } from '../../options.ts';
-import { count, formatBytes, formatNumber, quote } from '../../text.ts';
+import { parseS3, type S3Address } from '../../options/location.ts';
+import type { Settings } from '../../options/options.ts';
+import { abortError, entryError, messageOf, UntarError, withCode } from '../../report/errors.ts';
+import { count, formatBytes, formatNumber, quote } from '../../report/text.ts';
 import type { Target } from '../target.ts';
 import { type Checkpoint, Journal, type OpenUpload } from './checkpoint.ts';
 import { ColdStorage } from './cold-storage.ts';
@@ -19,8 +18,8 @@ import { Writer } from './writer.ts';
 
 export { type Checkpoint, progressed } from './checkpoint.ts';
 
-const LONGEST_KEY_BYTES = 1024;
-const LARGEST_OBJECT_BYTES = 10_000 * 4 * 1024 ** 3;
+const MAX_KEY_BYTES = 1024;
+const MAX_OBJECT_BYTES = 10_000 * 4 * 1024 ** 3;
 const GRACE_MS = 1500;
 
 export interface S3Target extends Target {
@@ -31,9 +30,9 @@ export interface S3Target extends Target {
 export interface S3Context {
   signal: AbortSignal;
   /** Objects that must be neither overwritten nor pruned. */
-  spare?: S3Address[] | undefined;
+  protectedObjects?: S3Address[] | undefined;
   /** Key prefixes that `prune` must leave. Asked just before it begins, so that the answer is fresh. */
-  sparePrefixes?: (() => Promise<string[]>) | undefined;
+  protectedPrefixes?: (() => Promise<string[]>) | undefined;
   resume?: Checkpoint | undefined;
   /**
    * Awaited once, before the first change. A run resumed from `start` knows as its own what this one went on to
@@ -59,7 +58,7 @@ class Prefix implements S3Target {
   readonly #prefix: string;
   readonly #settings: Settings;
   readonly #context: S3Context;
-  readonly #spare: Set<string>;
+  readonly #protectedObjects: Set<string>;
   readonly #removed = new Set<string>();
   readonly #uploads: Map<number, OpenUpload>;
   readonly #traffic: Traffic;
@@ -79,12 +78,14 @@ class Prefix implements S3Target {
       const problem = `prune would empty the whole bucket ${quote(bucket)}: give the destination a prefix`;
       throw new UntarError('invalid-option', problem);
     }
-    const { resume, spare = [], signal } = context;
+    const { resume, protectedObjects = [], signal } = context;
     this.#bucket = bucket;
     this.#prefix = key === '' || key.endsWith('/') ? key : `${key}/`;
     this.#settings = settings;
     this.#context = context;
-    this.#spare = new Set(spare.filter((object) => object.bucket === bucket).map((object) => object.key));
+    this.#protectedObjects = new Set(
+      protectedObjects.filter((object) => object.bucket === bucket).map((object) => object.key),
+    );
     this.#uploads = new Map(structuredClone(resume?.uploads)?.map((upload) => [upload.call, upload]));
     this.#pruned = resume?.pruned ?? 0;
 
@@ -113,7 +114,7 @@ class Prefix implements S3Target {
   admit({ path, size, linkTarget }: CheckedEntry): void {
     const key = this.#prefix + path;
     const length = Buffer.byteLength(key);
-    if (length > LONGEST_KEY_BYTES) {
+    if (length > MAX_KEY_BYTES) {
       const problem = `makes a key of ${formatNumber(length)} bytes, and S3 takes at most 1,024`;
       throw entryError(
         'invalid-file-name',
@@ -121,10 +122,10 @@ class Prefix implements S3Target {
         `${problem}. Shorten it with strip-components or rename, or exclude it`,
       );
     }
-    if (size > LARGEST_OBJECT_BYTES) {
+    if (size > MAX_OBJECT_BYTES) {
       throw entryError('limit-exceeded', path, `has ${formatBytes(size)}, which is too large for one S3 object`);
     }
-    if (this.#spare.has(key)) {
+    if (this.#protectedObjects.has(key)) {
       const problem = `would overwrite ${quote(`s3://${this.#bucket}/${key}`)}, the run's own source, status or manifest`;
       throw entryError('path-conflict', path, `${problem}. Choose another destination, or exclude it`);
     }
@@ -148,14 +149,14 @@ class Prefix implements S3Target {
     if (this.#traffic.stopped) throw this.#traffic.stopped;
   }
 
-  file(entry: CheckedEntry, replaces: boolean): Pending {
+  file(entry: CheckedEntry, replaces: boolean): void | Promise<void> {
     const isHeldBack = this.#cold.holdsBack(entry.path, entry);
     return this.#call(`file ${entry.size} ${entry.path}`, (call) =>
       this.#writer.file(this.#write(call, entry.path, entry, replaces, isHeldBack), entry),
     );
   }
 
-  copy(entry: CheckedEntry, from: SafePath, replaces: boolean): Pending {
+  copy(entry: CheckedEntry, from: SafePath, replaces: boolean): void | Promise<void> {
     const isHeldBack = this.#cold.holdsBack(entry.path, entry);
     return this.#call(`copy ${from} ${entry.path}`, async (call) => {
       if (from === entry.path) return this.#journal.finish(call);
@@ -163,7 +164,7 @@ class Prefix implements S3Target {
     });
   }
 
-  hardLink(entry: CheckedEntry, from: SafePath, replaces: boolean): Pending {
+  hardLink(entry: CheckedEntry, from: SafePath, replaces: boolean): void | Promise<void> {
     return this.copy(entry, from, replaces);
   }
 
@@ -171,7 +172,7 @@ class Prefix implements S3Target {
     throw entryError('unsupported', entry.path, 'is a symlink, which S3 cannot keep');
   }
 
-  remove(path: SafePath): Pending {
+  remove(path: SafePath): void | Promise<void> {
     this.#cold.heldBack.delete(path);
     this.#removed.add(path);
     return this.#call(`remove ${path}`, (call) => this.#writer.remove(call, this.#prefix + path));
@@ -245,7 +246,7 @@ class Prefix implements S3Target {
   }
 
   async #prune(tree: PathTree): Promise<void> {
-    const spared = new Set(await this.#context.sparePrefixes?.());
+    const spared = new Set(await this.#context.protectedPrefixes?.());
     const keeps = (key: string) => this.#keeps(key, tree) || liesUnder(spared, key);
     for await (const keys of staleKeys(this.#traffic, this.#prefix, keeps)) {
       if (!this.#settings.dryRun) await deleteKeys(this.#traffic, this.#prefix, keys);
@@ -255,7 +256,7 @@ class Prefix implements S3Target {
 
   #keeps(key: string, tree: PathTree): boolean {
     const path = key.slice(this.#prefix.length);
-    if (path === '' || this.#spare.has(key)) return true;
+    if (path === '' || this.#protectedObjects.has(key)) return true;
     // A console's folder marker stays if the archive has that directory.
     return path.endsWith('/') ? tree.get(path.slice(0, -1))?.kind === 'directory' : tree.holdsObject(path);
   }

@@ -1,26 +1,26 @@
 import { setMaxListeners } from 'node:events';
-import type { UntarError } from '../../errors.ts';
-import type { Settings } from '../../options.ts';
+import type { Settings } from '../../options/options.ts';
+import type { UntarError } from '../../report/errors.ts';
 import { s3Request } from '../../s3/request.ts';
 import { Semaphore } from './semaphore.ts';
 
 const DEFAULT_CONCURRENCY = 128;
 const BUDGET_BYTES = 96 * 1024 * 1024;
 
-interface Limits {
+interface LimitCounter {
   requests: Semaphore;
   bytes: Semaphore;
 }
 
 // The archives of one run have the same Settings object, and so share its limits.
-const limitsOfRun = new WeakMap<Settings, Limits>();
+const limitsOfRun = new WeakMap<Settings, LimitCounter>();
 
 /** All of one target's requests to its bucket: how many at once, how many bytes may wait, and when they stop. */
 export class Traffic {
   readonly bucket: string;
   /** Why no request starts any more. */
   stopped: UntarError | undefined;
-  readonly #limits: Limits;
+  readonly #limits: LimitCounter;
   readonly #leastShare: number;
   readonly #inFlight = new AbortController();
   readonly #waits = new Set<(reason: UntarError) => void>();

@@ -1,5 +1,5 @@
-import type { Entry } from '../../entry.ts';
-import { withCode } from '../../errors.ts';
+import type { Entry } from '../../entry/entry.ts';
+import { withCode } from '../../report/errors.ts';
 import { faultOf } from '../../s3/faults.ts';
 import { Body } from './body.ts';
 import type { Journal, OpenUpload } from './checkpoint.ts';

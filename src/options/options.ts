@@ -1,0 +1,260 @@
+import { invalidOption, messageOf, type UntarError } from '../report/errors.ts';
+import { nearest, printable, quote } from '../report/text.ts';
+import { parseGlob, parseTopDirectory } from './glob.ts';
+import { isS3 } from './location.ts';
+import { parseRenameRule } from './rename-rule.ts';
+import { parseLocation } from './template.ts';
+import * as kinds from './values.ts';
+
+type Lines = string | readonly string[];
+
+/** What every front accepts, under the library's names. */
+export interface Options {
+  /** A directory or `s3://bucket/prefix/`, in which `{name}` is the archive's name. Default `.`. */
+  destination?: string;
+  /** Globs: only entries that match one are unpacked. */
+  include?: Lines;
+  /** Globs: entries that match one are left out. */
+  exclude?: Lines;
+  /** Default `strip`. */
+  absolutePaths?: 'strip' | 'reject';
+  /** How many leading components to drop from each path. */
+  stripComponents?: number;
+  /** `old/dir => new/dir` or `s/regex/replacement/flags`, applied in order. */
+  rename?: Lines;
+  /** What to do with AppleDouble `._*` files. Default `skip`. */
+  macosMetadata?: 'skip' | 'keep';
+  /** Decodes names that are not valid UTF-8, such as `latin1` or `gbk`. */
+  nameEncoding?: string;
+  /** Requires one top directory that matches this name or glob. */
+  topDirectory?: string;
+  /** Default `off`. */
+  portability?: 'off' | 'names' | 'strict';
+  /** Default `keep`. */
+  links?: 'keep' | 'copy' | 'skip';
+  /** What to do with symlinks that point outside. Default `reject`. */
+  unsafeLinks?: 'reject' | 'skip' | 'keep';
+  /** What to do with a file that is already there. Default `always`. */
+  overwrite?: 'always' | 'never' | 'error';
+  /** Default `keep`. */
+  mtime?: 'keep' | 'now';
+  /** The expected digest of the archive as stored. */
+  sha256?: string;
+  /** Accepts an uncompressed tar that has no end marker. */
+  allowUnterminated?: boolean;
+  /** 0 lifts the limit. */
+  maxEntries?: number;
+  /** Bytes, or text such as `10 GiB`. 0 lifts the limit. */
+  maxSize?: number | string;
+  /** 0 lifts the limit. */
+  maxRatio?: number;
+  /** Reads and checks everything, and writes nothing but the manifest. */
+  dryRun?: boolean;
+  /** A file or `s3://` key that gets one JSON line for each entry. */
+  manifest?: string;
+  /** Archives at once on disk; requests at once on S3. */
+  concurrency?: number;
+  /** S3 only: checks the whole archive before the first upload. Default true. */
+  verifyFirst?: boolean;
+  /** S3 only. */
+  cacheControl?: string;
+  /** S3 only. */
+  storageClass?: string;
+  /** S3 only. */
+  kmsKeyId?: string;
+  /** S3 only: an object, or `key=value` lines. */
+  tags?: Lines | Readonly<Record<string, string>>;
+  /** S3 only: after success, deletes what the archive did not write under the prefix. */
+  prune?: boolean;
+}
+
+interface Option {
+  kind: kinds.Kind<unknown>;
+  /** As a person would type it. */
+  default?: string;
+  help: string;
+  s3Only?: true;
+}
+
+const STORAGE_CLASSES = [
+  'STANDARD',
+  'STANDARD_IA',
+  'ONEZONE_IA',
+  'INTELLIGENT_TIERING',
+  'GLACIER_IR',
+  'GLACIER',
+  'DEEP_ARCHIVE',
+  'REDUCED_REDUNDANCY',
+  'EXPRESS_ONEZONE',
+] as const;
+
+function headerValue(value: string): string {
+  if (/[^ -~]/.test(value)) throw new Error('expected ASCII text');
+  return value;
+}
+
+const TABLE = {
+  destination: {
+    kind: kinds.text('path', parseLocation),
+    default: '.',
+    help: "A directory or s3://bucket/prefix/. {name} is the archive's name without its endings; an S3 source also has {bucket}, {key} and {dir}",
+  },
+  include: {
+    kind: kinds.list('glob', parseGlob),
+    help: 'Unpack only the entries that match. A glob that matches nothing is an error',
+  },
+  exclude: { kind: kinds.list('glob', parseGlob), help: 'Leave out the entries that match' },
+  absolutePaths: {
+    kind: kinds.keyword('strip', 'reject'),
+    default: 'strip',
+    help: 'Drop the root or drive of an absolute name, or refuse the archive',
+  },
+  stripComponents: { kind: kinds.wholeNumber(0), default: '0', help: 'Drop this many leading components of each path' },
+  rename: {
+    kind: kinds.list('rule', parseRenameRule),
+    help: 'Change paths by old/dir => new/dir or s/regex/replacement/flags, in order',
+  },
+  macosMetadata: {
+    kind: kinds.keyword('skip', 'keep'),
+    default: 'skip',
+    help: 'What to do with the AppleDouble files that macOS adds',
+  },
+  nameEncoding: {
+    kind: kinds.encoding,
+    help: 'Decode names that are not valid UTF-8: latin1, gbk, shift_jis and others',
+  },
+  topDirectory: {
+    kind: kinds.text('glob', parseTopDirectory),
+    help: 'Require that all entries lie in one top directory that matches this name or glob',
+  },
+  portability: {
+    kind: kinds.keyword('off', 'names', 'strict'),
+    default: 'off',
+    help: 'Require names that work on Windows, macOS and Linux; strict also requires plain ASCII ustar',
+  },
+  links: {
+    kind: kinds.keyword('keep', 'copy', 'skip'),
+    default: 'keep',
+    help: 'What to do with symlinks and hard links',
+  },
+  unsafeLinks: {
+    kind: kinds.keyword('reject', 'skip', 'keep'),
+    default: 'reject',
+    help: 'What to do with symlinks that point outside the destination',
+  },
+  overwrite: {
+    kind: kinds.keyword('always', 'never', 'error'),
+    default: 'always',
+    help: 'What to do when a file or object is already there',
+  },
+  mtime: { kind: kinds.keyword('keep', 'now'), default: 'keep', help: "Keep the archive's times, or use the present" },
+  sha256: { kind: kinds.digest, help: 'The expected SHA-256 of the archive as stored' },
+  allowUnterminated: {
+    kind: kinds.boolean,
+    default: 'false',
+    help: 'Accept an uncompressed tar that has no end marker',
+  },
+  maxEntries: {
+    kind: kinds.wholeNumber(0),
+    default: '2000000',
+    help: 'The most entries in an archive; 0 lifts the limit',
+  },
+  maxSize: {
+    kind: kinds.byteSize,
+    default: '256 GiB',
+    help: 'The most bytes an archive may expand to; 0 lifts the limit',
+  },
+  maxRatio: {
+    kind: kinds.ratio,
+    default: '200',
+    help: 'The highest compression ratio, judged once 1 GiB has come out; 0 lifts the limit',
+  },
+  dryRun: {
+    kind: kinds.boolean,
+    default: 'false',
+    help: 'Read and check everything, and write nothing but the manifest',
+  },
+  manifest: {
+    kind: kinds.text('path', parseLocation),
+    help: 'A file or s3:// key that gets one JSON line for each entry',
+  },
+  concurrency: { kind: kinds.wholeNumber(1), help: 'Archives at once on disk; requests at once on S3' },
+  verifyFirst: { kind: kinds.boolean, default: 'true', help: 'On S3, check the whole archive before the first upload' },
+  cacheControl: { kind: kinds.text('text', headerValue), s3Only: true, help: 'The Cache-Control of each S3 object' },
+  storageClass: { kind: kinds.keyword(...STORAGE_CLASSES), s3Only: true, help: 'The storage class of each S3 object' },
+  kmsKeyId: { kind: kinds.text('id', headerValue), s3Only: true, help: 'The KMS key that encrypts each S3 object' },
+  tags: { kind: kinds.tags, s3Only: true, help: 'Tags for each S3 object' },
+  prune: {
+    kind: kinds.boolean,
+    default: 'false',
+    s3Only: true,
+    help: 'After success, delete what the archive did not write under the S3 prefix',
+  },
+} satisfies Record<keyof Options, Option>;
+
+export type OptionName = keyof Options;
+
+/** Every option, once. The fronts make their flags, inputs, variables and help from this. */
+export const OPTIONS: Readonly<Record<OptionName, Option>> = TABLE;
+export const OPTION_NAMES = Object.keys(TABLE) as OptionName[];
+
+/** Options after parsing: typed, checked, and with their defaults. */
+export type Settings = {
+  readonly [Name in OptionName]:
+    | ReturnType<(typeof TABLE)[Name]['kind']['parse']>
+    | ((typeof TABLE)[Name] extends { default: string } ? never : undefined);
+};
+
+/** `stripComponents` as the Action and the command spell it: `strip-components`. */
+export function kebabCase(name: string): string {
+  return name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+}
+
+/**
+ * Parses values that are keyed by the library's names. One that is missing, null or blank takes its default.
+ * `spell` gives a name as the user of this front writes it, for messages.
+ */
+export function parseOptions(given: Readonly<Record<string, unknown>>, spell = (name: string) => name): Settings {
+  const unknown = Object.keys(given).find((name) => !Object.hasOwn(OPTIONS, name));
+  if (unknown !== undefined) throw unknownOption(unknown, OPTION_NAMES.map(spell));
+
+  const parsed = OPTION_NAMES.map((name) => {
+    const { kind, default: fallback } = OPTIONS[name];
+    const value = isBlank(given[name]) ? fallback : given[name];
+    return [name, value === undefined ? undefined : parseValue(spell(name), kind, value)];
+  });
+  const settings = Object.fromEntries(parsed) as Settings;
+
+  const misplaced = OPTION_NAMES.find((name) => OPTIONS[name].s3Only && settings[name]);
+  if (misplaced && !isS3(settings.destination)) {
+    throw invalidOption(`${spell(misplaced)} needs an s3:// destination`);
+  }
+  if (settings.prune && /^s3:\/\/[^/]*\/*$/.test(settings.destination)) {
+    throw invalidOption(`${spell('prune')} refuses a whole bucket: give the destination a prefix`);
+  }
+  return settings;
+}
+
+/** Parses one value, which may belong to a front and not to the table. */
+export function parseValue<T>(name: string, kind: kinds.Kind<T>, value: unknown): T {
+  try {
+    // What bytes in a legacy code page have become by now. As a glob or a rule they would silently match nothing.
+    if (String(value).includes('\uFFFD')) throw new Error('it is not valid UTF-8. Save or type it in that encoding');
+    return kind.parse(value);
+  } catch (cause) {
+    // An address given to the wrong option may hold a password.
+    const isShown = typeof value !== 'object' && kind.shape !== 'list' && !/:\/\/.*[@?]/s.test(String(value));
+    const shown = isShown ? ` ${quote(String(value).trim())}` : '';
+    throw invalidOption(`invalid ${name}${shown}: ${printable(messageOf(cause))}`);
+  }
+}
+
+export function unknownOption(typed: string, known: readonly string[]): UntarError {
+  const near = nearest(typed, known);
+  return invalidOption(`unknown option ${quote(typed)}${near ? `. Did you mean ${near}?` : ''}`);
+}
+
+export function isBlank(value: unknown): boolean {
+  if (Array.isArray(value)) return value.every(isBlank);
+  return value === undefined || value === null || (typeof value === 'string' && value.trim() === '');
+}

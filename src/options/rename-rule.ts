@@ -1,0 +1,66 @@
+import { childOf, normalise } from '../entry/paths.ts';
+import { messageOf } from '../report/errors.ts';
+import { quote } from '../report/text.ts';
+
+export type RenameRule = (path: string) => string;
+
+/** Parses `old/dir => new/dir` or `s/regex/replacement/flags`. */
+export function parseRenameRule(text: string): RenameRule {
+  const fields = substitutionFields(text);
+  // A directory may be called `s`, as in `s/old => s/new`.
+  if (fields && /^[a-z]*$/i.test(fields.flags) && !/\s=>\s/.test(text)) return substitution(text, fields);
+  const sides = text.split('=>').map((side) => side.trim());
+  if (sides.length === 2) return move(normalise(sides[0] as string), sides[1] as string);
+  if (fields) return substitution(text, fields);
+  throw new Error(`${quote(text)} is neither "old/dir => new/dir" nor "s/regex/replacement/flags"`);
+}
+
+function move(from: string, to: string): RenameRule {
+  // A root stays, for the security check to refuse.
+  const place = (/^\/+[^/]/.test(to) ? '/' : '') + normalise(to);
+  return (path) => {
+    if (path === from) return place;
+    if (from === '') return childOf(place, path);
+    return path.startsWith(`${from}/`) ? childOf(place, path.slice(from.length + 1)) : path;
+  };
+}
+
+interface Fields {
+  pattern: string;
+  replacement: string;
+  flags: string;
+}
+
+function substitutionFields(text: string): Fields | undefined {
+  const delimiter = /^s([^\p{L}\p{N}\s\\])/u.exec(text)?.[1];
+  if (!delimiter) return undefined;
+  const fields = [''];
+  for (const token of text.slice(1 + delimiter.length).match(/\\.|./gsu) ?? []) {
+    if (token === delimiter) fields.push('');
+    else fields[fields.length - 1] += token;
+  }
+  const [pattern = '', replacement = '', flags = ''] = fields;
+  return fields.length === 3 ? { pattern, replacement, flags } : undefined;
+}
+
+function substitution(text: string, { pattern, replacement, flags }: Fields): RenameRule {
+  if (!/^[gisu]*$/i.test(flags)) throw new Error(`${quote(text)} has a flag that is not one of g, i, s and u`);
+  let regex: RegExp;
+  try {
+    regex = new RegExp(pattern, flags.toLowerCase());
+  } catch (error) {
+    throw new Error(`${quote(text)}: ${messageOf(error)}`);
+  }
+  const groups = (new RegExp(`${pattern}|`, regex.flags).exec('') as RegExpExecArray).length - 1;
+  // sed's `\1` is taken beside JavaScript's `$1`. Any other escaped sign stands for itself.
+  const template = replacement.replace(/\\(.)|\$([$&1-9])|&/gs, (whole, escaped?: string, dollar?: string) => {
+    if (whole === '&') throw new Error(`${quote(text)} has a bare &: write $& for the match, or \\& for the sign`);
+    const group = Number(escaped ?? dollar);
+    if (group > groups)
+      throw new Error(`${quote(text)} has no group ${group}: write groups as (...), with no backslash`);
+    if (escaped === undefined) return whole;
+    if (/\d/.test(escaped)) return escaped === '0' ? '$&' : `$0${escaped}`;
+    return escaped === '$' ? '$$' : escaped;
+  });
+  return (path) => path.replace(regex, template);
+}

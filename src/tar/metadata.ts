@@ -1,0 +1,103 @@
+import { UntarError } from '../report/errors.ts';
+import { quote } from '../report/text.ts';
+import { NO_RECORDS, type PaxRecords, parsePax, paxText } from './pax.ts';
+
+export const MAX_METADATA_BYTES = 4 * 1024 * 1024;
+
+// Real archives have at most four such headers before an entry, and a handful of global records.
+const MAX_IN_A_ROW = 256;
+const MAX_GLOBAL_RECORDS = 256;
+
+// Past the limit on a path whatever its spelling. Refused here, or one global name would be decoded for every entry.
+const MAX_RAW_NAME_LENGTH = 8192;
+
+const NO_TEXT = Object.freeze({});
+
+/** Gathers what the records in front of an entry say about it: pax records and GNU long names. */
+export class Metadata {
+  #local = NO_RECORDS;
+  #global = NO_RECORDS;
+  #globalText: Readonly<Record<string, string>> = NO_TEXT;
+  #longName: string | undefined;
+  #longLink: string | undefined;
+  #inARow = 0;
+
+  /** Pax local and global, Solaris pax and ACL, GNU long name, long link and volume label. */
+  static handles(flag: string): boolean {
+    return 'xgXALKV'.includes(flag);
+  }
+
+  /** Refuses a record by its header, before its data is gathered. */
+  admit(size: number): void {
+    if (size > MAX_METADATA_BYTES) throw tooMuch('a metadata record is larger than the fixed limit of 4 MiB');
+    if (++this.#inARow > MAX_IN_A_ROW) throw tooMuch(`more than ${MAX_IN_A_ROW} metadata records come in a row`);
+  }
+
+  add(flag: string, data: Buffer): void {
+    if (flag === 'L') this.#longName = untilNul(data);
+    else if (flag === 'K') this.#longLink = untilNul(data);
+    else if (flag === 'x' || flag === 'X') this.#local = parsePax(data);
+    else if (flag === 'g') this.#addGlobal(parsePax(data));
+    const names = [this.name, this.linkTarget, this.#global.get('path'), this.#global.get('linkpath')];
+    const overlong = names.find((name) => name !== undefined && name.length > MAX_RAW_NAME_LENGTH);
+    if (overlong) throw tooMuch(`the path ${quote(overlong)} is longer than the fixed limit of 4,096 bytes`);
+  }
+
+  #addGlobal(records: PaxRecords): void {
+    this.#global = new Map([...this.#global, ...records]);
+    const bytes = [...this.#global].reduce((sum, [key, value]) => sum + key.length + value.length, 0);
+    if (this.#global.size > MAX_GLOBAL_RECORDS || bytes > MAX_METADATA_BYTES) {
+      throw tooMuch(`the global pax records pass the fixed limit of ${MAX_GLOBAL_RECORDS} keys or 4 MiB`);
+    }
+    this.#globalText = Object.freeze(paxText(this.#global));
+  }
+
+  /** A pax value. An empty one cancels the record, as POSIX says. */
+  get(key: string): string | undefined {
+    if (this.#local === NO_RECORDS && this.#global === NO_RECORDS) return undefined;
+    return (this.#local.get(key) ?? this.#global.get(key)) || undefined;
+  }
+
+  get local(): PaxRecords {
+    return this.#local;
+  }
+
+  get name(): string | undefined {
+    return (this.#local !== NO_RECORDS && this.#local.get('GNU.sparse.name')) || (this.get('path') ?? this.#longName);
+  }
+
+  get linkTarget(): string | undefined {
+    return this.get('linkpath') ?? this.#longLink;
+  }
+
+  get text(): Readonly<Record<string, string>> {
+    return this.#local.size === 0 ? this.#globalText : { ...this.#globalText, ...paxText(this.#local) };
+  }
+
+  /** The format that these records make of the entry, if there are any. */
+  get format(): 'pax' | 'gnu' | undefined {
+    if (this.#local !== NO_RECORDS || this.#global.size > 0) return 'pax';
+    return (this.#longName ?? this.#longLink) === undefined ? undefined : 'gnu';
+  }
+
+  /** Whether something was said about an entry that has not come. */
+  get awaitsEntry(): boolean {
+    return this.#local.size > 0 || (this.#longName ?? this.#longLink) !== undefined;
+  }
+
+  /** Forgets all but the global records. */
+  clear(): void {
+    this.#local = NO_RECORDS;
+    this.#longName = this.#longLink = undefined;
+    this.#inARow = 0;
+  }
+}
+
+function untilNul(data: Buffer): string {
+  const end = data.indexOf(0);
+  return data.toString('latin1', 0, end < 0 ? data.length : end);
+}
+
+function tooMuch(problem: string): UntarError {
+  return new UntarError('limit-exceeded', problem);
+}
