@@ -35,6 +35,8 @@ inputs:
   strip-components:
     description: Drop this many leading components of each path
     default: '0'
+  count-dot:
+    description: Whether strip-components counts a leading ./ as tar does. Unset, it does not, and an archive that would lose a file that way is refused
   rename:
     description: Change paths by old/dir => new/dir or s/regex/replacement/flags, in order. One a line
   macos-metadata:
@@ -51,7 +53,7 @@ inputs:
     description: What to do with symlinks and hard links (keep, copy, skip)
     default: keep
   unsafe-links:
-    description: What to do with symlinks that point outside the destination (reject, skip, keep)
+    description: What to do with symlinks that point outside the destination; rebase takes the top of the archive as / (reject, skip, keep, rebase)
     default: reject
   overwrite:
     description: What to do when a file or object is already there (always, never, error)
@@ -64,6 +66,9 @@ inputs:
   allow-unterminated:
     description: Accept an uncompressed tar that has no end marker
     default: 'false'
+  ignore-zeros:
+    description: Read on past an end marker, as tar -i does, for tars that were joined
+    default: 'false'
   max-entries:
     description: The most entries in an archive; 0 lifts the limit
     default: '2000000'
@@ -73,6 +78,9 @@ inputs:
   max-ratio:
     description: The highest compression ratio, judged once 1 GiB has come out; 0 lifts the limit
     default: '200'
+  max-window:
+    description: The largest window that a decoder may keep in memory; 0 lifts the limit
+    default: 128 MiB
   dry-run:
     description: Read and check everything, and write nothing but the manifest
     default: 'false'

@@ -18,6 +18,10 @@ const DECODERS: Record<Compression, () => Promise<{ decode: Decoder }>> = {
 const MAX_LAYERS = 2;
 
 export interface DecompressOptions {
+  /** The archive's name, whose ending is all that tells brotli. */
+  fileName: string;
+  /** In bytes; 0 for no limit. */
+  maxWindow: number;
   warn: Warn;
   signal: AbortSignal;
   /** Told how many bytes have come out of a layer so far, the stored one included. It may throw. */

@@ -80,9 +80,9 @@ async function targetOf({
 }: Job): Promise<Target> {
   if (signal.aborted) throw abortError(signal);
   if (refusal) throw refusal;
-  const reserved = manifest && reserveManifest(manifest, destination);
+  if (manifest) reserveManifest(manifest, destination);
   const target = await (hooks.openTarget?.(destination, signal, protectedObjects) ??
-    openTarget(destination, settings, { signal, protectedObjects, reserved }));
+    openTarget(destination, settings, { signal, protectedObjects }));
   return settings.dryRun ? dryRun(target) : target;
 }
 

@@ -14,6 +14,8 @@ export interface Hooks {
   onProgress?: ((progress: Progress) => void) | undefined;
   /** Once for each entry. Symlinks come last, as they are made last. */
   onOutcome?: ((outcome: Outcome, source: Source) => void) | undefined;
+  /** If set, a refused entry does not end the reading: it is told here, and the archive fails at its end. */
+  onRefusal?: ((outcome: Outcome, error: UntarError, source: Source) => void) | undefined;
   /** Once for each archive, in order. */
   onArchive?: ((report: ArchiveReport, error?: UntarError) => void) | undefined;
   openTarget?: (destination: string, signal: AbortSignal, protectedObjects: S3Address[]) => Target | Promise<Target>;

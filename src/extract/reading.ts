@@ -42,6 +42,8 @@ export class Reading {
     const signal = this.#signal;
     if ('entries' in this.#source) return singly(interruptible(this.#source.entries(signal), signal));
     const { input, isVouchedFor } = await decompress(await this.#stored(this.#source), {
+      fileName: this.#source.fileName,
+      maxWindow: settings.maxWindow,
       onExpanded: (total) => limits.checkStream(total, this.bytesRead),
       lendsBodies,
       warn,

@@ -20,6 +20,8 @@ export interface Options {
   absolutePaths?: 'strip' | 'reject';
   /** How many leading components to drop from each path. */
   stripComponents?: number;
+  /** Whether `stripComponents` counts a leading `./`, as tar does. Unset is `false`, unless that would lose a file. */
+  countDot?: boolean;
   /** `old/dir => new/dir` or `s/regex/replacement/flags`, applied in order. */
   rename?: Lines;
   /** What to do with AppleDouble `._*` files. Default `skip`. */
@@ -32,8 +34,8 @@ export interface Options {
   portability?: 'off' | 'names' | 'strict';
   /** Default `keep`. */
   links?: 'keep' | 'copy' | 'skip';
-  /** What to do with symlinks that point outside. Default `reject`. */
-  unsafeLinks?: 'reject' | 'skip' | 'keep';
+  /** What to do with symlinks that point outside. `rebase` takes the archive's top as `/`. Default `reject`. */
+  unsafeLinks?: 'reject' | 'skip' | 'keep' | 'rebase';
   /** What to do with a file that is already there. Default `always`. */
   overwrite?: 'always' | 'never' | 'error';
   /** Default `keep`. */
@@ -42,12 +44,16 @@ export interface Options {
   sha256?: string;
   /** Accepts an uncompressed tar that has no end marker. */
   allowUnterminated?: boolean;
+  /** Reads on past an end marker, as `tar -i` does. */
+  ignoreZeros?: boolean;
   /** 0 lifts the limit. */
   maxEntries?: number;
   /** Bytes, or text such as `10 GiB`. 0 lifts the limit. */
   maxSize?: number | string;
   /** 0 lifts the limit. */
   maxRatio?: number;
+  /** The largest decoder window: bytes, or text such as `1 GiB`. 0 lifts the limit. */
+  maxWindow?: number | string;
   /** Reads and checks everything, and writes nothing but the manifest. */
   dryRun?: boolean;
   /** A file or `s3://` key that gets one JSON line for each entry. */
@@ -110,6 +116,10 @@ const TABLE = {
     help: 'Drop the root or drive of an absolute name, or refuse the archive',
   },
   stripComponents: { kind: kinds.wholeNumber(0), default: '0', help: 'Drop this many leading components of each path' },
+  countDot: {
+    kind: kinds.boolean,
+    help: 'Whether strip-components counts a leading ./ as tar does. Unset, it does not, and an archive that would lose a file that way is refused',
+  },
   rename: {
     kind: kinds.list('rule', parseRenameRule),
     help: 'Change paths by old/dir => new/dir or s/regex/replacement/flags, in order',
@@ -138,9 +148,9 @@ const TABLE = {
     help: 'What to do with symlinks and hard links',
   },
   unsafeLinks: {
-    kind: kinds.keyword('reject', 'skip', 'keep'),
+    kind: kinds.keyword('reject', 'skip', 'keep', 'rebase'),
     default: 'reject',
-    help: 'What to do with symlinks that point outside the destination',
+    help: 'What to do with symlinks that point outside the destination; rebase takes the top of the archive as /',
   },
   overwrite: {
     kind: kinds.keyword('always', 'never', 'error'),
@@ -153,6 +163,11 @@ const TABLE = {
     kind: kinds.boolean,
     default: 'false',
     help: 'Accept an uncompressed tar that has no end marker',
+  },
+  ignoreZeros: {
+    kind: kinds.boolean,
+    default: 'false',
+    help: 'Read on past an end marker, as tar -i does, for tars that were joined',
   },
   maxEntries: {
     kind: kinds.wholeNumber(0),
@@ -168,6 +183,11 @@ const TABLE = {
     kind: kinds.ratio,
     default: '200',
     help: 'The highest compression ratio, judged once 1 GiB has come out; 0 lifts the limit',
+  },
+  maxWindow: {
+    kind: kinds.byteSize,
+    default: '128 MiB',
+    help: 'The largest window that a decoder may keep in memory; 0 lifts the limit',
   },
   dryRun: {
     kind: kinds.boolean,

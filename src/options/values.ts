@@ -42,7 +42,7 @@ export function text(placeholder: string, parse = (value: string) => value): Kin
 
 export function keyword<const T extends string>(...words: T[]): Kind<T> {
   const fold = (word: string) => word.toLowerCase().replaceAll('-', '_');
-  return single(words.length > 3 ? 'name' : words.join('|'), (value) => {
+  return single(words.length > 4 ? 'name' : words.join('|'), (value) => {
     const word = words.find((candidate) => fold(candidate) === fold(value));
     if (word) return word;
     const near = nearest(value, words);

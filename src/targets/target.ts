@@ -1,7 +1,16 @@
 import type { PathTree } from '../check/path-tree.ts';
 import type { CheckedEntry, Platform, SafePath } from '../check/security.ts';
+import type { S3Address } from '../options/location.ts';
 import { entryError, type UntarError } from '../report/errors.ts';
 import type { Warn } from '../report/report.ts';
+
+export interface TargetOptions {
+  signal: AbortSignal;
+  /** The run's own objects on S3, which must be neither overwritten nor pruned. */
+  protectedObjects?: S3Address[] | undefined;
+  /** Told what the target waits for, when another run is in its way. */
+  onWait?: ((message: string) => void) | undefined;
+}
 
 /**
  * Where entries go. Calls come one at a time, in an order that depends only on the archive and the options, and end

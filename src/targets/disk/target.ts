@@ -26,8 +26,6 @@ const SETGID = 0o2000;
 
 interface Context {
   signal: AbortSignal;
-  /** Where the manifest will be written, if that is inside the destination. */
-  reserved?: string | undefined;
 }
 
 /** Writes into a staging directory, and moves the result into the destination once the whole archive has passed. */
@@ -38,7 +36,6 @@ export class DiskTarget implements Target {
   readonly #destination: string;
   readonly #overwrite: Settings['overwrite'];
   readonly #signal: AbortSignal;
-  readonly #reserved: string | undefined;
   readonly #stagedModes = new Map<string, number>();
   /** The directories that the destination has too. */
   readonly #merging = new Set(['']);
@@ -48,11 +45,10 @@ export class DiskTarget implements Target {
   #offload: Offload | undefined;
   #commit: Commit | undefined;
 
-  private constructor(destination: string, settings: Settings, { signal, reserved }: Context) {
+  private constructor(destination: string, settings: Settings, { signal }: Context) {
     this.#destination = resolve(destination);
     this.#overwrite = settings.overwrite;
     this.#signal = signal;
-    this.#reserved = reserved;
   }
 
   static async open(destination: string, settings: Settings, context: Context): Promise<DiskTarget> {
@@ -91,10 +87,7 @@ export class DiskTarget implements Target {
     }
   }
 
-  admit({ path }: CheckedEntry): void {
-    if (this.#reserved === undefined || !`${this.#reserved}/`.startsWith(`${path}/`)) return;
-    throw entryError('path-conflict', path, 'is in the way of the manifest. Give the manifest another place');
-  }
+  admit(): void {}
 
   holds(path: SafePath): boolean {
     // A directory in the way, or a symlink above, is a conflict, which the commit names.
