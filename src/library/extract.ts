@@ -1,5 +1,5 @@
 import { LimitCounter } from '../check/limits.ts';
-import { applyMap, type EntryCheck, type EntryMap } from '../entry/custom.ts';
+import { callMap, type EntryCheck, type EntryMap } from '../entry/custom.ts';
 import type { Entry } from '../entry/entry.ts';
 import { normalise } from '../entry/paths.ts';
 import { extractArchives } from '../extract/archives.ts';
@@ -101,7 +101,7 @@ export async function* mapEntries(
 ): AsyncGenerator<Entry, void, undefined> {
   const moved = new Map<string, string>();
   for await (const entry of entries) {
-    const mapped = await applyMap(map, entry);
+    const mapped = await callMap(map, entry);
     if (!mapped) continue;
     if (mapped.type === 'hardlink' && mapped.linkTarget === entry.linkTarget) {
       mapped.linkTarget = moved.get(normalise(entry.linkTarget ?? '')) ?? entry.linkTarget;

@@ -71,7 +71,7 @@ function entrySource(items: AsyncIterable<unknown>): EntrySource {
     rereadable: false,
     async *entries(signal) {
       for await (const item of items)
-        yield sized({ ...asEntry(item, 'source-failed', 'the source') }, 'source-failed', signal);
+        yield sized({ ...asEntry(item, 'source-failed', () => 'the source') }, 'source-failed', signal);
     },
   };
 }
