@@ -46,3 +46,31 @@ it('refuses a continuation of a version that it does not know', async ({ world }
   const { thrown } = await world.invoke({ continuation: { ...continuation, version: 2 } });
   expect(thrown.message).toMatch(/version 1/);
 });
+
+const DEPLOYED = {
+  UNTAR_DESTINATION: 's3://my-archives/extracted/{dir}/{name}/',
+  UNTAR_STATUS: 's3://{bucket}/untar-status/{key}.json',
+};
+
+// Each digest is what release 1.0.0 wrote. Another would have every finished archive unpacked again after an upgrade.
+it.for([
+  ['no option', {}, {}, '0189fe61ed34762d9d13bfa4e2a1157785a38476cda371c05ecbb4ae44c65226'],
+  ["the template's variables", DEPLOYED, {}, 'ef237b50a7213596100481fa6ce15a455ea35ac3de9bf39e7820319cbf23e68f'],
+  [
+    'more variables',
+    { ...DEPLOYED, UNTAR_STRIP_COMPONENTS: '1', UNTAR_EXCLUDE: '*.log\n*.tmp', UNTAR_PRUNE: 'true' },
+    {},
+    '3a6b8f0593894145956822a332dba7780e4d583b31b342da37d47a7edcfd2682',
+  ],
+  [
+    'a payload',
+    DEPLOYED,
+    { stripComponents: 1, include: ['t/**'], overwrite: 'never', unsafeLinks: 'skip', maxSize: '1 GiB' },
+    '894ab001969098c3a64504dba37f13496dbdb08cd78cfd1bf1d264f1aa380c2e',
+  ],
+])("keeps the release's optionsDigest for %s", async ([, env, fields, optionsDigest], { world }) => {
+  const { source } = await world.upload('a.tgz', { 't/a': 'a' });
+  world.proxy.fault = ({ path }) => (path.startsWith('/my-archives') ? { status: 403 } : undefined);
+  await world.invoke({ source, ...fields }, { env });
+  expect((await world.status('a.tgz')).run).toMatchObject({ optionsDigest });
+});
