@@ -1,11 +1,11 @@
 import { UntarError } from '../src/report/errors.ts';
 import { type Report, reportOf } from '../src/report/report.ts';
-import { type BatchEvent, type BatchReply, batchJob, batchReply, isBatchEvent, taskResult } from './batch.ts';
-import { isQueueEvent, jobsOf, parseJson, type QueueEvent } from './events.ts';
-import { type Context, type Invocation, withInvocation } from './invocation.ts';
-import type { Job, Result } from './job.ts';
-import { logRejection, logResult } from './log.ts';
-import { processJob } from './process.ts';
+import { type BatchEvent, type BatchReply, batchJob, batchReply, isBatchEvent, taskResult } from './events/batch.ts';
+import { isQueueEvent, jobsOf, parseJson, type QueueEvent } from './events/parse.ts';
+import type { Job, Result } from './events/request.ts';
+import { processJob } from './run/handle-request.ts';
+import { logRejection, logResult } from './run/log.ts';
+import { type Context, type Invocation, withInvocation } from './state/invocation.ts';
 
 interface QueueReply {
   batchItemFailures: { itemIdentifier: string }[];

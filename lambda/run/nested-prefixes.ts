@@ -1,11 +1,11 @@
 // Under `{dir}/{name}/`, the files of site/docs.tgz lie inside the prefix of site.tgz, whose prune must leave them.
 
-import { hasTarballEnding, parseS3 } from '../src/options/location.ts';
-import { destinationOf, fillTemplate } from '../src/options/template.ts';
-import { UntarError } from '../src/report/errors.ts';
-import { listPage } from '../src/targets/s3/listing.ts';
-import { Traffic } from '../src/targets/s3/traffic.ts';
-import { namesOf, type Task } from './task.ts';
+import { hasTarballEnding, parseS3 } from '../../src/options/location.ts';
+import { destinationOf, fillTemplate } from '../../src/options/template.ts';
+import { UntarError } from '../../src/report/errors.ts';
+import { listPage } from '../../src/targets/s3/listing.ts';
+import { Traffic } from '../../src/targets/s3/traffic.ts';
+import { namesOf, type Task } from './attempt.ts';
 
 /** The key prefixes inside this task's destination that the same template gives to other archives. */
 export async function nestedPrefixes(task: Task): Promise<string[]> {

@@ -1,16 +1,16 @@
 // Runs the engine on one archive, until it is done or the function's time is nearly over.
 
-import { extractArchives } from '../src/extract/archives.ts';
-import type { Settings } from '../src/options/options.ts';
-import type { UntarError } from '../src/report/errors.ts';
-import type { ArchiveReport } from '../src/report/report.ts';
-import { s3Client } from '../src/s3/client.ts';
-import { s3Source } from '../src/sources/s3.ts';
-import { type Checkpoint, s3Target } from '../src/targets/s3/target.ts';
-import type { Result } from './job.ts';
-import { nestedPrefixes } from './nested.ts';
-import type { Task } from './task.ts';
-import { Trouble } from './trouble.ts';
+import { extractArchives } from '../../src/extract/archives.ts';
+import type { Settings } from '../../src/options/options.ts';
+import type { UntarError } from '../../src/report/errors.ts';
+import type { ArchiveReport } from '../../src/report/report.ts';
+import { s3Client } from '../../src/s3/client.ts';
+import { s3Source } from '../../src/sources/s3.ts';
+import { type Checkpoint, s3Target } from '../../src/targets/s3/target.ts';
+import type { Result } from '../events/request.ts';
+import type { Task } from './attempt.ts';
+import { Trouble } from './fault-log.ts';
+import { nestedPrefixes } from './nested-prefixes.ts';
 
 export interface Attempt extends Result {
   /** Whether time ran out before the archive was done or refused. */

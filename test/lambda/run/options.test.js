@@ -1,5 +1,5 @@
 import { describe, expect } from 'vitest';
-import { isFileWrite, it } from './support/world.js';
+import { isFileWrite, it } from '../support/world.js';
 
 const FILES = { 'top/a.txt': 'a', 'top/b.log': 'b' };
 

@@ -1,12 +1,12 @@
 // The shapes that a message may have, each turned into jobs.
 
-import { isS3, parseS3 } from '../src/options/location.ts';
-import { isBlank, parseValue } from '../src/options/options.ts';
-import { text } from '../src/options/values.ts';
-import { UntarError } from '../src/report/errors.ts';
-import { nearest, quote } from '../src/report/text.ts';
-import { continuedJob } from './continuation.ts';
-import type { Job } from './job.ts';
+import { isS3, parseS3 } from '../../src/options/location.ts';
+import { isBlank, parseValue } from '../../src/options/options.ts';
+import { text } from '../../src/options/values.ts';
+import { UntarError } from '../../src/report/errors.ts';
+import { nearest, quote } from '../../src/report/text.ts';
+import { continuedJob } from '../state/continuation.ts';
+import type { Job } from './request.ts';
 
 export interface QueueEvent {
   Records: { messageId: string; body: string }[];

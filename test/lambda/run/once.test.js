@@ -1,6 +1,6 @@
 import { CopyObjectCommand, GetObjectCommand, PutBucketVersioningCommand } from '@aws-sdk/client-s3';
 import { describe, expect } from 'vitest';
-import { hold, isFileWrite, isStatusWrite, it, largeContent, manyFiles, tarball, until } from './support/world.js';
+import { hold, isFileWrite, isStatusWrite, it, largeContent, manyFiles, tarball, until } from '../support/world.js';
 
 const [OLD, NEW] = [manyFiles(10, 'old'), manyFiles(10, 'new')];
 const statusReads = ({ requests }) => requests.filter(({ method, path }) => method === 'GET' && path.endsWith('.json'));

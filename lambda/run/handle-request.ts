@@ -1,15 +1,15 @@
-import { hasTarballEnding } from '../src/options/location.ts';
-import { abortError, UntarError } from '../src/report/errors.ts';
-import { blankReport } from '../src/report/report.ts';
-import { s3Client } from '../src/s3/client.ts';
+import { hasTarballEnding } from '../../src/options/location.ts';
+import { abortError, UntarError } from '../../src/report/errors.ts';
+import { blankReport } from '../../src/report/report.ts';
+import { s3Client } from '../../src/s3/client.ts';
+import { addressOf, failed, type Job, type Result, skipped } from '../events/request.ts';
+import type { Invocation } from '../state/invocation.ts';
+import { takeTurn } from './acquire-lease.ts';
+import { taskOf } from './attempt.ts';
 import { configOf } from './config.ts';
-import type { Invocation } from './invocation.ts';
-import { addressOf, failed, type Job, type Result, skipped } from './job.ts';
 import { locate } from './locate.ts';
 import { markWrites } from './own-output.ts';
-import { taskOf } from './task.ts';
-import { takeTurn } from './turn.ts';
-import { check, work } from './work.ts';
+import { check, work } from './run-attempt.ts';
 
 /** Takes one job to its result. Throws only for malformed options. */
 export async function processJob(job: Job, invocation: Invocation): Promise<Result> {

@@ -3,8 +3,8 @@
 // taken for an upload is marked as it is written, be it a file, a link's copy, a manifest or a status.
 import { createHash } from 'node:crypto';
 import type { S3Client } from '@aws-sdk/client-s3';
-import { hasTarballEnding, type S3Address } from '../src/options/location.ts';
-import { addressOf } from './job.ts';
+import { hasTarballEnding, type S3Address } from '../../src/options/location.ts';
+import { addressOf } from '../events/request.ts';
 
 const MARK = 'untar-output';
 const WRITES = ['PutObjectCommand', 'CopyObjectCommand', 'CreateMultipartUploadCommand'];

@@ -1,15 +1,15 @@
 // The status object: what users read to learn whether a prefix is complete, and what invocations take turns by.
 import { GetObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
-import type { S3Address } from '../src/options/location.ts';
-import { UntarError } from '../src/report/errors.ts';
-import type { ArchiveReport } from '../src/report/report.ts';
-import { quote } from '../src/report/text.ts';
-import { s3Client } from '../src/s3/client.ts';
-import { statusOf } from '../src/s3/faults.ts';
-import { s3Request } from '../src/s3/request.ts';
-import type { Checkpoint } from '../src/targets/s3/target.ts';
-import { addressOf } from './job.ts';
-import { type Upload, unquoted } from './locate.ts';
+import type { S3Address } from '../../src/options/location.ts';
+import { UntarError } from '../../src/report/errors.ts';
+import type { ArchiveReport } from '../../src/report/report.ts';
+import { quote } from '../../src/report/text.ts';
+import { s3Client } from '../../src/s3/client.ts';
+import { statusOf } from '../../src/s3/faults.ts';
+import { s3Request } from '../../src/s3/request.ts';
+import type { Checkpoint } from '../../src/targets/s3/target.ts';
+import { addressOf } from '../events/request.ts';
+import { type Upload, unquoted } from '../run/locate.ts';
 
 export interface Status extends Omit<ArchiveReport, 'status'> {
   version: 1;

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { isFileWrite, it, manyFiles } from './support/world.js';
+import { isFileWrite, it, manyFiles } from '../support/world.js';
 
 const FILES = manyFiles(3);
 

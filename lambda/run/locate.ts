@@ -1,10 +1,10 @@
 // Finds the object that a job means, and tells whether it is still the one to unpack.
 import { HeadObjectCommand, ListObjectsV2Command } from '@aws-sdk/client-s3';
-import type { S3Address } from '../src/options/location.ts';
-import { s3Client } from '../src/s3/client.ts';
-import { faultOf, statusOf } from '../src/s3/faults.ts';
-import { s3Request } from '../src/s3/request.ts';
-import type { Job } from './job.ts';
+import type { S3Address } from '../../src/options/location.ts';
+import { s3Client } from '../../src/s3/client.ts';
+import { faultOf, statusOf } from '../../src/s3/faults.ts';
+import { s3Request } from '../../src/s3/request.ts';
+import type { Job } from '../events/request.ts';
 import { isOwnOutput } from './own-output.ts';
 
 /** One upload of a key. The time tells apart two uploads of the same bytes to a bucket without versions. */

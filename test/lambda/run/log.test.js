@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
-import { notification } from './support/events.js';
-import { it } from './support/world.js';
+import { notification } from '../support/events.js';
+import { it } from '../support/world.js';
 
 it('logs one JSON line for each archive, with embedded metrics', async ({ world }) => {
   const good = await world.upload('good.tgz', { a: '12345', b: '678' });

@@ -1,6 +1,6 @@
 // The options of a job: the environment's, overridden by the payload's.
 
-import { isS3 } from '../src/options/location.ts';
+import { isS3 } from '../../src/options/location.ts';
 import {
   isBlank,
   kebabCase,
@@ -9,12 +9,12 @@ import {
   parseValue,
   type Settings,
   unknownOption,
-} from '../src/options/options.ts';
-import { parseLocation } from '../src/options/template.ts';
-import { text } from '../src/options/values.ts';
-import { UntarError } from '../src/report/errors.ts';
-import { quote } from '../src/report/text.ts';
-import type { Job } from './job.ts';
+} from '../../src/options/options.ts';
+import { parseLocation } from '../../src/options/template.ts';
+import { text } from '../../src/options/values.ts';
+import { UntarError } from '../../src/report/errors.ts';
+import { quote } from '../../src/report/text.ts';
+import type { Job } from '../events/request.ts';
 
 export interface Config {
   settings: Settings;

@@ -2,12 +2,12 @@
 // held up looks like one whose archive is too large.
 import { Readable } from 'node:stream';
 import type { S3Client } from '@aws-sdk/client-s3';
-import type { S3Address } from '../src/options/location.ts';
-import { count, quote } from '../src/report/text.ts';
-import { isTransient, s3Error } from '../src/s3/faults.ts';
-import type { ByteSource } from '../src/sources/source.ts';
-import type { Invocation } from './invocation.ts';
-import { addressOf } from './job.ts';
+import type { S3Address } from '../../src/options/location.ts';
+import { count, quote } from '../../src/report/text.ts';
+import { isTransient, s3Error } from '../../src/s3/faults.ts';
+import type { ByteSource } from '../../src/sources/source.ts';
+import { addressOf } from '../events/request.ts';
+import type { Invocation } from '../state/invocation.ts';
 
 const MIDDLEWARE = 'untar-trouble';
 /** The share of the working time from which one wait is a stall. In a long invocation the socket gives up first. */

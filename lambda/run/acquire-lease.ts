@@ -2,14 +2,14 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { UntarError } from '../src/report/errors.ts';
-import { blankReport } from '../src/report/report.ts';
-import { abandon } from '../src/targets/s3/target.ts';
-import { type Result, skipped } from './job.ts';
-import { isLeased, Lease } from './lease.ts';
+import { UntarError } from '../../src/report/errors.ts';
+import { blankReport } from '../../src/report/report.ts';
+import { abandon } from '../../src/targets/s3/target.ts';
+import { type Result, skipped } from '../events/request.ts';
+import { isLeased, Lease } from '../state/lease.ts';
+import { asStatus, type Run, readStatus, type Status } from '../state/status.ts';
+import type { Task } from './attempt.ts';
 import { fateOf } from './locate.ts';
-import { asStatus, type Run, readStatus, type Status } from './status.ts';
-import type { Task } from './task.ts';
 
 export interface Turn {
   lease: Lease;

@@ -1,8 +1,8 @@
 // The right to write to a prefix, held in its status object. It lapses unless renewed, so a crash blocks nobody for
 // long, and a holder that cannot renew stops writing well before anyone else may start.
 
-import type { S3Address } from '../src/options/location.ts';
-import { UntarError } from '../src/report/errors.ts';
+import type { S3Address } from '../../src/options/location.ts';
+import { UntarError } from '../../src/report/errors.ts';
 import type { Invocation } from './invocation.ts';
 import { readStatus, type Status, writeStatus } from './status.ts';
 

@@ -10,7 +10,7 @@ import {
   openUploads,
   treeOf,
   until,
-} from './support/world.js';
+} from '../support/world.js';
 
 const FILES = { ...manyFiles(25), large: largeContent(10) };
 const LINK = { link: { type: 'symlink', linkname: 'f/1' } };

@@ -9,8 +9,8 @@ import {
   snsEnvelope,
   sqs,
   testEvent,
-} from './support/events.js';
-import { it } from './support/world.js';
+} from '../support/events.js';
+import { it } from '../support/world.js';
 
 const FILES = { 'top/a.txt': 'a', 'top/b/c.txt': 'c' };
 const ONE_TRY = { env: { AWS_MAX_ATTEMPTS: '1' } };

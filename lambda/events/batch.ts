@@ -1,9 +1,9 @@
 // S3 Batch Operations, invocation schemas 1.0 and 2.0.
-import { UntarError } from '../src/report/errors.ts';
-import type { Report } from '../src/report/report.ts';
-import { count } from '../src/report/text.ts';
-import { formDecoded } from './events.ts';
-import type { Job, Result } from './job.ts';
+import { UntarError } from '../../src/report/errors.ts';
+import type { Report } from '../../src/report/report.ts';
+import { count } from '../../src/report/text.ts';
+import { formDecoded } from './parse.ts';
+import type { Job, Result } from './request.ts';
 
 export interface BatchEvent {
   invocationSchemaVersion: string;

@@ -1,11 +1,11 @@
 // The payload with which the function calls itself. Queued payloads outlive a deployment, so it has a version.
 
-import { parseS3 } from '../src/options/location.ts';
-import { messageOf, UntarError } from '../src/report/errors.ts';
-import { printable } from '../src/report/text.ts';
+import { parseS3 } from '../../src/options/location.ts';
+import { messageOf, UntarError } from '../../src/report/errors.ts';
+import { printable } from '../../src/report/text.ts';
+import type { Job } from '../events/request.ts';
+import type { Upload } from '../run/locate.ts';
 import type { Invocation } from './invocation.ts';
-import type { Job } from './job.ts';
-import type { Upload } from './locate.ts';
 
 export interface Continuation {
   version: 1;

@@ -1,6 +1,6 @@
 import { describe, expect } from 'vitest';
-import { batch, sqs } from './support/events.js';
-import { hold, isFileWrite, it, largeContent, manyFiles, openUploads, treeOf } from './support/world.js';
+import { batch, sqs } from '../support/events.js';
+import { hold, isFileWrite, it, largeContent, manyFiles, openUploads, treeOf } from '../support/world.js';
 
 const STALL = { stall: 'request' };
 const FILES = { ...manyFiles(6), large: largeContent(17), last: 'last' };

@@ -1,7 +1,7 @@
-import type { UntarError } from '../src/report/errors.ts';
-import { type ArchiveReport, blankReport } from '../src/report/report.ts';
-import { printable } from '../src/report/text.ts';
-import type { Upload } from './locate.ts';
+import type { UntarError } from '../../src/report/errors.ts';
+import { type ArchiveReport, blankReport } from '../../src/report/report.ts';
+import { printable } from '../../src/report/text.ts';
+import type { Upload } from '../run/locate.ts';
 
 /** A request to unpack one object, whatever shape it arrived in. */
 export interface Job {

@@ -1,7 +1,7 @@
 // One JSON line for each archive, which is also a CloudWatch embedded metrics record.
-import { messageOf, UntarError } from '../src/report/errors.ts';
-import type { Invocation } from './invocation.ts';
-import type { Result } from './job.ts';
+import { messageOf, UntarError } from '../../src/report/errors.ts';
+import type { Result } from '../events/request.ts';
+import type { Invocation } from '../state/invocation.ts';
 
 const UNITS = {
   Archives: 'Count',

@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
-import { parseS3, type S3Address } from '../src/options/location.ts';
-import { isBlank } from '../src/options/options.ts';
-import { destinationOf, fillTemplate } from '../src/options/template.ts';
-import { UntarError } from '../src/report/errors.ts';
-import { quote } from '../src/report/text.ts';
+import { parseS3, type S3Address } from '../../src/options/location.ts';
+import { isBlank } from '../../src/options/options.ts';
+import { destinationOf, fillTemplate } from '../../src/options/template.ts';
+import { UntarError } from '../../src/report/errors.ts';
+import { quote } from '../../src/report/text.ts';
+import { addressOf, type Job } from '../events/request.ts';
+import type { Invocation } from '../state/invocation.ts';
 import type { Config } from './config.ts';
-import type { Invocation } from './invocation.ts';
-import { addressOf, type Job } from './job.ts';
 import type { Archive } from './locate.ts';
 
 /** A job whose archive has been found, and whose templates have been filled in. */

@@ -1,15 +1,15 @@
 // What an invocation does with its turn: unpack, then record the end or hand the rest to the next invocation.
-import { messageOf, UntarError, withCode } from '../src/report/errors.ts';
-import { blankReport } from '../src/report/report.ts';
-import { abandon, type Checkpoint, progressed } from '../src/targets/s3/target.ts';
-import { invokeNext, MAX_INVOCATIONS } from './continuation.ts';
-import { failed, type Result, skipped } from './job.ts';
-import { LEASE_MS } from './lease.ts';
+import { messageOf, UntarError, withCode } from '../../src/report/errors.ts';
+import { blankReport } from '../../src/report/report.ts';
+import { abandon, type Checkpoint, progressed } from '../../src/targets/s3/target.ts';
+import { failed, type Result, skipped } from '../events/request.ts';
+import { invokeNext, MAX_INVOCATIONS } from '../state/continuation.ts';
+import { LEASE_MS } from '../state/lease.ts';
+import { asStatus } from '../state/status.ts';
+import type { Turn } from './acquire-lease.ts';
+import type { Task } from './attempt.ts';
+import { type Attempt, unpack } from './extract.ts';
 import { fateOf } from './locate.ts';
-import { asStatus } from './status.ts';
-import type { Task } from './task.ts';
-import type { Turn } from './turn.ts';
-import { type Attempt, unpack } from './unpack.ts';
 
 const ADVICE = 'Give the function a longer timeout or more memory, or unpack this archive with the command';
 const TOO_LARGE_TO_CHECK = 'one invocation is too short to read it through';
