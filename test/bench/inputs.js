@@ -5,6 +5,7 @@ import {
   existsSync,
   mkdirSync,
   openSync,
+  readdirSync,
   readFileSync,
   renameSync,
   writeFileSync,
@@ -13,9 +14,10 @@ import {
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { crc32, gzipSync } from 'node:zlib';
+import { PROJECT } from '../support/command.js';
 import { seeded } from '../support/random.js';
 import { base256, directory, END, file, hardLink, header, symlink } from '../support/raw-tar.js';
-import { Tally } from './verify.js';
+import { Tally, tallyTree } from './verify.js';
 
 export const WORK = process.env.BENCH_DIR ?? join(tmpdir(), 'safe-untar-bench');
 export const MiB = 2 ** 20;
@@ -41,8 +43,8 @@ function textMaker(random) {
   };
 }
 
-/** `fill` writes the archive to a descriptor and counts what it holds. Gives `{ path, expected }`. */
-function cached(name, fill) {
+/** `fill(path, tally)` writes the archive and counts what it holds. Gives `{ path, expected }`. */
+export function cached(name, fill) {
   const path = join(WORK, name);
   if (!existsSync(`${path}.json`)) {
     mkdirSync(WORK, { recursive: true });
@@ -113,7 +115,7 @@ export function links(count) {
 /** One file of `mebibytes`, as a gzip member repeated, which spares compressing it all. */
 export function hugeFile(mebibytes) {
   return cached(`huge-${mebibytes}.tar.gz`, (path, tally) => {
-    const block = textMaker(seeded(4))(32 * MiB);
+    const block = textMaker(seeded(4))((mebibytes % 32 === 0 ? 32 : 1) * MiB);
     const member = gzipSync(block);
     const fd = openSync(path, 'w');
     const size = mebibytes * MiB;
@@ -129,6 +131,18 @@ export function hugeFile(mebibytes) {
   });
 }
 
+/** The project's own node_modules, or as many of its packages as `scaled` leaves. */
+export function nodeModules(scaled) {
+  const root = join(PROJECT, 'node_modules');
+  const all = readdirSync(root).filter((name) => !name.startsWith('.'));
+  const names = all.slice(0, scaled(all.length));
+  return cached(`node-modules-${names.length}.tar.gz`, (path, tally) => {
+    execFileSync('tar', ['-czf', path, '-C', root, ...names]);
+    for (const name of names) tallyTree(root, `${name}/`, tally);
+  });
+}
+
+/** `tool` is a command with its flags. */
 export function recompressed({ path, expected }, tool, ending) {
   const target = path.replace(/gz$/, ending);
   if (!existsSync(target)) {

@@ -1,76 +1,73 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { CLI, start } from '../support/command.js';
+import { start } from '../support/command.js';
 import { WORK } from './inputs.js';
 
 // The kernel's own peak for the process. `maxRSS` would include the parent's, from before the exec.
 const PEAK_PROBE = `data:text/javascript,import{readFileSync}from"node:fs";process.on("exit",()=>console.error(readFileSync("/proc/self/status","utf8")))`;
+const TICKS_PER_SECOND = 100;
 
-export const node = (...args) => [process.execPath, ...args];
-export const ours = (...args) => node(CLI, ...args);
-export const peer = (name, ...args) => node(join(import.meta.dirname, 'peers.js'), name, ...args);
+let outputs;
 
 export function median(numbers) {
   const sorted = numbers.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
-async function run([program, ...args], env) {
-  const started = performance.now();
-  const result = await start(program, args, { env: { HOME: process.env.HOME, ...env } });
-  if (result.status !== 0) throw new Error(`${[program, ...args].join(' ')} failed:\n${result.stdout}${result.stderr}`);
-  return { ...result, seconds: (performance.now() - started) / 1000 };
+/** The user and system time of all child processes that have ended: `cutime` and `cstime` in proc_pid_stat(5). */
+function childrenCpu() {
+  const fields = readFileSync('/proc/self/stat', 'utf8').split(') ').at(-1).split(' ');
+  return (Number(fields[13]) + Number(fields[14])) / TICKS_PER_SECOND;
 }
 
-/** Gives `work` a way to get empty directories. They go at the end, since deleting slows the runs that follow. */
-async function withDirectories(work) {
-  const root = mkdtempSync(join(WORK, 'run-'));
-  let count = 0;
-  try {
-    return await work(() => mkdirSync(join(root, String(count++)), { recursive: true }));
-  } finally {
-    rmSync(root, { recursive: true });
-  }
+async function run([program, ...args], env) {
+  const [started, cpuBefore] = [performance.now(), childrenCpu()];
+  const result = await start(program, args, { env: { HOME: process.env.HOME, ...env } });
+  if (result.status !== 0) throw new Error(`${[program, ...args].join(' ')} failed:\n${result.stdout}${result.stderr}`);
+  return { ...result, wall: (performance.now() - started) / 1000, cpu: childrenCpu() - cpuBefore };
+}
+
+/** Runs a contender in a new directory, and verifies its work. */
+async function attempt({ command, env, prepare, verify }) {
+  mkdirSync(WORK, { recursive: true });
+  outputs ??= mkdtempSync(join(WORK, 'run-'));
+  const out = mkdtempSync(join(outputs, 'out-'));
+  await prepare?.(out);
+  // Nobody pays for the writes of the run before.
+  execFileSync('sync', ['-f', out]);
+  const result = await run(command(out), typeof env === 'function' ? env(out) : env);
+  await verify(out, result);
+  // Emptied at once, the files never reach the disk. They are deleted only at the end, since ext4 is slow to create
+  // files for minutes after many were deleted.
+  execFileSync('find', [out, '-type', 'f', '-writable', '-exec', 'truncate', '--size=0', '{}', '+']);
+  return result;
+}
+
+export function removeOutputs() {
+  if (outputs) execFileSync('rm', ['-rf', outputs]);
 }
 
 /**
  * Runs the contenders in turn, `rounds` times, each time starting with the next. A contender is
- * `{ command(out), env?, prepare?(out), verify(out, result) }`. Resolves to each one's seconds, by round.
+ * `{ command(out), env?, prepare?(out), verify(out, result) }`. Resolves to each one's `{ wall, cpu }` seconds, by round.
  */
-export function race(contenders, rounds) {
+export async function race(contenders, rounds) {
   const names = Object.keys(contenders);
-  const seconds = Object.fromEntries(names.map((name) => [name, []]));
-  return withDirectories(async (fresh) => {
-    for (let round = 0; round < rounds; round++) {
-      for (const name of names.map((_, i) => names[(i + round) % names.length])) {
-        const { command, env, prepare, verify } = contenders[name];
-        const out = fresh();
-        await prepare?.(out);
-        // Nobody pays for the writes of the run before.
-        execFileSync('sync', ['-f', out]);
-        const result = await run(command(out), typeof env === 'function' ? env(out) : env);
-        await verify(out, result);
-        seconds[name].push(result.seconds);
-      }
+  const times = Object.fromEntries(names.map((name) => [name, { wall: [], cpu: [] }]));
+  for (let round = 0; round < rounds; round++) {
+    for (const name of names.map((_, i) => names[(i + round) % names.length])) {
+      const { wall, cpu } = await attempt(contenders[name]);
+      times[name].wall.push(wall);
+      times[name].cpu.push(cpu);
     }
-    return seconds;
-  });
-}
-
-/** One contender's time divided by another's: the median over the rounds, and their range. */
-export function ratio(seconds, top, bottom) {
-  const all = seconds[top].map((time, round) => time / seconds[bottom][round]);
-  return { value: median(all), range: `${Math.min(...all).toFixed(2)} to ${Math.max(...all).toFixed(2)}` };
+  }
+  return times;
 }
 
 /** The peak resident memory of a contender that runs Node, in MiB. */
-export function peakMemory({ command, env, verify }) {
-  return withDirectories(async (fresh) => {
-    const out = fresh();
-    const [program, ...args] = command(out);
-    const result = await run([program, '--import', PEAK_PROBE, ...args], env);
-    await verify(out, result);
-    return Number(/VmHWM:\s*(\d+) kB/.exec(result.stderr)[1]) / 1024;
-  });
+export async function peakMemory(contender) {
+  const command = (out) => contender.command(out).toSpliced(1, 0, '--import', PEAK_PROBE);
+  const { stderr } = await attempt({ ...contender, command });
+  return Number(/VmHWM:\s*(\d+) kB/.exec(stderr)[1]) / 1024;
 }

@@ -19,17 +19,18 @@ export class Tally {
 const buffer = Buffer.alloc(2 ** 20);
 
 export function verifyTree(root, expected) {
-  const tally = new Tally();
-  const visit = (prefix) => {
-    for (const entry of readdirSync(join(root, prefix), { withFileTypes: true })) {
-      const path = prefix + entry.name;
-      if (entry.isDirectory()) visit(`${path}/`);
-      else if (entry.isSymbolicLink()) tally.add(path, 0, crc32(readlinkSync(join(root, path))));
-      else tally.add(path, ...measureFile(join(root, path)));
-    }
-  };
-  visit('');
-  deepStrictEqual({ ...tally }, expected, `${root} is not the archive's tree`);
+  deepStrictEqual({ ...tallyTree(root) }, expected, `${root} is not the archive's tree`);
+}
+
+/** Counts what lies under `prefix`, by its path from `root`. */
+export function tallyTree(root, prefix = '', tally = new Tally()) {
+  for (const entry of readdirSync(join(root, prefix), { withFileTypes: true })) {
+    const path = prefix + entry.name;
+    if (entry.isDirectory()) tallyTree(root, `${path}/`, tally);
+    else if (entry.isSymbolicLink()) tally.add(path, 0, crc32(readlinkSync(join(root, path))));
+    else tally.add(path, ...measureFile(join(root, path)));
+  }
+  return tally;
 }
 
 function measureFile(path) {
