@@ -1,4 +1,4 @@
-// What an error from the SDK means: whether it passes, and what to tell the user.
+// What an error from the SDK means: whether it is transient, and what to tell the user.
 import { UntarError } from '../report/errors.ts';
 import { printable, quote } from '../report/text.ts';
 
@@ -11,20 +11,20 @@ export interface S3Fault extends Error {
   $response?: { headers?: Record<string, string> };
 }
 
-export interface About {
+/** What a request is about, for its error. */
+export interface Subject {
   /** The IAM action that the request needs, such as `s3:PutObject`. */
   action: string;
   bucket: string;
   key?: string | undefined;
   code: 'source-failed' | 'destination-failed';
-  signal?: AbortSignal | undefined;
 }
 
 const UNREACHABLE = ['ECONNREFUSED', 'ENOTFOUND', 'EHOSTUNREACH', 'ENETUNREACH'];
 const BROKEN = ['ECONNRESET', 'ECONNABORTED', 'EPIPE', 'ETIMEDOUT', 'EAI_AGAIN', 'ERR_STREAM_PREMATURE_CLOSE'];
-const PASSING = /^(SlowDown|InternalError|RequestTimeout|TimeoutError|IncompleteBody|BadDigest|.*Throttl.*)$/;
+const TRANSIENT = /^(SlowDown|InternalError|RequestTimeout|TimeoutError|IncompleteBody|BadDigest|.*Throttl.*)$/;
 // Sending the request again is no use, but a new run starts its own upload and gets its own token.
-const PASSES_WITH_THE_RUN = ['NoSuchUpload', 'ExpiredToken'];
+const MENDED_BY_A_NEW_RUN = ['NoSuchUpload', 'ExpiredToken'];
 const BAD_CREDENTIALS = /^(InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken|TokenRefreshRequired)$/;
 
 /** The SDK's error behind one of ours, or the error itself. */
@@ -43,19 +43,22 @@ export function isUnreachable(error: unknown): boolean {
 /** Whether the same request may succeed if it is sent again. */
 export function isTransient(error: unknown): boolean {
   const { name = '', code = '', $metadata } = faultOf(error);
-  if (PASSING.test(name) || BROKEN.includes(code) || isUnreachable(error)) return true;
+  if (TRANSIENT.test(name) || BROKEN.includes(code) || isUnreachable(error)) return true;
   const status = statusOf(error) ?? 0;
   // The SDK sets this on any error whose Date header is off, but only these can have been caused by the clock.
   if ($metadata?.clockSkewCorrected && (status === 400 || status === 403)) return true;
   return status === 408 || status === 409 || status === 429 || (status >= 500 && status !== 501);
 }
 
-export function s3Error(about: About, cause: unknown, attempts = 1): UntarError {
-  const place = quote(`s3://${about.bucket}/${about.key ?? ''}`);
+export function s3Error(subject: Subject, cause: unknown, attempts = 1): UntarError {
   const tries = attempts > 1 ? ` (tried ${attempts} times)` : '';
-  const message = `cannot ${verbOf(about.action)} ${place}: ${explain(about, cause)}${tries}`;
-  const transient = isTransient(cause) || PASSES_WITH_THE_RUN.includes(faultOf(cause).name ?? '');
-  return new UntarError(about.code, message, { cause, transient });
+  const message = `cannot ${verbOf(subject.action)} ${placeOf(subject)}: ${explain(subject, cause)}${tries}`;
+  const transient = isTransient(cause) || MENDED_BY_A_NEW_RUN.includes(faultOf(cause).name ?? '');
+  return new UntarError(subject.code, message, { cause, transient });
+}
+
+export function placeOf({ bucket, key = '' }: Subject): string {
+  return quote(`s3://${bucket}/${key}`);
 }
 
 function verbOf(action: string): string {
@@ -63,7 +66,7 @@ function verbOf(action: string): string {
   return verbs[/^s3:(Get|List|Delete|Abort)/.exec(action)?.[1] ?? ''] ?? 'write';
 }
 
-function explain({ action }: About, error: unknown): string {
+function explain({ action }: Subject, error: unknown): string {
   const { name = '', message = '', code } = faultOf(error);
   const status = statusOf(error);
   // These two are told in our own words only: the SDK's and S3's may quote a key, a token or a helper's output.

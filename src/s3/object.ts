@@ -1,7 +1,6 @@
 import { HeadObjectCommand } from '@aws-sdk/client-s3';
-import { s3Client } from './client.ts';
-import type { About } from './faults.ts';
-import { s3Request } from './request.ts';
+import type { Settings } from '../options/options.ts';
+import { type Operation, s3Send } from './request.ts';
 
 export interface S3Object {
   bucket: string;
@@ -16,25 +15,27 @@ export interface ObjectFacts {
   etag: string;
   versionId: string | undefined;
   size: number;
-  lastModified: Date;
+  lastModified: Date | undefined;
   metadata: Record<string, string> | undefined;
 }
 
 /** What the object is now. Fails with the status 412 if it no longer has the ETag given. */
-export async function describeObject(object: S3Object, signal?: AbortSignal): Promise<ObjectFacts> {
-  const head = await s3Request(about(object, signal), (abortSignal) =>
-    s3Client().send(new HeadObjectCommand(addressOf(object)), { abortSignal }),
-  );
+export async function describeObject(
+  object: S3Object,
+  signal?: AbortSignal,
+  overrides?: Partial<Operation>,
+): Promise<ObjectFacts> {
+  const head = await s3Send({ ...readOf(object, signal), ...overrides }, new HeadObjectCommand(addressOf(object)));
   return {
     etag: unquoted(head.ETag ?? ''),
     versionId: head.VersionId,
     size: head.ContentLength ?? 0,
-    lastModified: head.LastModified ?? new Date(0),
+    lastModified: head.LastModified,
     metadata: head.Metadata,
   };
 }
 
-export function about({ bucket, key, versionId }: S3Object, signal: AbortSignal | undefined): About {
+export function readOf({ bucket, key, versionId }: S3Object, signal: AbortSignal | undefined): Operation {
   return { action: versionId ? 's3:GetObjectVersion' : 's3:GetObject', bucket, key, code: 'source-failed', signal };
 }
 
@@ -45,6 +46,11 @@ export function addressOf({ bucket, key, versionId, etag }: S3Object) {
     VersionId: versionId || undefined,
     IfMatch: etag ? `"${unquoted(etag)}"` : undefined,
   };
+}
+
+/** The fields that encrypt a new object as `kms-key-id` says. */
+export function encryptionOf({ kmsKeyId }: Pick<Settings, 'kmsKeyId'>) {
+  return { ServerSideEncryption: kmsKeyId === undefined ? undefined : ('aws:kms' as const), SSEKMSKeyId: kmsKeyId };
 }
 
 /** Replies quote an ETag and events do not. Ceph takes only the bare one as the condition of a write. */

@@ -1,40 +1,78 @@
 // Retries are ours because the SDK's leave out 409 and cut bodies, and its quota gives up in a burst of SlowDown.
-import { setTimeout as sleep } from 'node:timers/promises';
+import type { $Command, S3ClientResolvedConfig, ServiceInputTypes, ServiceOutputTypes } from '@aws-sdk/client-s3';
 import { abortError, UntarError } from '../report/errors.ts';
-import { type About, isTransient, isUnreachable, s3Error } from './faults.ts';
+import { backOff } from '../stream/backoff.ts';
+import { watchStall } from '../stream/stall.ts';
+import { s3Client } from './client.ts';
+import { isTransient, isUnreachable, placeOf, type Subject, s3Error } from './faults.ts';
 
 const ATTEMPTS = 10;
 // A wrong endpoint is likelier than an outage, and should not take long to report.
 const ATTEMPTS_IF_UNREACHABLE = 5;
-const FIRST_DELAY_MS = 100;
-const MAX_DELAY_MS = 10_000;
+const BACKOFF = { firstMs: 100, maxMs: 10_000, jitter: 0.75 };
 
-/** Sends a request until it succeeds or its fault proves lasting. The error's `cause` is the SDK's. */
-export async function s3Request<T>(about: About, send: (signal: AbortSignal) => Promise<T>): Promise<T> {
-  const signal = about.signal ?? new AbortController().signal;
-  for (let attempt = 1; ; attempt++) {
-    try {
-      signal.throwIfAborted();
-      return await send(signal);
-    } catch (error) {
-      await backOff(about, error, attempt);
-    }
-  }
+export interface RetryOptions {
+  /** Told of each transient failure, and of each stall. */
+  onRetry?: ((reason: string) => void) | undefined;
+  /** From how long a wait `onRetry` hears of it as a stall. The request goes on until its socket times out. */
+  stallMs?: number | undefined;
 }
 
-/** Waits for the next attempt after a failed one, or throws if there is to be none. */
-export async function backOff(about: About, error: unknown, attempt: number): Promise<void> {
-  const { signal } = about;
-  if (signal?.aborted) throw abortError(signal);
-  if (error instanceof UntarError) throw error;
-  if (!isTransient(error) || attempt >= mostAttempts(error)) throw s3Error(about, error, attempt);
-  const delay = Math.min(FIRST_DELAY_MS * 2 ** (attempt - 1), MAX_DELAY_MS) * (0.25 + 0.75 * Math.random());
-  await sleep(delay, undefined, { signal }).catch(() => {
-    throw abortError(signal as AbortSignal);
+/** How a request is sent, whatever it asks for. */
+export interface RequestOptions extends RetryOptions, Pick<Subject, 'code'> {
+  signal?: AbortSignal | undefined;
+  /** Runs the request when its turn has come. */
+  schedule?: (<T>(request: () => Promise<T>) => Promise<T>) | undefined;
+}
+
+export interface Operation extends Subject, RequestOptions {}
+
+export type Command<Input extends ServiceInputTypes, Output extends ServiceOutputTypes> = $Command<
+  Input,
+  Output,
+  S3ClientResolvedConfig,
+  ServiceInputTypes,
+  ServiceOutputTypes
+>;
+
+/** `s3Request` for a command that needs nothing done between its attempts. */
+export function s3Send<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>(
+  operation: Operation,
+  command: Command<Input, Output>,
+): Promise<Output> {
+  return s3Request(operation, (abortSignal) => s3Client().send(command, { abortSignal }));
+}
+
+/** Sends a request until it succeeds or fails for good. The error's `cause` is the SDK's. */
+export function s3Request<T>(operation: Operation, send: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  const { signal = new AbortController().signal, stallMs = Infinity, schedule = (request) => request() } = operation;
+  return schedule(async () => {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        signal.throwIfAborted();
+        return await watchStall(send(signal), stallMs, () => reportStall(operation));
+      } catch (error) {
+        await waitOrGiveUp(operation, error, attempt);
+      }
+    }
   });
 }
 
-function mostAttempts(error: unknown): number {
+export function reportStall(operation: Operation): void {
+  operation.onRetry?.(`a request for ${placeOf(operation)} stalled`);
+}
+
+/** Waits for the next attempt after a failed one, or throws if there is to be none. */
+export async function waitOrGiveUp(operation: Operation, error: unknown, attempt: number): Promise<void> {
+  const { signal, onRetry } = operation;
+  if (signal?.aborted) throw abortError(signal);
+  if (error instanceof UntarError) throw error;
+  if (isTransient(error)) onRetry?.(s3Error(operation, error).message);
+  if (!isTransient(error) || attempt >= maxAttempts(error)) throw s3Error(operation, error, attempt);
+  await backOff(attempt, BACKOFF, signal);
+}
+
+function maxAttempts(error: unknown): number {
   const configured = Number(process.env.AWS_MAX_ATTEMPTS);
   if (configured >= 1) return configured;
   return isUnreachable(error) ? ATTEMPTS_IF_UNREACHABLE : ATTEMPTS;

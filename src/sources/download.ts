@@ -1,10 +1,11 @@
-// A download that outlives passing faults, and never joins the pieces of two different files.
+// A download that outlives transient faults, and never joins the pieces of two different files.
 import type { IncomingMessage } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
 import { abortError, UntarError, withCode } from '../report/errors.ts';
 import { formatBytes } from '../report/text.ts';
+import { backOff } from '../stream/backoff.ts';
 import type { Chunks } from '../stream/chunks.ts';
+import { watchChunks } from '../stream/stall.ts';
 import { exchange, HttpFailure, networkFailure, type Request, silence } from './http.ts';
 
 export interface DownloadOptions {
@@ -141,21 +142,12 @@ class Transfer {
     throw new HttpFailure('the server sent another part than was asked for', true);
   }
 
-  /** The clock runs only while the reader waits for the server, so a slow reader is never taken for a stall. */
   async *#body(response: IncomingMessage): AsyncGenerator<Buffer> {
     const { stallMs } = this.#request;
-    const watch = () => setTimeout(() => response.destroy(silence(stallMs)), stallMs);
-    let timer = watch();
     try {
-      for await (const chunk of response) {
-        clearTimeout(timer);
-        yield chunk;
-        timer = watch();
-      }
+      yield* watchChunks<Buffer>(response, stallMs, () => response.destroy(silence(stallMs)));
     } catch (error) {
       throw this.#cut(error);
-    } finally {
-      clearTimeout(timer);
     }
   }
 
@@ -197,7 +189,6 @@ class Transfer {
       const tries = this.#failures > 1 ? ` (tried ${this.#failures} times)` : '';
       throw new UntarError('source-failed', `cannot download: ${message}${wait}${tries}`, { transient });
     }
-    const waitMs = Math.max(retryAfterMs, this.#retryMs * 2 ** (this.#failures - 1));
-    await sleep(waitMs, undefined, { signal }).catch(() => Promise.reject(abortError(signal)));
+    await backOff(this.#failures, { firstMs: this.#retryMs, minMs: retryAfterMs }, signal);
   }
 }

@@ -13,6 +13,7 @@ import { HttpProxyAgent } from 'http-proxy-agent';
 import { HttpsProxyAgent } from 'https-proxy-agent';
 import { errnoOf, messageOf } from '../report/errors.ts';
 import { printable } from '../report/text.ts';
+import { watchStall } from '../stream/stall.ts';
 import { proxyFor } from './proxy.ts';
 
 export interface Request {
@@ -39,7 +40,7 @@ export class HttpFailure extends Error {
 
 const MAX_REDIRECTS = 20;
 const REDIRECTS = [301, 302, 303, 307, 308];
-const PASSING_STATUSES = [408, 425, 429, 500, 502, 503, 504];
+const TRANSIENT_STATUSES = [408, 425, 429, 500, 502, 503, 504];
 const CERTIFICATE_FAULT = /CERT|UNABLE_TO_VERIFY/;
 
 /** Resolves to a 200 or 206 response, with the address that gave it. */
@@ -90,7 +91,7 @@ function refusal({ statusCode = 0, headers }: IncomingMessage, who: string, auth
   const after = headers['retry-after'] ?? '';
   const retryAfterMs = /^\d+$/.test(after) ? Number(after) * 1000 : Date.parse(after) - Date.now() || 0;
   const status = `${statusCode} ${STATUS_CODES[statusCode] ?? ''}`.trim();
-  return new HttpFailure(`${who} answered ${status}${hint}`, PASSING_STATUSES.includes(statusCode), retryAfterMs);
+  return new HttpFailure(`${who} answered ${status}${hint}`, TRANSIENT_STATUSES.includes(statusCode), retryAfterMs);
 }
 
 async function send(url: URL, request: Request, authorization: string | undefined): Promise<IncomingMessage> {
@@ -101,20 +102,18 @@ async function send(url: URL, request: Request, authorization: string | undefine
   const stalled = new AbortController();
   const either = AbortSignal.any([signal, stalled.signal]);
   const agent = proxy ? proxyAgent(url, proxy, either) : false;
-  const timer = setTimeout(() => stalled.abort(), stallMs);
   try {
-    return await new Promise((resolve, reject) => {
+    const answer = new Promise<IncomingMessage>((resolve, reject) => {
       const options = { method, agent, auth: null, signal: either };
       const all = authorization ? { ...headers, authorization } : headers;
       (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, { ...options, headers: all }, resolve)
         .on('error', reject)
         .end();
     });
+    return await watchStall(answer, stallMs, () => stalled.abort());
   } catch (error) {
     const cause = stalled.signal.aborted ? silence(stallMs) : error;
     throw networkFailure(cause, `cannot reach ${url.origin}${proxy ? ' through the proxy' : ''}`);
-  } finally {
-    clearTimeout(timer);
   }
 }
 

@@ -1,15 +1,15 @@
 import type { Readable } from 'node:stream';
 import { GetObjectCommand, type GetObjectCommandOutput } from '@aws-sdk/client-s3';
-import { s3Client } from '../s3/client.ts';
 import { s3Error, statusOf } from '../s3/faults.ts';
-import { about, addressOf, type S3Object, unquoted } from '../s3/object.ts';
-import { backOff, s3Request } from '../s3/request.ts';
+import { addressOf, readOf, type S3Object, unquoted } from '../s3/object.ts';
+import { type Operation, type RetryOptions, reportStall, s3Send, waitOrGiveUp } from '../s3/request.ts';
+import { watchChunks } from '../stream/stall.ts';
 import type { ByteSource } from './source.ts';
 
 /** An archive in S3. Every reading gets the bytes that the first one found, or fails. */
-export function s3Source(object: S3Object): ByteSource {
+export function s3Source(object: S3Object, retryOptions: RetryOptions = {}): ByteSource {
   const { bucket, key } = object;
-  const pinned = new PinnedObject(object);
+  const pinned = new PinnedObject(object, retryOptions);
   return {
     label: `s3://${bucket}/${key}`,
     fileName: key.slice(key.lastIndexOf('/') + 1),
@@ -24,10 +24,16 @@ export function s3Source(object: S3Object): ByteSource {
 
 class PinnedObject {
   object: S3Object;
+  readonly #retryOptions: RetryOptions;
   #versionSeen: string | undefined;
 
-  constructor(object: S3Object) {
+  constructor(object: S3Object, retryOptions: RetryOptions) {
     this.object = object;
+    this.#retryOptions = retryOptions;
+  }
+
+  operation(signal: AbortSignal): Operation {
+    return { ...readOf(this.object, signal), ...this.#retryOptions };
   }
 
   async get(offset: number, signal: AbortSignal): Promise<GetObjectCommandOutput> {
@@ -44,9 +50,7 @@ class PinnedObject {
 
   async #request(offset: number, signal: AbortSignal): Promise<GetObjectCommandOutput> {
     const input = { ...addressOf(this.object), Range: offset > 0 ? `bytes=${offset}-` : undefined };
-    const response = await s3Request(about(this.object, signal), (abortSignal) =>
-      s3Client().send(new GetObjectCommand(input), { abortSignal }),
-    );
+    const response = await s3Send(this.operation(signal), new GetObjectCommand(input));
     const body = response.Body as Readable;
     // A fault before the first read must not end the process. Reading reports it.
     body.on('error', () => {});
@@ -56,7 +60,7 @@ class PinnedObject {
     if (!isSame || (offset > 0 && !response.ContentRange?.startsWith(`bytes ${offset}-`))) {
       body.destroy();
       const problem = isSame ? 'the store ignored the range asked for' : 'the object was replaced while it was in use';
-      throw s3Error(about(this.object, signal), new Error(problem));
+      throw s3Error(this.operation(signal), new Error(problem));
     }
     this.object = { ...this.object, etag };
     this.#versionSeen = response.VersionId;
@@ -68,8 +72,10 @@ async function* download(pinned: PinnedObject, first: GetObjectCommandOutput, si
   let offset = 0;
   let failures = 0;
   for (let response = first; ; response = await pinned.get(offset, signal)) {
+    const operation = pinned.operation(signal);
+    const body = response.Body as AsyncIterable<Buffer>;
     try {
-      for await (const chunk of response.Body as AsyncIterable<Buffer>) {
+      for await (const chunk of watchChunks(body, operation.stallMs ?? Infinity, () => reportStall(operation))) {
         offset += chunk.length;
         failures = 0;
         yield chunk;
@@ -78,7 +84,7 @@ async function* download(pinned: PinnedObject, first: GetObjectCommandOutput, si
       throw Object.assign(new Error('the download ended early'), { code: 'ECONNRESET' });
     } catch (error) {
       if (offset === first.ContentLength) return;
-      await backOff(about(pinned.object, signal), error, ++failures);
+      await waitOrGiveUp(operation, error, ++failures);
     }
   }
 }

@@ -1,7 +1,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { UntarError } from '../../report/errors.ts';
 
-/** How far a paused run came. Plain JSON, of no meaning outside this folder. */
+/** How far a paused run came. Stored as JSON, so its fields keep their names. It has no meaning outside this folder. */
 export interface Checkpoint {
   /** Marks the objects of this run, across its invocations. */
   run: string;
@@ -13,13 +13,14 @@ export interface Checkpoint {
   uploads: OpenUpload[];
   /** How many objects `prune` has deleted. */
   pruned: number;
-  /** By S3's clock, in milliseconds: objects older than this were there before the run. */
+  /** The cutoff by S3's clock, in milliseconds: objects older than this were there before the run. */
   horizon?: number | undefined;
   /** Under an archival storage class, the sizes of the files that links copy. Absent if not known. */
   linkedSizes?: number[] | undefined;
 }
 
 export interface OpenUpload {
+  /** The sequence number of its write. */
   call: number;
   bucket: string;
   key: string;
@@ -39,13 +40,13 @@ function measure({ calls = 0, unfinished = [], uploads = [], pruned = 0 }: Parti
   return { writes: calls - unfinished.length, parts, pruned };
 }
 
-/** Numbers the write calls, and knows which are done, in this invocation or an earlier one. */
-export class Journal {
+/** Numbers the writes, and knows which are done, in this invocation or an earlier one. */
+export class Progress {
   readonly run: string;
   readonly #earlier: Checkpoint | undefined;
   readonly #unfinished: Set<number>;
   readonly #digest = createHash('sha256');
-  #calls = 0;
+  #count = 0;
 
   constructor(earlier: Checkpoint | undefined) {
     this.run = earlier?.run ?? randomUUID();
@@ -53,28 +54,28 @@ export class Journal {
     this.#unfinished = new Set(earlier?.unfinished);
   }
 
-  /** The number of the next call, or undefined if it is done already. */
+  /** The number of the next write, or undefined if it is done already. */
   begin(description: string): number | undefined {
-    const call = this.#calls++;
+    const sequence = this.#count++;
     this.#digest.update(`${description}\0`);
     const { calls = 0, digest } = this.#earlier ?? {};
-    if (this.#calls === calls && this.#digestSoFar() !== digest) throw diverged();
-    if (call >= calls) this.#unfinished.add(call);
-    return this.#unfinished.has(call) ? call : undefined;
+    if (this.#count === calls && this.#digestSoFar() !== digest) throw diverged();
+    if (sequence >= calls) this.#unfinished.add(sequence);
+    return this.#unfinished.has(sequence) ? sequence : undefined;
   }
 
-  finish(call: number): void {
-    this.#unfinished.delete(call);
+  finish(sequence: number): void {
+    this.#unfinished.delete(sequence);
   }
 
   /** To be called after the last write. */
   close(): void {
-    if (this.#calls < (this.#earlier?.calls ?? 0)) throw diverged();
+    if (this.#count < (this.#earlier?.calls ?? 0)) throw diverged();
   }
 
   snapshot(): Pick<Checkpoint, 'run' | 'calls' | 'unfinished' | 'digest'> {
-    const isBehind = this.#earlier && this.#earlier.calls > this.#calls;
-    const { calls, digest } = (isBehind && this.#earlier) || { calls: this.#calls, digest: this.#digestSoFar() };
+    const isBehind = this.#earlier && this.#earlier.calls > this.#count;
+    const { calls, digest } = (isBehind && this.#earlier) || { calls: this.#count, digest: this.#digestSoFar() };
     return { run: this.run, calls, unfinished: [...this.#unfinished], digest };
   }
 

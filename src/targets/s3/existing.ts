@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { listPage } from './listing.ts';
-import { headObject } from './objects.ts';
-import type { Traffic } from './traffic.ts';
+import { listPage } from '../../s3/listing.ts';
+import type { BucketClient } from './bucket-client.ts';
 
 const MAX_KEYS_HELD = 2_000_000;
 // S3 keeps times to the second.
@@ -13,27 +12,27 @@ const TICK_MS = 1000;
  */
 export class Existing {
   /** Objects older than this were there before. 0 if there were none. */
-  horizon: number | undefined;
-  readonly #traffic: Traffic;
+  cutoff: number | undefined;
+  readonly #client: BucketClient;
   readonly #prefix: string;
   readonly #keys = new Set<string>();
   #token: string | undefined;
   #isComplete: boolean;
   #writableAt = 0;
 
-  constructor(traffic: Traffic, prefix: string, horizon: number | undefined) {
-    this.#traffic = traffic;
+  constructor(client: BucketClient, prefix: string, cutoff: number | undefined) {
+    this.#client = client;
     this.#prefix = prefix;
-    this.horizon = horizon;
-    this.#isComplete = horizon === 0;
+    this.cutoff = cutoff;
+    this.#isComplete = cutoff === 0;
   }
 
   holds(key: string): boolean | Promise<boolean> {
     return this.#keys.has(key) || (!this.#isComplete && this.#find(key));
   }
 
-  /** Waits until whatever is written will be younger than the horizon. */
-  async passHorizon(): Promise<void> {
+  /** Waits until whatever is written will be younger than the cutoff. */
+  async waitForCutoff(): Promise<void> {
     const wait = this.#writableAt - performance.now();
     if (wait > 0) await sleep(wait);
   }
@@ -43,17 +42,21 @@ export class Existing {
   async #find(key: string): Promise<boolean> {
     if (this.#keys.size < MAX_KEYS_HELD) await this.#listMore();
     if (this.#keys.has(key) || this.#isComplete) return this.#keys.has(key);
-    const modified = (await headObject(this.#traffic, key))?.LastModified;
-    return modified !== undefined && modified.getTime() < (this.horizon ?? 0);
+    const modified = (await this.#client.head(key))?.lastModified;
+    return modified !== undefined && modified.getTime() < (this.cutoff ?? 0);
   }
 
   async #listMore(): Promise<void> {
-    const { objects, next, date } = await listPage(this.#traffic, this.#prefix, this.#token);
-    if (this.horizon === undefined) {
-      this.horizon = objects.length === 0 && !next ? 0 : date + TICK_MS;
-      if (this.horizon > 0) this.#writableAt = performance.now() + TICK_MS;
+    const { objects, next, date } = await listPage(
+      { bucket: this.#client.bucket, key: this.#prefix },
+      this.#token,
+      this.#client.options,
+    );
+    if (this.cutoff === undefined) {
+      this.cutoff = objects.length === 0 && !next ? 0 : date + TICK_MS;
+      if (this.cutoff > 0) this.#writableAt = performance.now() + TICK_MS;
     }
-    for (const { key, modified } of objects) if (modified < this.horizon) this.#keys.add(key);
+    for (const { key, modified } of objects) if (modified < this.cutoff) this.#keys.add(key);
     this.#token = next;
     this.#isComplete = !next;
   }

@@ -3,9 +3,10 @@ import mime from 'mime';
 import type { Entry } from '../../entry/entry.ts';
 import type { S3Address } from '../../options/location.ts';
 import type { Settings } from '../../options/options.ts';
+import { encryptionOf } from '../../s3/object.ts';
 
 /** What an object is made with, whether by one request, in parts or as a copy. */
-export interface Headers {
+export interface ObjectHeaders {
   Bucket: string;
   Key: string;
   ContentType: string;
@@ -25,7 +26,7 @@ const TYPES_THAT_MIME_LACKS: Record<string, string> = {
   parquet: 'application/vnd.apache.parquet',
 };
 
-export function headersOf({ bucket, key }: S3Address, { mode, mtime }: FileFacts, settings: Settings): Headers {
+export function headersOf({ bucket, key }: S3Address, { mode, mtime }: FileFacts, settings: Settings): ObjectHeaders {
   const tags = Object.entries(settings.tags ?? {}).map((pair) => pair.map(encodeURIComponent).join('='));
   return {
     Bucket: bucket,
@@ -34,8 +35,7 @@ export function headersOf({ bucket, key }: S3Address, { mode, mtime }: FileFacts
     Metadata: { 'file-permissions': (mode & 0o777).toString(8).padStart(4, '0'), 'file-mtime': `${mtime.getTime()}` },
     CacheControl: settings.cacheControl,
     StorageClass: settings.storageClass,
-    ServerSideEncryption: settings.kmsKeyId === undefined ? undefined : 'aws:kms',
-    SSEKMSKeyId: settings.kmsKeyId,
+    ...encryptionOf(settings),
     Tagging: tags.join('&') || undefined,
   };
 }
@@ -47,6 +47,6 @@ function contentTypeOf(key: string): string {
 }
 
 /** The permissions that making this object takes, for messages. */
-export function writeAction(headers: Headers, ...others: string[]): string {
+export function writeAction(headers: ObjectHeaders, ...others: string[]): string {
   return ['s3:PutObject', ...(headers.Tagging ? ['s3:PutObjectTagging'] : []), ...others].join(' and ');
 }

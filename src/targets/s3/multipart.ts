@@ -10,11 +10,12 @@ import {
 } from '@aws-sdk/client-s3';
 import { s3Client } from '../../s3/client.ts';
 import { faultOf, statusOf } from '../../s3/faults.ts';
-import { s3Request } from '../../s3/request.ts';
+import { unquoted } from '../../s3/object.ts';
+import { type Operation, s3Request, s3Send } from '../../s3/request.ts';
+import type { BucketClient } from './bucket-client.ts';
 import { diverged, type OpenUpload } from './checkpoint.ts';
-import { type Headers, writeAction } from './headers.ts';
-import { copySource, headObject, type IfNoneMatch } from './objects.ts';
-import type { Traffic } from './traffic.ts';
+import { type ObjectHeaders, writeAction } from './headers.ts';
+import { copySource, type IfNoneMatch } from './objects.ts';
 
 const MIB = 1024 * 1024;
 const MAX_PARTS = 10_000;
@@ -49,19 +50,19 @@ export function partsOf(size: number, partSize: number): Part[] {
   });
 }
 
-/** One multipart upload. It is listed in `open`, under its call's number, for as long as S3 holds it open. */
+/** One multipart upload. It is listed in `open`, under its write's sequence number, for as long as S3 holds it open. */
 export class Multipart {
-  readonly #traffic: Traffic;
-  readonly #headers: Headers;
+  readonly #client: BucketClient;
+  readonly #headers: ObjectHeaders;
   readonly #open: Map<number, OpenUpload>;
   readonly #state: OpenUpload;
-  #mayHaveTwins = false;
+  #mayHaveDuplicates = false;
 
-  constructor(traffic: Traffic, headers: Headers, call: number, open: Map<number, OpenUpload>) {
-    this.#traffic = traffic;
+  constructor(client: BucketClient, headers: ObjectHeaders, sequence: number, open: Map<number, OpenUpload>) {
+    this.#client = client;
     this.#headers = headers;
     this.#open = open;
-    this.#state = open.get(call) ?? { call, bucket: headers.Bucket, key: headers.Key, id: '', parts: [] };
+    this.#state = open.get(sequence) ?? { call: sequence, bucket: headers.Bucket, key: headers.Key, id: '', parts: [] };
     if (this.#state.key !== headers.Key) throw diverged();
   }
 
@@ -71,8 +72,8 @@ export class Multipart {
     const wantsChecksum = (await s3Client().config.requestChecksumCalculation()) === 'WHEN_SUPPORTED';
     const input = { ...this.#headers, ChecksumAlgorithm: wantsChecksum ? ('CRC32' as const) : undefined };
     let attempts = 0;
-    const { UploadId = '' } = await this.#request((abortSignal) => {
-      this.#mayHaveTwins = ++attempts > 1;
+    const { UploadId = '' } = await s3Request(this.#operation(), (abortSignal) => {
+      this.#mayHaveDuplicates = ++attempts > 1;
       return s3Client().send(new CreateMultipartUploadCommand(input), { abortSignal });
     });
     Object.assign(this.#state, { id: UploadId, parts: Array(partCount).fill('') });
@@ -108,7 +109,7 @@ export class Multipart {
       CopySource: copySource(this.#state.bucket, from),
       CopySourceRange: `bytes=${start}-${start + length - 1}`,
     });
-    const copied = await this.#request((abortSignal) => s3Client().send(command, { abortSignal }), 's3:GetObject');
+    const copied = await s3Send(this.#operation('s3:GetObject'), command);
     this.#record(index, copied.CopyPartResult ?? {});
   }
 
@@ -119,7 +120,7 @@ export class Multipart {
     });
     const command = new CompleteMultipartUploadCommand({ ...this.#address(), MultipartUpload: { Parts }, IfNoneMatch });
     try {
-      await this.#request((abortSignal) => s3Client().send(command, { abortSignal }));
+      await s3Send(this.#operation(), command);
     } catch (error) {
       // If the answer to an attempt that worked was lost, the next one finds the upload gone.
       if (faultOf(error).name !== 'NoSuchUpload' || !(await this.#isInPlace())) throw error;
@@ -140,11 +141,10 @@ export class Multipart {
    */
   async sweep(isOursAlone: boolean): Promise<void> {
     const { bucket, key, id } = this.#state;
-    const before = isOursAlone || this.#mayHaveTwins ? Number.POSITIVE_INFINITY : Date.now() - DAY_MS;
+    const before = isOursAlone || this.#mayHaveDuplicates ? Number.POSITIVE_INFINITY : Date.now() - DAY_MS;
     try {
-      const { Uploads = [] } = await this.#traffic.request('s3:ListBucketMultipartUploads', key, (abortSignal) =>
-        s3Client().send(new ListMultipartUploadsCommand({ Bucket: bucket, Prefix: key }), { abortSignal }),
-      );
+      const command = new ListMultipartUploadsCommand({ Bucket: bucket, Prefix: key });
+      const { Uploads = [] } = await s3Send(this.#client.operation('s3:ListBucketMultipartUploads', key), command);
       for (const { Key, UploadId = id, Initiated } of Uploads) {
         if (Key === key && UploadId !== id && Number(Initiated) < before)
           await abortUpload({ bucket, key, id: UploadId });
@@ -155,8 +155,8 @@ export class Multipart {
   async #isInPlace(): Promise<boolean> {
     const { parts, key } = this.#state;
     const digests = Buffer.concat(parts.map((part) => Buffer.from(part.slice(0, 32), 'hex')));
-    const etag = `"${createHash('md5').update(digests).digest('hex')}-${parts.length}"`;
-    return (await headObject(this.#traffic, key))?.ETag === etag;
+    const etag = `${createHash('md5').update(digests).digest('hex')}-${parts.length}`;
+    return (await this.#client.head(key))?.etag === etag;
   }
 
   async #send(index: number, Body: Buffer) {
@@ -170,19 +170,19 @@ export class Multipart {
       },
       { step: 'build' },
     );
-    return this.#request((abortSignal) => s3Client().send(command, { abortSignal }));
+    return s3Send(this.#operation(), command);
   }
 
   #record(index: number, part: { ETag?: string | undefined; ChecksumCRC32?: string | undefined }): void {
-    this.#state.parts[index] = [part.ETag?.replaceAll('"', ''), part.ChecksumCRC32].filter(Boolean).join(' ');
+    this.#state.parts[index] = [unquoted(part.ETag ?? ''), part.ChecksumCRC32].filter(Boolean).join(' ');
   }
 
   #address() {
     return { Bucket: this.#state.bucket, Key: this.#state.key, UploadId: this.#state.id };
   }
 
-  #request<T>(send: (abortSignal: AbortSignal) => Promise<T>, ...otherActions: string[]): Promise<T> {
-    return this.#traffic.request(writeAction(this.#headers, ...otherActions), this.#state.key, send);
+  #operation(...otherActions: string[]): Operation {
+    return this.#client.operation(writeAction(this.#headers, ...otherActions), this.#state.key);
   }
 }
 
@@ -191,10 +191,7 @@ export async function abortUpload({ bucket, key, id }: Pick<OpenUpload, 'bucket'
   const signal = AbortSignal.timeout(ABORT_TIMEOUT_MS);
   const command = new AbortMultipartUploadCommand({ Bucket: bucket, Key: key, UploadId: id });
   try {
-    await s3Request(
-      { action: 's3:AbortMultipartUpload', bucket, key, code: 'destination-failed', signal },
-      (abortSignal) => s3Client().send(command, { abortSignal }),
-    );
+    await s3Send({ action: 's3:AbortMultipartUpload', bucket, key, code: 'destination-failed', signal }, command);
   } catch (error) {
     if (statusOf(error) !== 404) throw error;
   }

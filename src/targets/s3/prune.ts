@@ -4,9 +4,10 @@ import type { Settings } from '../../options/options.ts';
 import { UntarError } from '../../report/errors.ts';
 import { s3Client } from '../../s3/client.ts';
 import { isTransient, s3Error } from '../../s3/faults.ts';
-import { listPage } from './listing.ts';
+import { listPage } from '../../s3/listing.ts';
+import { s3Request } from '../../s3/request.ts';
+import type { BucketClient } from './bucket-client.ts';
 import { deleteObject } from './objects.ts';
-import type { Traffic } from './traffic.ts';
 
 // DeleteObjects names its keys in XML, which has no way to say these.
 // biome-ignore lint/suspicious/noControlCharactersInRegex: finding them is the point
@@ -25,19 +26,19 @@ export function checkGivesFiles(tree: PathTree, { stripComponents }: Settings): 
 }
 
 /** Yields, a page at a time, the keys under a prefix that `keeps` does not claim. */
-export async function* staleKeys(traffic: Traffic, prefix: string, keeps: (key: string) => boolean) {
+export async function* staleKeys(client: BucketClient, prefix: string, keeps: (key: string) => boolean) {
   let token: string | undefined;
   do {
-    const page = await listPage(traffic, prefix, token);
+    const page = await listPage({ bucket: client.bucket, key: prefix }, token, client.options);
     yield page.objects.map(({ key }) => key).filter((key) => key.startsWith(prefix) && !keeps(key));
     token = page.next;
   } while (token);
 }
 
-export async function deleteKeys(traffic: Traffic, prefix: string, keys: string[]): Promise<void> {
+export async function deleteKeys(client: BucketClient, prefix: string, keys: string[]): Promise<void> {
   const plain = keys.filter((key) => !NOT_XML.test(key));
-  if (plain.length > 0) await deleteBatch(traffic, prefix, plain);
-  await Promise.all(keys.filter((key) => NOT_XML.test(key)).map((key) => deleteObject(traffic, key)));
+  if (plain.length > 0) await deleteBatch(client, prefix, plain);
+  await Promise.all(keys.filter((key) => NOT_XML.test(key)).map((key) => deleteObject(client, key)));
 }
 
 /** Whether one of these prefixes, each of which ends in a slash, holds the key. */
@@ -48,11 +49,11 @@ export function liesUnder(prefixes: Set<string>, key: string): boolean {
   return false;
 }
 
-async function deleteBatch(traffic: Traffic, prefix: string, keys: string[]): Promise<void> {
-  const { bucket } = traffic;
+async function deleteBatch(client: BucketClient, prefix: string, keys: string[]): Promise<void> {
+  const { bucket } = client;
   const action = 's3:DeleteObject';
   let left = keys.map((Key) => ({ Key }));
-  await traffic.request(action, prefix, async (abortSignal) => {
+  await s3Request(client.operation(action, prefix), async (abortSignal) => {
     const command = new DeleteObjectsCommand({ Bucket: bucket, Delete: { Objects: left, Quiet: true } });
     // The failures of single keys come inside a 200.
     const { Errors = [] } = await s3Client().send(command, { abortSignal });
@@ -60,8 +61,8 @@ async function deleteBatch(traffic: Traffic, prefix: string, keys: string[]): Pr
       const $metadata = { httpStatusCode: { AccessDenied: 403, ServiceUnavailable: 503 }[Code] };
       return Object.assign(new Error(Message), { name: Code, Key, $metadata });
     });
-    const lasting = faults.find((fault) => !isTransient(fault));
-    if (lasting) throw s3Error({ action, bucket, key: lasting.Key, code: 'destination-failed' }, lasting);
+    const permanent = faults.find((fault) => !isTransient(fault));
+    if (permanent) throw s3Error({ action, bucket, key: permanent.Key, code: 'destination-failed' }, permanent);
     left = faults.map(({ Key }) => ({ Key }));
     if (faults[0]) throw faults[0];
   });

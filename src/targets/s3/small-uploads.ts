@@ -4,9 +4,10 @@ import { crc32 } from 'node:zlib';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { hasTarballEnding } from '../../options/location.ts';
 import { s3Client } from '../../s3/client.ts';
-import { type Headers, writeAction } from './headers.ts';
+import { s3Request } from '../../s3/request.ts';
+import type { BucketClient } from './bucket-client.ts';
+import { type ObjectHeaders, writeAction } from './headers.ts';
 import type { IfNoneMatch } from './objects.ts';
-import type { Traffic } from './traffic.ts';
 
 type Config = ReturnType<typeof s3Client>['config'];
 type Signer = Awaited<ReturnType<Config['signer']>>;
@@ -29,15 +30,15 @@ const PER_OBJECT =
  * is sent again the SDK's way, which knows about redirects, clocks and error documents.
  */
 export class SmallUploads {
-  readonly #traffic: Traffic;
+  readonly #client: BucketClient;
   #pattern: Pattern | undefined;
 
-  constructor(traffic: Traffic) {
-    this.#traffic = traffic;
+  constructor(client: BucketClient) {
+    this.#client = client;
   }
 
-  put(headers: Headers, body: Buffer, condition: IfNoneMatch): Promise<void> {
-    return this.#traffic.request(writeAction(headers), headers.Key, async (abortSignal) => {
+  put(headers: ObjectHeaders, body: Buffer, condition: IfNoneMatch): Promise<void> {
+    return s3Request(this.#client.operation(writeAction(headers), headers.Key), async (abortSignal) => {
       // The Lambda marks objects that could trigger it, and does so in the SDK's middleware.
       const pattern = hasTarballEnding(headers.Key) ? undefined : this.#pattern;
       if (pattern && (await send(pattern, requestOf(pattern, headers, body, condition), abortSignal))) return;
@@ -70,7 +71,12 @@ async function patternOf(sent: Request, key: string): Promise<Pattern | undefine
   };
 }
 
-function requestOf({ request, hasChecksum }: Pattern, object: Headers, body: Buffer, condition: IfNoneMatch): Request {
+function requestOf(
+  { request, hasChecksum }: Pattern,
+  object: ObjectHeaders,
+  body: Buffer,
+  condition: IfNoneMatch,
+): Request {
   const headers: Request['headers'] = { ...request.headers };
   headers['content-type'] = object.ContentType;
   headers['content-length'] = `${body.length}`;

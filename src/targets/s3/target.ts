@@ -5,16 +5,17 @@ import { parseS3, type S3Address } from '../../options/location.ts';
 import type { Settings } from '../../options/options.ts';
 import { abortError, entryError, messageOf, UntarError, withCode } from '../../report/errors.ts';
 import { count, formatBytes, formatNumber, quote } from '../../report/text.ts';
-import type { Target } from '../target.ts';
-import { type Checkpoint, Journal, type OpenUpload } from './checkpoint.ts';
+import type { RetryOptions } from '../../s3/request.ts';
+import type { Target, TargetOptions } from '../target.ts';
+import { BucketClient } from './bucket-client.ts';
+import { type Checkpoint, type OpenUpload, Progress } from './checkpoint.ts';
 import { ColdStorage } from './cold-storage.ts';
 import { Existing } from './existing.ts';
 import { type FileFacts, headersOf } from './headers.ts';
 import { abortUpload } from './multipart.ts';
 import { Ownership, type Write } from './ownership.ts';
 import { checkGivesFiles, deleteKeys, liesUnder, staleKeys } from './prune.ts';
-import { Traffic } from './traffic.ts';
-import { Writer } from './writer.ts';
+import { Uploader } from './uploader.ts';
 
 export { type Checkpoint, progressed } from './checkpoint.ts';
 
@@ -27,10 +28,9 @@ export interface S3Target extends Target {
   pause(): Promise<Checkpoint>;
 }
 
-export interface S3Context {
-  signal: AbortSignal;
-  /** Objects that must be neither overwritten nor pruned. */
-  protectedObjects?: S3Address[] | undefined;
+export interface S3TargetOptions extends TargetOptions, RetryOptions {
+  /** Further metadata for the object at this address. */
+  metadata?: ((address: S3Address) => Record<string, string> | undefined) | undefined;
   /** Key prefixes that `prune` must leave. Asked just before it begins, so that the answer is fresh. */
   protectedPrefixes?: (() => Promise<string[]>) | undefined;
   resume?: Checkpoint | undefined;
@@ -41,8 +41,8 @@ export interface S3Context {
   beforeFirstWrite?: ((start: Checkpoint) => Promise<void>) | undefined;
 }
 
-export function s3Target(destination: string, settings: Settings, context: S3Context): S3Target {
-  return new Prefix(destination, settings, context);
+export function s3Target(destination: string, settings: Settings, options: S3TargetOptions): S3Target {
+  return new PrefixTarget(destination, settings, options);
 }
 
 /** Aborts the uploads that a paused run left open, when it will not be continued. */
@@ -50,55 +50,55 @@ export async function abandon(checkpoint: Checkpoint): Promise<void> {
   await Promise.all(checkpoint.uploads.map(abortUpload));
 }
 
-class Prefix implements S3Target {
+class PrefixTarget implements S3Target {
   readonly platform = 'linux';
   readonly atomic = false;
 
   readonly #bucket: string;
   readonly #prefix: string;
   readonly #settings: Settings;
-  readonly #context: S3Context;
+  readonly #options: S3TargetOptions;
   readonly #protectedObjects: Set<string>;
   readonly #removed = new Set<string>();
   readonly #uploads: Map<number, OpenUpload>;
-  readonly #traffic: Traffic;
-  readonly #journal: Journal;
+  readonly #client: BucketClient;
+  readonly #progress: Progress;
   readonly #existing: Existing;
   readonly #ownership: Ownership;
   readonly #cold: ColdStorage;
-  readonly #writer: Writer;
+  readonly #uploader: Uploader;
   readonly #paused = new UntarError('aborted', 'stopped: paused, to be continued', { transient: true });
-  readonly #onAbort = () => this.#traffic.stop(abortError(this.#context.signal));
+  readonly #onAbort = () => this.#client.stop(abortError(this.#options.signal));
   #isOpen = false;
   #pruned: number;
 
-  constructor(destination: string, settings: Settings, context: S3Context) {
+  constructor(destination: string, settings: Settings, options: S3TargetOptions) {
     const { bucket, key } = parseS3(destination);
     if (settings.prune && /^\/*$/.test(key)) {
       const problem = `prune would empty the whole bucket ${quote(bucket)}: give the destination a prefix`;
       throw new UntarError('invalid-option', problem);
     }
-    const { resume, protectedObjects = [], signal } = context;
+    const { resume, protectedObjects = [], signal } = options;
     this.#bucket = bucket;
     this.#prefix = key === '' || key.endsWith('/') ? key : `${key}/`;
     this.#settings = settings;
-    this.#context = context;
+    this.#options = options;
     this.#protectedObjects = new Set(
       protectedObjects.filter((object) => object.bucket === bucket).map((object) => object.key),
     );
     this.#uploads = new Map(structuredClone(resume?.uploads)?.map((upload) => [upload.call, upload]));
     this.#pruned = resume?.pruned ?? 0;
 
-    const traffic = new Traffic(bucket, settings);
-    const journal = new Journal(resume);
-    const ownership = new Ownership(traffic, journal.run, settings.overwrite, Boolean(resume));
-    const isAlone = Boolean(resume || context.beforeFirstWrite);
-    this.#traffic = traffic;
-    this.#journal = journal;
+    const client = new BucketClient(bucket, settings, options);
+    const progress = new Progress(resume);
+    const ownership = new Ownership(client, progress.run, settings.overwrite, Boolean(resume));
+    const isAlone = Boolean(resume || options.beforeFirstWrite);
+    this.#client = client;
+    this.#progress = progress;
     this.#ownership = ownership;
-    this.#existing = new Existing(traffic, this.#prefix, resume?.horizon);
+    this.#existing = new Existing(client, this.#prefix, resume?.horizon);
     this.#cold = new ColdStorage(settings, resume);
-    this.#writer = new Writer({ traffic, journal, ownership, uploads: this.#uploads, isAlone });
+    this.#uploader = new Uploader({ client, progress, ownership, uploads: this.#uploads, isAlone });
     if (signal.aborted) this.#onAbort();
     signal.addEventListener('abort', this.#onAbort);
   }
@@ -134,7 +134,7 @@ class Prefix implements S3Target {
 
   holds(path: SafePath): boolean | Promise<boolean> {
     const answer = this.#existing.holds(this.#prefix + path);
-    return typeof answer === 'boolean' ? answer : this.#traffic.unlessStopped(answer);
+    return typeof answer === 'boolean' ? answer : this.#client.unlessStopped(answer);
   }
 
   // Keys do not conflict: "a" and "a/b" can both be objects.
@@ -142,25 +142,25 @@ class Prefix implements S3Target {
     this.#cold.sawWholeArchive();
     if (!this.#settings.prune) return;
     checkGivesFiles(tree, this.#settings);
-    if (this.#settings.dryRun) await this.#traffic.unlessStopped(this.#prune(tree));
+    if (this.#settings.dryRun) await this.#client.unlessStopped(this.#prune(tree));
   }
 
   directory(): void {
-    if (this.#traffic.stopped) throw this.#traffic.stopped;
+    if (this.#client.stopped) throw this.#client.stopped;
   }
 
   file(entry: CheckedEntry, replaces: boolean): void | Promise<void> {
     const isHeldBack = this.#cold.holdsBack(entry.path, entry);
-    return this.#call(`file ${entry.size} ${entry.path}`, (call) =>
-      this.#writer.file(this.#write(call, entry.path, entry, replaces, isHeldBack), entry),
+    return this.#start(`file ${entry.size} ${entry.path}`, (sequence) =>
+      this.#uploader.file(this.#describe(sequence, entry.path, entry, replaces, isHeldBack), entry),
     );
   }
 
   copy(entry: CheckedEntry, from: SafePath, replaces: boolean): void | Promise<void> {
     const isHeldBack = this.#cold.holdsBack(entry.path, entry);
-    return this.#call(`copy ${from} ${entry.path}`, async (call) => {
-      if (from === entry.path) return this.#journal.finish(call);
-      await this.#writer.copy(this.#write(call, entry.path, entry, replaces, isHeldBack), this.#prefix + from);
+    return this.#start(`copy ${from} ${entry.path}`, async (sequence) => {
+      if (from === entry.path) return this.#progress.finish(sequence);
+      await this.#uploader.copy(this.#describe(sequence, entry.path, entry, replaces, isHeldBack), this.#prefix + from);
     });
   }
 
@@ -175,12 +175,12 @@ class Prefix implements S3Target {
   remove(path: SafePath): void | Promise<void> {
     this.#cold.heldBack.delete(path);
     this.#removed.add(path);
-    return this.#call(`remove ${path}`, (call) => this.#writer.remove(call, this.#prefix + path));
+    return this.#start(`remove ${path}`, (sequence) => this.#uploader.remove(sequence, this.#prefix + path));
   }
 
   async commit(tree: PathTree): Promise<void> {
-    await this.#traffic.unlessStopped(this.#finish(tree));
-    this.#context.signal.removeEventListener('abort', this.#onAbort);
+    await this.#client.unlessStopped(this.#finish(tree));
+    this.#options.signal.removeEventListener('abort', this.#onAbort);
   }
 
   async pause(): Promise<Checkpoint> {
@@ -190,14 +190,14 @@ class Prefix implements S3Target {
 
   async discard(): Promise<string | undefined> {
     await this.#halt(new UntarError('aborted', 'stopped: the run failed'));
-    if (this.#traffic.stopped === this.#paused) return undefined;
+    if (this.#client.stopped === this.#paused) return undefined;
 
     const aborts = await Promise.allSettled([...this.#uploads.values()].map(abortUpload));
     this.#uploads.clear();
     const notes = aborts.flatMap((abort) =>
       abort.status === 'rejected' ? [`A multipart upload stays open (${messageOf(abort.reason)})`] : [],
     );
-    const { calls, unfinished } = this.#journal.snapshot();
+    const { calls, unfinished } = this.#progress.snapshot();
     if (calls > unfinished.length) {
       const place = quote(`s3://${this.#bucket}/${this.#prefix}`);
       notes.unshift(`What was already written stays under ${place} (${count(calls - unfinished.length, 'write')})`);
@@ -206,39 +206,41 @@ class Prefix implements S3Target {
   }
 
   /** Gives a write its number, and starts it unless an earlier invocation did it. */
-  async #call(description: string, start: (call: number) => Promise<void>): Promise<void> {
-    if (this.#traffic.stopped) throw this.#traffic.stopped;
-    const call = this.#journal.begin(description);
-    if (call === undefined) return;
-    if (!this.#isOpen) await this.#traffic.unlessStopped(this.#open());
-    await this.#traffic.unlessStopped(start(call));
+  async #start(description: string, send: (sequence: number) => Promise<void>): Promise<void> {
+    if (this.#client.stopped) throw this.#client.stopped;
+    const sequence = this.#progress.begin(description);
+    if (sequence === undefined) return;
+    if (!this.#isOpen) await this.#client.unlessStopped(this.#open());
+    await this.#client.unlessStopped(send(sequence));
   }
 
   async #open(): Promise<void> {
     this.#isOpen = true;
-    await this.#context.beforeFirstWrite?.(this.#checkpoint()).catch((error) => {
+    await this.#options.beforeFirstWrite?.(this.#checkpoint()).catch((error) => {
       throw withCode(error, 'destination-failed', 'cannot start writing');
     });
-    await this.#existing.passHorizon();
+    await this.#existing.waitForCutoff();
   }
 
-  #write(call: number, path: string, file: FileFacts, replaces: boolean, isHeldBack: boolean): Write {
-    const headers = headersOf({ bucket: this.#bucket, key: this.#prefix + path }, file, this.#settings);
+  #describe(sequence: number, path: string, file: FileFacts, replaces: boolean, isHeldBack: boolean): Write {
+    const address = { bucket: this.#bucket, key: this.#prefix + path };
+    const headers = headersOf(address, file, this.#settings);
+    Object.assign(headers.Metadata, this.#options.metadata?.(address));
     if (isHeldBack) headers.StorageClass = undefined;
-    const write = { call, path, size: file.size, headers, replaces: replaces || this.#removed.has(path) };
+    const write = { sequence, path, size: file.size, headers, replaces: replaces || this.#removed.has(path) };
     this.#ownership.mark(write);
     return write;
   }
 
   async #finish(tree: PathTree): Promise<void> {
     for (const [path, file] of this.#cold.heldBack) {
-      await this.#call(`archive ${path}`, (call) =>
-        this.#writer.copy(this.#write(call, path, file, true, false), this.#prefix + path),
+      await this.#start(`archive ${path}`, (sequence) =>
+        this.#uploader.copy(this.#describe(sequence, path, file, true, false), this.#prefix + path),
       );
     }
-    this.#journal.close();
-    await this.#writer.drain();
-    if (this.#traffic.stopped) throw this.#traffic.stopped;
+    this.#progress.close();
+    await this.#uploader.drain();
+    if (this.#client.stopped) throw this.#client.stopped;
     if (!this.#isOpen) await this.#open();
     if (!this.#settings.prune) return;
     checkGivesFiles(tree, this.#settings);
@@ -246,10 +248,10 @@ class Prefix implements S3Target {
   }
 
   async #prune(tree: PathTree): Promise<void> {
-    const spared = new Set(await this.#context.protectedPrefixes?.());
-    const keeps = (key: string) => this.#keeps(key, tree) || liesUnder(spared, key);
-    for await (const keys of staleKeys(this.#traffic, this.#prefix, keeps)) {
-      if (!this.#settings.dryRun) await deleteKeys(this.#traffic, this.#prefix, keys);
+    const prefixes = new Set(await this.#options.protectedPrefixes?.());
+    const keeps = (key: string) => this.#keeps(key, tree) || liesUnder(prefixes, key);
+    for await (const keys of staleKeys(this.#client, this.#prefix, keeps)) {
+      if (!this.#settings.dryRun) await deleteKeys(this.#client, this.#prefix, keys);
       this.#pruned += keys.length;
     }
   }
@@ -262,18 +264,18 @@ class Prefix implements S3Target {
   }
 
   async #halt(reason: UntarError): Promise<void> {
-    this.#context.signal.removeEventListener('abort', this.#onAbort);
-    this.#traffic.stop(reason);
-    await Promise.race([this.#writer.drain(), sleep(GRACE_MS, undefined, { ref: false })]);
-    this.#traffic.cut();
+    this.#options.signal.removeEventListener('abort', this.#onAbort);
+    this.#client.stop(reason);
+    await Promise.race([this.#uploader.drain(), sleep(GRACE_MS, undefined, { ref: false })]);
+    this.#client.cut();
   }
 
   #checkpoint(): Checkpoint {
     return {
-      ...this.#journal.snapshot(),
+      ...this.#progress.snapshot(),
       uploads: structuredClone([...this.#uploads.values()]),
       pruned: this.#pruned,
-      horizon: this.#existing.horizon,
+      horizon: this.#existing.cutoff,
       linkedSizes: this.#cold.linkedSizes,
     };
   }

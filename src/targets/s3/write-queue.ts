@@ -1,5 +1,5 @@
 /** A write in progress. It changes `key`, and reads `from` if it is a copy. */
-export interface Turn {
+export interface PendingWrite {
   readonly key: string;
   readonly from: string | undefined;
   /** Settles, never with an error, when every earlier write that touches the same keys is over. */
@@ -8,14 +8,14 @@ export interface Turn {
   end(): void;
 }
 
-/** Lets writes overlap, and keeps those that share a key in the order of their calls. */
+/** Lets writes overlap, and keeps those that share a key in the order in which they came. */
 export class WriteQueue {
   // The budget of bytes keeps this short enough to search.
-  readonly #turns = new Set<Turn>();
+  readonly #pending = new Set<PendingWrite>();
 
-  enter(key: string, from?: string): Turn {
+  enter(key: string, from?: string): PendingWrite {
     const earlier: Promise<void>[] = [];
-    for (const other of this.#turns) {
+    for (const other of this.#pending) {
       if (other.key === key || other.from === key || other.key === from) earlier.push(other.over);
     }
     let resolve = () => {};
@@ -23,15 +23,15 @@ export class WriteQueue {
       resolve = resolveOver;
     });
     const end = () => {
-      this.#turns.delete(turn);
+      this.#pending.delete(write);
       resolve();
     };
-    const turn = { key, from, ready: Promise.all(earlier), over, end };
-    this.#turns.add(turn);
-    return turn;
+    const write = { key, from, ready: Promise.all(earlier), over, end };
+    this.#pending.add(write);
+    return write;
   }
 
   async drain(): Promise<void> {
-    await Promise.all([...this.#turns].map((turn) => turn.over));
+    await Promise.all([...this.#pending].map((write) => write.over));
   }
 }
