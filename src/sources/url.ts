@@ -9,8 +9,11 @@ export interface UrlSource extends ByteSource {
   describe(signal: AbortSignal): Promise<Description>;
 }
 
-/** Finds an address that runs on into another, which a URL parser would take for more of its path. */
-export const FIRST_OF_SEVERAL = /^(.*?:\/\/.*?)[\s,;]+["']?[a-z][\w+.-]*:\/\//is;
+/**
+ * Finds an address that runs on into another, which a URL parser would take for more of its path. The lookarounds
+ * keep it linear: only the first `://` is tried, and each run of separators only from its start.
+ */
+export const FIRST_OF_SEVERAL = /^((?:(?!:\/\/).)*:\/\/.*?)(?<![\s,;])[\s,;]+["']?[a-z][\w+.-]*:\/\//is;
 
 /** An archive behind an HTTP(S) address. Node's HTTP and TLS modules load only when it is opened. */
 export function urlSource(url: string, options: DownloadOptions = {}): UrlSource {
@@ -28,7 +31,7 @@ export function urlSource(url: string, options: DownloadOptions = {}): UrlSource
   };
   return {
     label,
-    fileName: decoded(label.replace(/\/+$/, '').replace(/^.*\//, '')).replace(/^.*[\\/]/s, '') || 'archive',
+    fileName: decoded(label.split('/').findLast(Boolean) ?? '').replace(/^.*[\\/]/s, '') || 'archive',
     rereadable: false,
     open: (signal) => import('./download.ts').then(({ download }) => download(url, options, signal)).catch(failed),
     describe: (signal) => import('./download.ts').then(({ describe }) => describe(url, options, signal)).catch(failed),

@@ -270,3 +270,7 @@ describe('proxies', () => {
     expect(proxyFor(new URL('https://www.site.localhost/'), env)).toBe(expected);
   });
 });
+
+test.each([' ', ',', '/', '://', ' a', '@'])('labels an address with 200,000 of %j without backtracking', (piece) => {
+  expect(urlSource(`https://example.com/${piece.repeat(200_000)}/a.tgz`).fileName).toBe('a.tgz');
+});
