@@ -53,6 +53,16 @@ export function encryptionOf({ kmsKeyId }: Pick<Settings, 'kmsKeyId'>) {
   return { ServerSideEncryption: kmsKeyId === undefined ? undefined : ('aws:kms' as const), SSEKMSKeyId: kmsKeyId };
 }
 
+export function taggingOf({ tags = {} }: Pick<Settings, 'tags'>): string | undefined {
+  const pairs = Object.entries(tags).map((pair) => pair.map(encodeURIComponent).join('='));
+  return pairs.join('&') || undefined;
+}
+
+/** The permissions that making an object takes, for messages. */
+export function writeAction({ Tagging }: { Tagging: string | undefined }, ...others: string[]): string {
+  return ['s3:PutObject', ...(Tagging ? ['s3:PutObjectTagging'] : []), ...others].join(' and ');
+}
+
 /** Replies quote an ETag and events do not. Ceph takes only the bare one as the condition of a write. */
 export function unquoted(etag: string): string {
   return etag.replaceAll('"', '');

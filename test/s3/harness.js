@@ -3,12 +3,13 @@ import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { GetObjectCommand, HeadObjectCommand, ListObjectsV2Command, PutObjectCommand } from '@aws-sdk/client-s3';
 import { pack } from 'tar-stream';
-import { afterAll, beforeAll, beforeEach } from 'vitest';
+import { afterAll, afterEach, beforeAll, beforeEach, vi } from 'vitest';
 import { extract } from '../../src/index.ts';
 import { startProxy } from '../support/faulty-proxy.js';
 import { startS3 } from '../support/s3-server.js';
 
 export const MIB = 1024 * 1024;
+export const DENIED = { status: 403, code: 'AccessDenied' };
 export const MTIME = new Date('2024-05-06T07:08:09Z');
 /** Whether the store has versions, checks signatures and lists open uploads, none of which fauxqs does. */
 export const isRealStore = Boolean(process.env.TEST_S3_ENDPOINT);
@@ -26,6 +27,7 @@ export function useS3(env = {}) {
     s3.bucket = await s3.server.createBucket();
     s3.proxy.reset();
   });
+  afterEach(() => vi.unstubAllEnvs());
   afterAll(async () => {
     await s3.proxy.stop();
     await s3.server.stop();

@@ -1,22 +1,20 @@
 import { GetObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
-import { afterEach, expect, test, vi } from 'vitest';
-import { s3Client } from '../../src/s3/client.ts';
-import { s3Request } from '../../src/s3/request.ts';
+import { expect, test, vi } from 'vitest';
+import { s3Send } from '../../src/s3/request.ts';
 import { failure, manyFiles, treeOf, useS3 } from './harness.js';
 
 const s3 = useS3({ SAFE_UNTAR_S3_STALL_SECONDS: '0.5' });
-afterEach(() => vi.unstubAllEnvs());
 
-function put(signal) {
-  const about = { action: 's3:PutObject', bucket: s3.bucket, key: 'k', code: 'destination-failed', signal };
+function put(options) {
+  const operation = { action: 's3:PutObject', bucket: s3.bucket, key: 'k', code: 'destination-failed', ...options };
   const command = new PutObjectCommand({ Bucket: s3.bucket, Key: 'k', Body: 'content' });
-  return s3Request(about, (abortSignal) => s3Client().send(command, { abortSignal }));
+  return s3Send(operation, command);
 }
 
 function get(bucket = s3.bucket) {
-  const about = { action: 's3:GetObject', bucket, key: 'k', code: 'source-failed' };
+  const operation = { action: 's3:GetObject', bucket, key: 'k', code: 'source-failed' };
   const command = new GetObjectCommand({ Bucket: bucket, Key: 'k' });
-  return s3Request(about, (abortSignal) => s3Client().send(command, { abortSignal }));
+  return s3Send(operation, command);
 }
 
 test.each([
@@ -33,6 +31,13 @@ test.each([
   await put();
   expect(s3.sent('Put').length).toBeGreaterThan(1);
   expect(String(await s3.get('k'))).toBe('content');
+});
+
+test('tells onRetry of each transient failure and each stall', async () => {
+  const reasons = [];
+  s3.spoil('Put', { throttle: true }, { stall: 'request' });
+  await put({ onRetry: (reason) => reasons.push(reason), stallMs: 1000 });
+  expect(reasons.join('\n')).toMatch(/^cannot write.*SlowDown.*\na request for .* stalled\n.*no answer/);
 });
 
 test('gives up after AWS_MAX_ATTEMPTS, and calls the fault transient', async () => {
@@ -88,7 +93,7 @@ test.each([{ throttle: true }, { stall: 'request' }])('a signal ends the wait on
     setImmediate(() => controller.abort());
     return plan;
   };
-  expect((await failure(put(controller.signal))).code).toBe('aborted');
+  expect((await failure(put({ signal: controller.signal }))).code).toBe('aborted');
 });
 
 test("learns a bucket's region, and signs every later request for it", async () => {

@@ -1,14 +1,13 @@
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PutBucketVersioningCommand } from '@aws-sdk/client-s3';
-import { afterEach, expect, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { extract } from '../../src/index.ts';
 import { describeObject } from '../../src/s3/object.ts';
 import { s3Source } from '../../src/sources/s3.ts';
 import { failure, file, isRealStore, MIB, noise, shown, tarball, useS3 } from '../s3/harness.js';
 
 const s3 = useS3({ SAFE_UNTAR_S3_STALL_SECONDS: '1' });
-afterEach(() => vi.unstubAllEnvs());
 
 const content = noise(MIB);
 const sourceOf = (fields) => s3Source({ bucket: s3.bucket, key: 'a.tar', ...fields });
@@ -28,6 +27,14 @@ test('resumes by range after each cut and stall', async () => {
   const { headers } = s3.sent('Get').at(-1);
   expect(headers.range).toMatch(/^bytes=[1-9]\d*-$/);
   expect(headers['if-match']).toBe((await s3.head('a.tar')).ETag);
+});
+
+test('tells onRetry of a body that stalls', async () => {
+  await s3.put('a.tar', content);
+  s3.spoil('Get', { stall: 1000 });
+  const reasons = [];
+  await read(s3Source({ bucket: s3.bucket, key: 'a.tar' }, { onRetry: (text) => reasons.push(text), stallMs: 600 }));
+  expect(reasons).toContain(`a request for "${s3.url('a.tar')}" stalled`);
 });
 
 test('outlasts any number of cuts, as long as bytes arrive between them', async () => {

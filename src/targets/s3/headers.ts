@@ -3,7 +3,7 @@ import mime from 'mime';
 import type { Entry } from '../../entry/entry.ts';
 import type { S3Address } from '../../options/location.ts';
 import type { Settings } from '../../options/options.ts';
-import { encryptionOf } from '../../s3/object.ts';
+import { encryptionOf, taggingOf } from '../../s3/object.ts';
 
 /** What an object is made with, whether by one request, in parts or as a copy. */
 export interface ObjectHeaders {
@@ -27,7 +27,6 @@ const TYPES_THAT_MIME_LACKS: Record<string, string> = {
 };
 
 export function headersOf({ bucket, key }: S3Address, { mode, mtime }: FileFacts, settings: Settings): ObjectHeaders {
-  const tags = Object.entries(settings.tags ?? {}).map((pair) => pair.map(encodeURIComponent).join('='));
   return {
     Bucket: bucket,
     Key: key,
@@ -36,7 +35,7 @@ export function headersOf({ bucket, key }: S3Address, { mode, mtime }: FileFacts
     CacheControl: settings.cacheControl,
     StorageClass: settings.storageClass,
     ...encryptionOf(settings),
-    Tagging: tags.join('&') || undefined,
+    Tagging: taggingOf(settings),
   };
 }
 
@@ -44,9 +43,4 @@ function contentTypeOf(key: string): string {
   const ending = /[^/]\.([a-z0-9-]+)$/i.exec(key)?.[1]?.toLowerCase() ?? '';
   if (Object.hasOwn(TYPES_THAT_MIME_LACKS, ending)) return TYPES_THAT_MIME_LACKS[ending] as string;
   return mime.getType(ending) ?? 'application/octet-stream';
-}
-
-/** The permissions that making this object takes, for messages. */
-export function writeAction(headers: ObjectHeaders, ...others: string[]): string {
-  return ['s3:PutObject', ...(headers.Tagging ? ['s3:PutObjectTagging'] : []), ...others].join(' and ');
 }

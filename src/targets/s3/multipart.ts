@@ -1,7 +1,6 @@
 // Not @aws-sdk/lib-storage: it cannot continue an upload, copy parts, or share a budget of bytes between files.
 import { createHash, subtle } from 'node:crypto';
 import {
-  AbortMultipartUploadCommand,
   CompleteMultipartUploadCommand,
   CreateMultipartUploadCommand,
   ListMultipartUploadsCommand,
@@ -10,16 +9,16 @@ import {
 } from '@aws-sdk/client-s3';
 import { s3Client } from '../../s3/client.ts';
 import { faultOf, statusOf } from '../../s3/faults.ts';
-import { unquoted } from '../../s3/object.ts';
+import { unquoted, writeAction } from '../../s3/object.ts';
 import { type Operation, s3Request, s3Send } from '../../s3/request.ts';
+import { abortUpload } from '../../s3/writable.ts';
 import type { BucketClient } from './bucket-client.ts';
 import { diverged, type OpenUpload } from './checkpoint.ts';
-import { type ObjectHeaders, writeAction } from './headers.ts';
+import type { ObjectHeaders } from './headers.ts';
 import { copySource, type IfNoneMatch } from './objects.ts';
 
 const MIB = 1024 * 1024;
 const MAX_PARTS = 10_000;
-const ABORT_TIMEOUT_MS = 10_000;
 const DAY_MS = 24 * 60 * 60 * 1000;
 
 /** A file of more than one part goes up in parts. */
@@ -183,16 +182,5 @@ export class Multipart {
 
   #operation(...otherActions: string[]): Operation {
     return this.#client.operation(writeAction(this.#headers, ...otherActions), this.#state.key);
-  }
-}
-
-/** Has a deadline of its own, because it is mostly needed after the run's signal has fired. */
-export async function abortUpload({ bucket, key, id }: Pick<OpenUpload, 'bucket' | 'key' | 'id'>): Promise<void> {
-  const signal = AbortSignal.timeout(ABORT_TIMEOUT_MS);
-  const command = new AbortMultipartUploadCommand({ Bucket: bucket, Key: key, UploadId: id });
-  try {
-    await s3Send({ action: 's3:AbortMultipartUpload', bucket, key, code: 'destination-failed', signal }, command);
-  } catch (error) {
-    if (statusOf(error) !== 404) throw error;
   }
 }

@@ -1,8 +1,9 @@
 // The requests that concern one whole object.
 import { CopyObjectCommand, DeleteObjectCommand } from '@aws-sdk/client-s3';
+import { writeAction } from '../../s3/object.ts';
 import { s3Send } from '../../s3/request.ts';
 import type { BucketClient } from './bucket-client.ts';
-import { type ObjectHeaders, writeAction } from './headers.ts';
+import type { ObjectHeaders } from './headers.ts';
 
 /** `*` makes a write fail, with the status 412, if the key is taken. */
 export type IfNoneMatch = '*' | undefined;

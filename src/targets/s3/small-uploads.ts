@@ -4,9 +4,10 @@ import { crc32 } from 'node:zlib';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { hasTarballEnding } from '../../options/location.ts';
 import { s3Client } from '../../s3/client.ts';
+import { writeAction } from '../../s3/object.ts';
 import { s3Request } from '../../s3/request.ts';
 import type { BucketClient } from './bucket-client.ts';
-import { type ObjectHeaders, writeAction } from './headers.ts';
+import type { ObjectHeaders } from './headers.ts';
 import type { IfNoneMatch } from './objects.ts';
 
 type Config = ReturnType<typeof s3Client>['config'];

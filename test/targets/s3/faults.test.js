@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CreateMultipartUploadCommand, ListMultipartUploadsCommand } from '@aws-sdk/client-s3';
-import { afterEach, expect, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { extract, fileEntry } from '../../../src/index.ts';
 import {
+  DENIED,
   failure,
   file,
   isRealStore,
@@ -17,10 +18,8 @@ import {
 } from '../../s3/harness.js';
 
 const s3 = useS3({ SAFE_UNTAR_S3_STALL_SECONDS: '0.4' });
-afterEach(() => vi.unstubAllEnvs());
 
 const big = file('big', noise(9 * MIB));
-const DENIED = { status: 403, code: 'AccessDenied' };
 const listOpenUploads = async () => (await s3.send(ListMultipartUploadsCommand)).Uploads ?? [];
 
 test.each(['always', 'error'])(
