@@ -11,7 +11,9 @@ export {
   type HeaderFormat,
   symlinkEntry,
 } from './entry/entry.ts';
-export { type ExtractOptions, extract, mapEntries, type ReadOptions, readEntries } from './library/extract.ts';
+export { type ExtractOptions, extract } from './library/extract.ts';
+export { mapEntries } from './library/map-entries.ts';
+export { type ReadOptions, readEntries } from './library/read-entries.ts';
 export type { ArchiveInput, SourceInput } from './library/source-input.ts';
 export type { Options } from './options/options.ts';
 export type { WarningCode } from './report/codes.ts';

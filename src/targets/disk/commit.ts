@@ -9,15 +9,15 @@ import type { Warn } from '../../report/report.ts';
 import { systemError } from '../../report/system-error.ts';
 import { quote } from '../../report/text.ts';
 import { pace } from '../../stream/pace.ts';
-import { Annexes } from './cross-device.ts';
+import { CrossDeviceStaging } from './cross-device.ts';
 import { rename, secondsIn, setTime } from './files.ts';
-import { note } from './journal.ts';
+import { appendToJournal } from './journal.ts';
 import { type Move, planMoves } from './plan.ts';
 import type { Staging } from './staging.ts';
 
 const OWNER = 0o700;
 
-interface Context {
+interface CommitOptions {
   staging: Staging;
   overwrite: Settings['overwrite'];
   signal: AbortSignal;
@@ -28,23 +28,23 @@ interface Context {
 /** Moves a staged tree into place: all of it or, by rolling back, none. Run it under the destination's lock. */
 export class Commit {
   /** Set if a rollback failed, so that staging holds files of the destination. */
-  stranded = false;
+  rollbackFailed = false;
 
-  readonly #context: Context;
-  readonly #annexes: Annexes;
+  readonly #options: CommitOptions;
+  readonly #crossDevice: CrossDeviceStaging;
   /** The directories that were already there. */
   readonly #merged = new Map<DirectoryNode, { mode: number; seconds: number }>();
   readonly #unlocked = new Set<DirectoryNode>();
   /** Each rename so far, as its two paths. */
   readonly #renames: [string, string][] = [];
 
-  constructor(context: Context) {
-    this.#context = context;
-    this.#annexes = new Annexes(context.staging, context.signal);
+  constructor(options: CommitOptions) {
+    this.#options = options;
+    this.#crossDevice = new CrossDeviceStaging(options.staging, options.signal);
   }
 
   async run(tree: PathTree, warn: Warn): Promise<void> {
-    const { staging, overwrite, signal } = this.#context;
+    const { staging, overwrite, signal } = this.#options;
     try {
       const onMerge = (directory: DirectoryNode) => this.#merge(directory);
       await this.#moveAll(await planMoves(tree, { destination: staging.destination, overwrite, signal, onMerge }));
@@ -59,7 +59,7 @@ export class Commit {
         warn({ code, message: systemError(error, 'destination-failed', `cannot ${doing}`).message });
       }
     };
-    attempt('cleanup-failed', 'remove a staging directory', () => this.#annexes.remove());
+    attempt('cleanup-failed', 'remove a staging directory', () => this.#crossDevice.remove());
     // Innermost first, since a parent's mode may bar the way to its children.
     const umask = process.umask();
     for (const directory of tree.directories.toReversed()) {
@@ -70,7 +70,7 @@ export class Commit {
   }
 
   #final(path: string): string {
-    return this.#context.staging.destination + sep + path;
+    return this.#options.staging.destination + sep + path;
   }
 
   #merge(directory: DirectoryNode): void {
@@ -90,11 +90,11 @@ export class Commit {
   }
 
   async #moveAll(moves: Move[]): Promise<void> {
-    const { staging, signal } = this.#context;
+    const { staging, signal } = this.#options;
     const replaces = moves.filter((move) => move.replaces).map((move) => move.node.path);
     if (replaces.length > 0) {
       mkdirSync(join(staging.root, 'old'));
-      note(staging, { replaces });
+      appendToJournal(staging, { replaces });
     }
     let backups = 0;
     for (const [index, move] of moves.entries()) {
@@ -102,9 +102,14 @@ export class Commit {
       const { path } = move.node;
       const backup = move.replaces ? `${sep}old${sep}${backups++}` : undefined;
       try {
-        if (this.#moved(staging.pathOf(path), path, backup && staging.root + backup)) continue;
-        const annex = await this.#annexes.bring(staging.pathOf(path), parentOf(path), String(index), this.#final(path));
-        this.#move(join(annex, String(index)), path, backup && annex + backup);
+        if (this.#tryMove(staging.pathOf(path), path, backup && staging.root + backup)) continue;
+        const root = await this.#crossDevice.copyIn(
+          staging.pathOf(path),
+          parentOf(path),
+          String(index),
+          this.#final(path),
+        );
+        this.#move(join(root, String(index)), path, backup && root + backup);
       } catch (error) {
         throw systemError(
           error,
@@ -117,7 +122,7 @@ export class Commit {
   }
 
   /** False if a mount point is in the way. */
-  #moved(staged: string, path: string, backup: string | undefined): boolean {
+  #tryMove(staged: string, path: string, backup: string | undefined): boolean {
     try {
       this.#move(staged, path, backup);
       return true;
@@ -147,11 +152,11 @@ export class Commit {
         return false;
       }
     };
-    for (const [from, to] of this.#renames.reverse()) if (!undo(() => rename(to, from))) this.stranded = true;
-    if (!this.stranded) undo(() => this.#annexes.remove());
+    for (const [from, to] of this.#renames.reverse()) if (!undo(() => rename(to, from))) this.rollbackFailed = true;
+    if (!this.rollbackFailed) undo(() => this.#crossDevice.remove());
     for (const [directory, found] of [...this.#merged].reverse()) {
       const path = this.#final(directory.path);
-      if (this.#renames.length > 0 || this.#annexes.used) undo(() => setTime(path, found.seconds));
+      if (this.#renames.length > 0 || this.#crossDevice.used) undo(() => setTime(path, found.seconds));
       if (this.#unlocked.has(directory)) undo(() => chmodSync(path, found.mode));
     }
   }
@@ -160,13 +165,13 @@ export class Commit {
     const { metadata } = directory;
     const path = this.#final(directory.path);
     const found = this.#merged.get(directory);
-    if (!metadata || (found && this.#context.overwrite !== 'always')) {
+    if (!metadata || (found && this.#options.overwrite !== 'always')) {
       if (found && this.#unlocked.has(directory)) chmodSync(path, found.mode);
       return;
     }
     setTime(path, metadata.seconds);
     const wanted = metadata.mode & 0o777 & ~umask;
-    const actual = (found?.mode ?? (this.#context.stagedModes.get(directory.path) ?? 0) & ~umask) & 0o777;
+    const actual = (found?.mode ?? (this.#options.stagedModes.get(directory.path) ?? 0) & ~umask) & 0o777;
     // The setgid or sticky bit of a directory that was there is the user's, not the archive's.
     if (wanted !== actual || this.#unlocked.has(directory)) chmodSync(path, wanted | ((found?.mode ?? 0) & 0o7000));
   }

@@ -2,26 +2,26 @@ import { linkSync, lstatSync, mkdirSync, readdirSync, readlinkSync, rmSync, syml
 import { join } from 'node:path';
 import { pace } from '../../stream/pace.ts';
 import { copyFile, secondsIn, setTime } from './files.ts';
-import { note, type Place } from './journal.ts';
+import { appendToJournal, type StagingLocation } from './journal.ts';
 
 /**
- * No rename crosses a mount point. A directory that lies beyond one gets an annex: a staging directory of its own,
+ * No rename crosses a mount point. A directory that lies beyond one gets a staging directory of its own,
  * into which entries are copied, so that they still arrive whole.
  */
-export class Annexes {
-  readonly #place: Place;
+export class CrossDeviceStaging {
+  readonly #staging: StagingLocation;
   readonly #signal: AbortSignal;
   readonly #roots = new Map<string, string>();
   /** Where each file with several names was first copied to. */
   readonly #copied = new Map<bigint, string[]>();
 
-  constructor(place: Place, signal: AbortSignal) {
-    this.#place = place;
+  constructor(staging: StagingLocation, signal: AbortSignal) {
+    this.#staging = staging;
     this.#signal = signal;
   }
 
-  /** Copies `staged` into the annex of `directory`, and resolves to the annex. */
-  async bring(staged: string, directory: string, as: string, finalPath: string): Promise<string> {
+  /** Copies `staged` into the staging directory of `directory`, and resolves to that. */
+  async copyIn(staged: string, directory: string, as: string, finalPath: string): Promise<string> {
     const root = this.#rootFor(directory);
     await this.#copy(staged, join(root, as), finalPath);
     return root;
@@ -36,9 +36,9 @@ export class Annexes {
   }
 
   #rootFor(directory: string): string {
-    const root = join(this.#place.destination, directory, this.#place.name);
+    const root = join(this.#staging.destination, directory, this.#staging.name);
     if (!this.#roots.has(directory)) {
-      note(this.#place, { annex: directory });
+      appendToJournal(this.#staging, { annex: directory });
       this.#roots.set(directory, root);
       mkdirSync(join(root, 'old'), { recursive: true, mode: 0o700 });
     }

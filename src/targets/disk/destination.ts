@@ -13,8 +13,8 @@ interface Touched {
 // Shared, because archives unpacked together share directories, and the last to leave one has to tidy it.
 const touched = new Map<string, Touched>();
 
-/** Makes the destination if need be. The function returned says whether the run changed anything after all. */
-export function enter(destination: string): (changed: boolean) => void {
+/** Makes the destination if need be. Call the function returned when the run ends, with whether it committed. */
+export function prepareDestination(destination: string): (changed: boolean) => void {
   const chain: [string, Touched][] = [];
   for (let directory = destination; ; directory = dirname(directory)) {
     const state = touched.get(directory) ?? {
@@ -30,7 +30,7 @@ export function enter(destination: string): (changed: boolean) => void {
     touched.set(directory, state);
   }
 
-  const leave = (changed: boolean) => {
+  const release = (changed: boolean) => {
     for (const [directory, state] of chain) {
       state.changed ||= changed;
       if (--state.users > 0) continue;
@@ -41,10 +41,10 @@ export function enter(destination: string): (changed: boolean) => void {
   try {
     mkdirSync(destination, { recursive: true });
   } catch (error) {
-    leave(false);
+    release(false);
     throw error;
   }
-  return leave;
+  return release;
 }
 
 function restore(directory: string, { before }: Touched): void {

@@ -56,7 +56,7 @@ function serve(fs: typeof FileSystem, port: MessagePort): void {
   port.postMessage(undefined);
 }
 
-/** One for the process. Until it has started, and if it cannot, it simply has no buffer to lend. */
+/** One for the process. Until it has started, and if it cannot, it simply has no buffer to give. */
 class FileThread {
   #worker: Worker | undefined;
   #requests = 0;
@@ -65,7 +65,7 @@ class FileThread {
   readonly #waiting: ((failure: Answer) => void)[] = [];
 
   /** A buffer for a batch, unless the thread is behind. It must go to `write`. */
-  lend(): Buffer | undefined {
+  takeBuffer(): Buffer | undefined {
     if (++this.#requests === FILES_BEFORE_STARTING && availableParallelism() > 1) this.#start().catch(() => {});
     return this.#free.pop();
   }
@@ -76,7 +76,7 @@ class FileThread {
         if (this.#worker) this.#free.push(batch.data);
         resolve(failure && { path: batch.paths[0] ?? '', ...failure });
       });
-      if (!this.#worker) return this.#lose();
+      if (!this.#worker) return this.#onExit();
       this.#worker.ref();
       this.#worker.postMessage(batch);
     });
@@ -97,11 +97,11 @@ class FileThread {
       if (this.#waiting.length === 0) worker.unref();
     });
     // An error ends the thread, which is then dealt with.
-    worker.on('error', () => {}).on('exit', () => this.#lose());
+    worker.on('error', () => {}).on('exit', () => this.#onExit());
     worker.unref();
   }
 
-  #lose(): void {
+  #onExit(): void {
     this.#worker = undefined;
     this.#free = [];
     const error = { code: undefined, errno: undefined, message: 'the thread that writes files has ended' };

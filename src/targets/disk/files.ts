@@ -22,9 +22,9 @@ import { errnoOf } from '../../report/errors.ts';
 import { isAllZeros } from '../../stream/chunks.ts';
 import { pace } from '../../stream/pace.ts';
 
-const COPY_STEP = 64 * 1024;
-const COPIED_AT_ONCE = 16 * 1024 * 1024;
-const BRIEF_ON_WINDOWS = ['EPERM', 'EACCES', 'EBUSY'];
+const COPY_CHUNK_BYTES = 64 * 1024;
+const MAX_SYNC_COPY_BYTES = 16 * 1024 * 1024;
+const TRANSIENT_ON_WINDOWS = ['EPERM', 'EACCES', 'EBUSY'];
 const RENAME_DELAYS_MS = [10, 20, 50, 100, 200, 500, 1000, 2000, 4000];
 
 /** Seconds as Node's utimes calls want them. They take a negative number for the present, but not a negative string. */
@@ -96,7 +96,7 @@ export async function copyFile(from: string, to: string, signal: AbortSignal): P
   const mode = Number(stats.mode);
   const unreadable = (mode & 0o400) === 0;
   if (unreadable) chmodSync(from, mode | 0o400);
-  if (size <= COPIED_AT_ONCE && blocks * 512n >= size) {
+  if (size <= MAX_SYNC_COPY_BYTES && blocks * 512n >= size) {
     copyFileSync(from, to, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
     setTime(to, secondsIn(stats));
   } else await streamFile(to, readWithHoles(from, signal), mode, secondsIn(stats));
@@ -106,7 +106,7 @@ export async function copyFile(from: string, to: string, signal: AbortSignal): P
 async function* readWithHoles(path: string, signal: AbortSignal): AsyncGenerator<Uint8Array> {
   const fd = openSync(path, 'r');
   // One buffer serves, because each piece is written before the next is read.
-  const buffer = Buffer.allocUnsafe(COPY_STEP);
+  const buffer = Buffer.allocUnsafe(COPY_CHUNK_BYTES);
   try {
     for (let length = readSync(fd, buffer); length > 0; length = readSync(fd, buffer)) {
       await pace(signal);
@@ -125,7 +125,7 @@ export function rename(from: string, to: string, platform: Platform = HOST_PLATF
       renameSync(from, to);
       return;
     } catch (error) {
-      if (!BRIEF_ON_WINDOWS.includes(errnoOf(error) ?? '')) throw error;
+      if (!TRANSIENT_ON_WINDOWS.includes(errnoOf(error) ?? '')) throw error;
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delay);
     }
   }

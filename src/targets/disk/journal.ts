@@ -8,23 +8,26 @@ import { parentOf } from '../../entry/paths.ts';
 import { errnoOf } from '../../report/errors.ts';
 import { lstatIfThere, rename } from './files.ts';
 
-/** One JSON line. The file `replaces[n]` is set aside as `old/<n>`; an annex is a directory's path. */
+/**
+ * One JSON line. The file `replaces[n]` is set aside as `old/<n>`. `annex` is the path of a directory beyond a mount
+ * point, which has a staging directory of its own. Other releases read these keys, so they stay as they are.
+ */
 type Line = { replaces: string[] } | { annex: string };
 
-export interface Place {
+export interface StagingLocation {
   destination: string;
   /** The staging directory's name. */
   name: string;
 }
 
-export function note({ destination, name }: Place, line: Line): void {
+export function appendToJournal({ destination, name }: StagingLocation, line: Line): void {
   appendFileSync(join(destination, name, 'journal'), `${JSON.stringify(line)}\n`);
 }
 
-/** Puts back what a killed run left missing, and removes its annexes. */
-export function recover({ destination, name }: Place): void {
+/** Puts back what a killed run left missing, and removes its staging directories beyond mount points. */
+export function recover({ destination, name }: StagingLocation): void {
   const lines = readJournal(join(destination, name, 'journal'));
-  const annexes = new Set(lines.flatMap((line) => ('annex' in line ? [line.annex] : [])));
+  const crossDevice = new Set(lines.flatMap((line) => ('annex' in line ? [line.annex] : [])));
   const replaced = lines.flatMap((line) => ('replaces' in line ? line.replaces : []));
   // The destination may have changed since, and no symlink in it is ever followed.
   const isReachable = (directory: string): boolean =>
@@ -34,19 +37,19 @@ export function recover({ destination, name }: Place): void {
   replaced.forEach((given, index) => {
     const path = safePath(given, HOST_PLATFORM);
     if (lstatIfThere(join(destination, path)) || !isReachable(parentOf(path))) return;
-    const homes = annexes.has(parentOf(path)) ? ['', parentOf(path)] : [''];
+    const homes = crossDevice.has(parentOf(path)) ? ['', parentOf(path)] : [''];
     const backup = homes.map((home) => join(destination, home, name, 'old', String(index))).find(lstatIfThere);
     if (backup) rename(backup, join(destination, path));
   });
-  for (const annex of annexes) {
-    if (isReachable(safePath(annex, HOST_PLATFORM)))
-      rmSync(join(destination, annex, name), { recursive: true, force: true });
+  for (const directory of crossDevice) {
+    if (isReachable(safePath(directory, HOST_PLATFORM)))
+      rmSync(join(destination, directory, name), { recursive: true, force: true });
   }
 }
 
 function readJournal(path: string): Line[] {
   try {
-    // A line without its newline was cut by the kill, before anything was done on its word.
+    // A line without its newline was cut by the kill, before the step that it announces.
     return readFileSync(path, 'utf8')
       .split('\n')
       .slice(0, -1)

@@ -8,7 +8,7 @@ import { errnoOf } from '../../report/errors.ts';
 import { lstatIfThere } from './files.ts';
 
 export const HEARTBEAT_MS = 5000;
-const SILENT_FOR_DEAD_MS = 5 * 60 * 1000;
+const HEARTBEAT_TIMEOUT_MS = 5 * 60 * 1000;
 
 const NAME = /^\.safe-untar-([0-9a-f]{8})-([1-9]\d{0,8})-(\d+)-[0-9a-f]{8}$/;
 
@@ -57,7 +57,7 @@ export function isAlive(destination: string, name: string): boolean {
     if (actual !== undefined) return actual === started;
   }
   const heartbeat = lstatIfThere(join(destination, name))?.mtimeMs ?? 0;
-  return Date.now() - heartbeat < SILENT_FOR_DEAD_MS;
+  return Date.now() - heartbeat < HEARTBEAT_TIMEOUT_MS;
 }
 
 function exists(pid: number): boolean {

@@ -16,7 +16,7 @@ export interface Move {
   replaces: boolean;
 }
 
-interface Survey {
+interface PlanOptions {
   destination: string;
   overwrite: Settings['overwrite'];
   signal: AbortSignal;
@@ -25,7 +25,10 @@ interface Survey {
 }
 
 /** Compares the archive's tree with the destination, from the top down and so never through a symlink. */
-export async function planMoves(tree: PathTree, { destination, overwrite, signal, onMerge }: Survey): Promise<Move[]> {
+export async function planMoves(
+  tree: PathTree,
+  { destination, overwrite, signal, onMerge }: PlanOptions,
+): Promise<Move[]> {
   const moves: Move[] = [];
   const merged = [tree.root];
   for (const directory of merged) {

@@ -2,33 +2,33 @@ import { mkdirSync, readdirSync, rmSync, unlink, utimesSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import type { SafePath } from '../../check/security.ts';
 import { errnoOf } from '../../report/errors.ts';
-import { enter } from './destination.ts';
+import { prepareDestination } from './destination.ts';
 import { lstatIfThere } from './files.ts';
-import { type Place, recover } from './journal.ts';
+import { recover, type StagingLocation } from './journal.ts';
 import { lockOwner, withLock } from './lock.ts';
 import { HEARTBEAT_MS, isAlive, isStagingName, newStagingName } from './owner.ts';
 
-const DELETIONS_AT_ONCE = 32;
+const PARALLEL_DELETIONS = 32;
 
 /**
  * A run's private directory inside the destination. `new/` holds the archive's tree, and `old/` what a commit
  * replaces. Nobody else may enter, and it holds no symlink until the last file is written, so paths in it need no check.
  */
-export class Staging implements Place {
+export class Staging implements StagingLocation {
   readonly destination: string;
   readonly name = newStagingName();
   readonly root: string;
   /** `new/`, with its last separator. */
   readonly tree: string;
 
-  readonly #leave: (changed: boolean) => void;
+  readonly #releaseDestination: (changed: boolean) => void;
   readonly #heartbeat: NodeJS.Timeout;
 
   constructor(destination: string) {
     this.destination = destination;
     this.root = join(destination, this.name);
     this.tree = join(this.root, 'new') + sep;
-    this.#leave = enter(destination);
+    this.#releaseDestination = prepareDestination(destination);
     this.#heartbeat = setInterval(() => this.#beat(), HEARTBEAT_MS).unref();
   }
 
@@ -75,7 +75,7 @@ export class Staging implements Place {
       rmSync(this.root, { recursive: true, force: true, maxRetries: 3 });
     } finally {
       clearInterval(this.#heartbeat);
-      this.#leave(changed);
+      this.#releaseDestination(changed);
     }
   }
 
@@ -97,5 +97,5 @@ async function emptyInParallel(directory: string): Promise<void> {
     if (name === undefined) done();
     else unlink(directory + sep + name, () => work(done));
   };
-  await Promise.all(Array.from({ length: DELETIONS_AT_ONCE }, () => new Promise<void>(work)));
+  await Promise.all(Array.from({ length: PARALLEL_DELETIONS }, () => new Promise<void>(work)));
 }

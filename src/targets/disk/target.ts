@@ -11,11 +11,11 @@ import { entryError, errnoOf, UntarError } from '../../report/errors.ts';
 import type { Warn } from '../../report/report.ts';
 import { systemError } from '../../report/system-error.ts';
 import { quote } from '../../report/text.ts';
-import type { Target } from '../target.ts';
+import type { Target, TargetOptions } from '../target.ts';
 import { Commit } from './commit.ts';
+import { FileBatcher } from './file-batcher.ts';
 import { copyFile, createFile, setTime, streamFile } from './files.ts';
 import { withLock } from './lock.ts';
-import { Offload } from './offload.ts';
 import { inspect, planMoves } from './plan.ts';
 import { Staging } from './staging.ts';
 
@@ -23,10 +23,6 @@ import { Staging } from './staging.ts';
 const NO_LINKS = ['EPERM', 'EACCES', 'ENOTSUP', 'ENOSYS', 'EINVAL', 'EISDIR'];
 
 const SETGID = 0o2000;
-
-interface Context {
-  signal: AbortSignal;
-}
 
 /** Writes into a staging directory, and moves the result into the destination once the whole archive has passed. */
 export class DiskTarget implements Target {
@@ -42,17 +38,17 @@ export class DiskTarget implements Target {
   readonly #keepsLinks: { symlink?: boolean; hardlink?: boolean } = {};
   /** Absent in a dry run, and once the run is over. */
   #staging: Staging | undefined;
-  #offload: Offload | undefined;
+  #batcher: FileBatcher | undefined;
   #commit: Commit | undefined;
 
-  private constructor(destination: string, settings: Settings, { signal }: Context) {
+  private constructor(destination: string, settings: Settings, { signal }: TargetOptions) {
     this.#destination = resolve(destination);
     this.#overwrite = settings.overwrite;
     this.#signal = signal;
   }
 
-  static async open(destination: string, settings: Settings, context: Context): Promise<DiskTarget> {
-    const target = new DiskTarget(destination, settings, context);
+  static async open(destination: string, settings: Settings, options: TargetOptions): Promise<DiskTarget> {
+    const target = new DiskTarget(destination, settings, options);
     try {
       if (statSync(destination, { throwIfNoEntry: false })?.isDirectory() === false) {
         throw new UntarError('destination-failed', `the destination ${quote(destination)} is not a directory`);
@@ -60,8 +56,8 @@ export class DiskTarget implements Target {
       if (settings.dryRun) return target;
       target.#staging = new Staging(target.#destination);
       target.#staging.create();
-      target.#offload = new Offload(target.#staging.tree);
-      await target.#staging.removeAbandoned(context.signal);
+      target.#batcher = new FileBatcher(target.#staging.tree);
+      await target.#staging.removeAbandoned(options.signal);
       return target;
     } catch (error) {
       await target.discard();
@@ -104,12 +100,12 @@ export class DiskTarget implements Target {
     this.#stagedModes.set(path, staged);
     this.#write(path, false, (to) => {
       mkdirSync(to, staged);
-      if (this.#merging.has(parentOf(path))) this.#mirror(path, to);
+      if (this.#merging.has(parentOf(path))) this.#inheritGroup(path, to);
     });
   }
 
   /** Files take their group from a setgid directory as they are made, so its staged twin has to be one too. */
-  #mirror(path: SafePath, staged: string): void {
+  #inheritGroup(path: SafePath, staged: string): void {
     try {
       const found = inspect(this.#destination, path);
       if (!found?.isDirectory()) return;
@@ -126,34 +122,35 @@ export class DiskTarget implements Target {
     const { path, body, size, mode } = entry;
     const seconds = exactSeconds(entry);
     const pieces = body instanceof ArchiveBody ? body.takeIfComplete() : undefined;
-    if (pieces && !replaces && this.#offload?.takes(path, pieces, { size, mode, seconds })) return this.#checkOffload();
+    if (pieces && !replaces && this.#batcher?.add(path, pieces, { size, mode, seconds }))
+      return this.#throwLateFailure();
     const create = (to: string) =>
       pieces ? createFile(to, pieces, mode, seconds) : streamFile(to, body, mode, seconds);
-    return replaces ? this.#writeInTurn(path, replaces, create) : this.#write(path, replaces, create);
+    return replaces ? this.#writeAfterBatches(path, replaces, create) : this.#write(path, replaces, create);
   }
 
   copy(entry: CheckedEntry, from: SafePath, replaces: boolean): void | Promise<void> {
-    return this.#writeInTurn(entry.path, replaces, (to) => copyFile(this.#staged(from), to, this.#signal));
+    return this.#writeAfterBatches(entry.path, replaces, (to) => copyFile(this.#staged(from), to, this.#signal));
   }
 
   hardLink(entry: CheckedEntry, from: SafePath, replaces: boolean): void | Promise<void> {
-    return this.#writeInTurn(entry.path, replaces, (to) => linkSync(this.#staged(from), to));
+    return this.#writeAfterBatches(entry.path, replaces, (to) => linkSync(this.#staged(from), to));
   }
 
   symlink(entry: CheckedEntry, toDirectory: boolean): void | Promise<void> {
-    return this.#writeInTurn(entry.path, false, (to) => {
+    return this.#writeAfterBatches(entry.path, false, (to) => {
       symlinkSync(entry.linkTarget ?? '', to, toDirectory ? 'dir' : 'file');
       setTime(to, exactSeconds(entry));
     });
   }
 
   remove(path: SafePath): void | Promise<void> {
-    return this.#writeInTurn(path, true, () => {});
+    return this.#writeAfterBatches(path, true, () => {});
   }
 
   async commit(tree: PathTree, warn: Warn): Promise<void> {
-    await this.#offload?.settle();
-    this.#checkOffload();
+    await this.#batcher?.flush();
+    this.#throwLateFailure();
     const staging = this.#staging as Staging;
     const commit = new Commit({
       staging,
@@ -172,11 +169,13 @@ export class DiskTarget implements Target {
   }
 
   async discard(): Promise<string | undefined> {
-    await this.#offload?.settle();
-    const stranded = this.#commit?.stranded ?? false;
+    await this.#batcher?.flush();
+    const rollbackFailed = this.#commit?.rollbackFailed ?? false;
     const root = this.#staging?.root ?? '';
-    const problem = await this.#close({ changed: stranded, keep: stranded });
-    return stranded ? `The destination could not be put back as it was: what is missing is in ${quote(root)}` : problem;
+    const problem = await this.#close({ changed: rollbackFailed, keep: rollbackFailed });
+    return rollbackFailed
+      ? `The destination could not be put back as it was: what is missing is in ${quote(root)}`
+      : problem;
   }
 
   async #close(how: { changed: boolean; keep: boolean }): Promise<string | undefined> {
@@ -195,22 +194,22 @@ export class DiskTarget implements Target {
   }
 
   /** For a write that needs the earlier ones done. */
-  async #writeInTurn(
+  async #writeAfterBatches(
     path: SafePath,
     replaces: boolean,
     create: (staged: string) => void | Promise<void>,
   ): Promise<void> {
-    await this.#offload?.settle();
-    this.#checkOffload();
+    await this.#batcher?.flush();
+    this.#throwLateFailure();
     await this.#write(path, replaces, create);
   }
 
   get lateFailure(): UntarError | undefined {
-    const failure = this.#offload?.failure;
+    const failure = this.#batcher?.failure;
     return failure && this.#failure(Object.assign(new Error(), failure.error), failure.path);
   }
 
-  #checkOffload(): void {
+  #throwLateFailure(): void {
     const failure = this.lateFailure;
     if (failure) throw failure;
   }

@@ -4,10 +4,10 @@ import { fileTime } from './files.ts';
 const MAX_FILE_BYTES = BATCH_BYTES / 4;
 const FILES_PER_BATCH = 64;
 // An archive that had to wait for the thread, as for a hard link, may soon have to again.
-const FILES_KEPT_AFTER_A_WAIT = 300;
+const UNBATCHED_AFTER_FLUSH = 300;
 
 /** Hands one archive's small files to the file thread, for as long as that keeps up. */
-export class Offload {
+export class FileBatcher {
   /** The first file that could not be written. */
   failure: Failure | undefined;
 
@@ -15,16 +15,16 @@ export class Offload {
   #batch: Batch | undefined;
   #used = 0;
   #lastSent: Promise<void> | undefined;
-  #filesToKeep = 0;
+  #unbatchedLeft = 0;
 
   constructor(root: string) {
     this.#root = root;
   }
 
   /** False if the caller should write the file itself. */
-  takes(path: string, pieces: Buffer[], file: { size: number; mode: number; seconds: number }): boolean {
+  add(path: string, pieces: Buffer[], file: { size: number; mode: number; seconds: number }): boolean {
     const { size } = file;
-    if (this.#filesToKeep-- > 0 || size > MAX_FILE_BYTES) return false;
+    if (this.#unbatchedLeft-- > 0 || size > MAX_FILE_BYTES) return false;
     if (this.#used + size > BATCH_BYTES) this.#send();
     const batch = this.#batch ?? this.#begin();
     if (!batch) return false;
@@ -43,16 +43,16 @@ export class Offload {
   }
 
   /** Waits until every file that was taken is written, or has failed. */
-  settle(): void | Promise<void> {
+  flush(): void | Promise<void> {
     this.#send();
     const last = this.#lastSent;
     this.#lastSent = undefined;
-    this.#filesToKeep = FILES_KEPT_AFTER_A_WAIT;
+    this.#unbatchedLeft = UNBATCHED_AFTER_FLUSH;
     return last;
   }
 
   #begin(): Batch | undefined {
-    const data = fileThread.lend();
+    const data = fileThread.takeBuffer();
     this.#batch = data && { data, root: this.#root, paths: [], sizes: [], modes: [], times: [] };
     return this.#batch;
   }
