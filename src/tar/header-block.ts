@@ -1,6 +1,5 @@
 // The few things about a raw 512-byte header that tar-stream does not tell, or is too lenient about.
 import type { HeaderFormat } from '../entry/entry.ts';
-import { unsignedSum } from './header-sum.ts';
 
 export const BLOCK = 512;
 
@@ -30,6 +29,14 @@ export function readNumber(block: Buffer, start: number, length: number): number
     value = value * 8 + digit;
   }
   return value;
+}
+
+/** The sum of a header's bytes, with spaces in place of its checksum. */
+function unsignedSum(block: Buffer): number {
+  let sum = 8 * SPACE;
+  for (let i = 0; i < FIELD.checksum; i++) sum += block[i] as number;
+  for (let i = FIELD.flag; i < BLOCK; i++) sum += block[i] as number;
+  return sum;
 }
 
 /** How the checksum holds, if it does. Old Sun and HP tars summed the bytes as signed. */

@@ -28,9 +28,9 @@ export class Metadata {
   }
 
   /** Refuses a record by its header, before its data is gathered. */
-  admit(size: number): void {
-    if (size > MAX_METADATA_BYTES) throw tooMuch('a metadata record is larger than the fixed limit of 4 MiB');
-    if (++this.#inARow > MAX_IN_A_ROW) throw tooMuch(`more than ${MAX_IN_A_ROW} metadata records come in a row`);
+  checkLimits(size: number): void {
+    if (size > MAX_METADATA_BYTES) throw limitError('a metadata record is larger than the fixed limit of 4 MiB');
+    if (++this.#inARow > MAX_IN_A_ROW) throw limitError(`more than ${MAX_IN_A_ROW} metadata records come in a row`);
   }
 
   add(flag: string, data: Buffer): void {
@@ -40,21 +40,20 @@ export class Metadata {
     else if (flag === 'g') this.#addGlobal(parsePax(data));
     const names = [this.name, this.linkTarget, this.#global.get('path'), this.#global.get('linkpath')];
     const overlong = names.find((name) => name !== undefined && name.length > MAX_RAW_NAME_LENGTH);
-    if (overlong) throw tooMuch(`the path ${quote(overlong)} is longer than the fixed limit of 4,096 bytes`);
+    if (overlong) throw limitError(`the path ${quote(overlong)} is longer than the fixed limit of 4,096 bytes`);
   }
 
   #addGlobal(records: PaxRecords): void {
     this.#global = new Map([...this.#global, ...records]);
     const bytes = [...this.#global].reduce((sum, [key, value]) => sum + key.length + value.length, 0);
     if (this.#global.size > MAX_GLOBAL_RECORDS || bytes > MAX_METADATA_BYTES) {
-      throw tooMuch(`the global pax records pass the fixed limit of ${MAX_GLOBAL_RECORDS} keys or 4 MiB`);
+      throw limitError(`the global pax records pass the fixed limit of ${MAX_GLOBAL_RECORDS} keys or 4 MiB`);
     }
     this.#globalText = Object.freeze(paxText(this.#global));
   }
 
   /** A pax value. An empty one cancels the record, as POSIX says. */
   get(key: string): string | undefined {
-    if (this.#local === NO_RECORDS && this.#global === NO_RECORDS) return undefined;
     return (this.#local.get(key) ?? this.#global.get(key)) || undefined;
   }
 
@@ -63,7 +62,7 @@ export class Metadata {
   }
 
   get name(): string | undefined {
-    return (this.#local !== NO_RECORDS && this.#local.get('GNU.sparse.name')) || (this.get('path') ?? this.#longName);
+    return this.#local.get('GNU.sparse.name') || (this.get('path') ?? this.#longName);
   }
 
   get linkTarget(): string | undefined {
@@ -98,6 +97,6 @@ function untilNul(data: Buffer): string {
   return data.toString('latin1', 0, end < 0 ? data.length : end);
 }
 
-function tooMuch(problem: string): UntarError {
+function limitError(problem: string): UntarError {
   return new UntarError('limit-exceeded', problem);
 }

@@ -44,12 +44,13 @@ export class OldSparseMap implements SparseLayout {
 
 /** The layout that an entry's pax records give, if it is sparse. */
 export function paxSparseLayout(path: string, records: PaxRecords): SparseLayout | undefined {
-  const get = (key: string) => records.get(`GNU.sparse.${key}`);
-  const [major, map, regions] = [get('major'), get('map'), get('numblocks')];
+  const major = records.get('GNU.sparse.major');
+  const map = records.get('GNU.sparse.map');
+  const regions = records.get('GNU.sparse.numblocks');
   if (major === undefined && map === undefined && regions === undefined) return undefined;
 
-  const size = paxInteger(get('realsize') ?? get('size') ?? '');
-  if (major === '1' && get('minor') === '0') return { size, map: undefined };
+  const size = paxInteger(records.get('GNU.sparse.realsize') ?? records.get('GNU.sparse.size') ?? '');
+  if (major === '1' && records.get('GNU.sparse.minor') === '0') return { size, map: undefined };
   if (major !== undefined && major !== '0') throw entryError('unsupported', path, 'is in an unknown sparse format');
   const numbers = map ? map.split(',').map(paxInteger) : [];
   if (regions !== undefined && paxInteger(regions) * 2 !== numbers.length) throw badMap(path);

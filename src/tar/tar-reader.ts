@@ -4,118 +4,118 @@ import type { Warn } from '../report/report.ts';
 import { quote } from '../report/text.ts';
 import { type ChunkReader, isAllZeros } from '../stream/chunks.ts';
 import { pace } from '../stream/pace.ts';
-import { Assembler, type Member } from './assembler.ts';
-import { Framer } from './framer.ts';
+import { EntryBuilder, type StoredEntry } from './entry-builder.ts';
 import { BLOCK, checksumKind } from './header-block.ts';
-import { expandSparse } from './sparse.ts';
+import { expandSparse, type SparseLayout } from './sparse.ts';
+import { TarStreamAdapter } from './tar-stream-adapter.ts';
 
 export interface TarOptions {
   nameEncoding: string | undefined;
   allowUnterminated: boolean;
-  /** Whether a compressed stream around the tar vouches that nothing is missing. */
+  /** Whether a compressed stream around the tar shows that nothing is missing. */
   isVouchedFor(): boolean;
   warn: Warn;
   signal: AbortSignal;
 }
 
 // Bounds the time spent without a turn of the event loop.
-const MAX_STEP_BYTES = 1024 * 1024;
-// How far a step looks for new entries. While they are parsed, none is written.
-const HEADERS_AHEAD = 128 * 1024;
+const MAX_READ_BYTES = 1024 * 1024;
+// How far past the current record to parse. Fewer waiting entries save small files a tenth of the peak memory.
+const READ_AHEAD_BYTES = 128 * 1024;
 
-/** Pulls a tar stream through the framer as its entries are wanted, and judges how it ends. */
+/** Parses a tar as its entries are wanted, and checks how it ends. */
 export class TarReader {
   readonly #input: ChunkReader;
   readonly #options: TarOptions;
-  readonly #assembler: Assembler;
-  readonly #framer: Framer;
+  readonly #builder: EntryBuilder;
+  #parser: TarStreamAdapter;
   #offset = 0;
   #finished = false;
+  #reading: Promise<void> | undefined;
   #failure: { error: unknown } | undefined;
 
   constructor(input: ChunkReader, options: TarOptions) {
     this.#input = input;
     this.#options = options;
-    this.#assembler = new Assembler({ ...options, readMore: () => this.#step() });
-    this.#framer = new Framer(this.#assembler);
+    this.#builder = new EntryBuilder({ ...options, readMore: () => this.#readMore() });
+    this.#parser = new TarStreamAdapter(this.#builder, 0);
   }
 
   async *entries(): Batches {
-    const { members } = this.#assembler;
-    while (members.length > 0 || !this.#finished) {
-      const [member] = members;
-      if (!member) await this.#step();
-      else if (!member.sparse) yield this.#untilSparse();
+    const { queue } = this.#builder;
+    while (queue.length > 0 || !this.#finished) {
+      const [stored] = queue;
+      if (!stored) await this.#readMore();
+      else if (!stored.sparse) yield this.#untilSparse();
       else {
-        members.shift();
+        queue.shift();
         try {
-          yield [await this.#expanded(member, member.sparse)];
+          yield [await this.#expanded(stored, stored.sparse)];
         } finally {
-          member.body.release();
+          stored.body.release();
         }
       }
     }
   }
 
   *#untilSparse(): Generator<Entry> {
-    const { members } = this.#assembler;
-    for (let member = members[0]; member && !member.sparse; member = members[0]) {
-      members.shift();
+    const { queue } = this.#builder;
+    for (let stored = queue[0]; stored && !stored.sparse; stored = queue[0]) {
+      queue.shift();
       try {
-        yield member.entry;
+        yield stored.entry;
       } finally {
-        member.body.release();
+        stored.body.release();
       }
     }
   }
 
-  async #expanded({ entry, body }: Member, layout: NonNullable<Member['sparse']>): Promise<Entry> {
+  async #expanded({ entry, body }: StoredEntry, layout: SparseLayout): Promise<Entry> {
     const file = { path: entry.path, stored: body, storedSize: entry.size, layout };
     return { ...entry, size: layout.size, body: await expandSparse(file, this.#options.signal) };
   }
 
-  /** Parses some more. A failure is thrown by the step after it, so that the entries before it are seen first. */
-  async #step(): Promise<void> {
-    if (this.#failure) throw this.#failure.error;
-    try {
-      await pace(this.#options.signal);
-      if (this.#framer.endOffset === undefined) await this.#parseBlocks();
-      else await this.#readTrailer();
-    } catch (error) {
-      this.#failure = { error };
-    }
+  /** Parses some more. A failure is thrown by the call after it, so that the entries before it are seen first. */
+  #readMore(): Promise<void> {
+    if (this.#failure) return Promise.reject(this.#failure.error);
+    // A body and the loop over entries may both be waiting, and must not each take a chunk.
+    this.#reading ??= this.#read()
+      .catch((error) => {
+        this.#failure = { error };
+      })
+      .finally(() => {
+        this.#reading = undefined;
+      });
+    return this.#reading;
   }
 
-  async #parseBlocks(): Promise<void> {
-    let chunk = await this.#input.next();
-    if (chunk && chunk.length < BLOCK) {
-      this.#input.unread(chunk);
-      chunk = await this.#input.read(BLOCK);
-    }
-    if (!chunk || chunk.length < BLOCK) return this.#endWithoutMarker(chunk);
-
-    const start = this.#offset;
-    const blocks = chunk.subarray(0, Math.min(chunk.length - (chunk.length % BLOCK), MAX_STEP_BYTES));
-    this.#parse(blocks.subarray(0, this.#framer.missing + HEADERS_AHEAD));
-    // A file that has come whole is the quickest to write.
-    const parsed = this.#offset - start;
-    this.#parse(blocks.subarray(parsed, parsed + this.#framer.missing));
-    this.#input.unread(chunk.subarray(this.#offset - start));
+  async #read(): Promise<void> {
+    await pace(this.#options.signal);
+    if (this.#parser.endOffset !== undefined) return this.#readTrailer();
+    const blocks = await this.#nextBlocks();
+    if (blocks.length < BLOCK) return this.#endWithoutMarker(blocks);
+    await this.#parser.write(blocks, this.#offset);
+    const { endOffset } = this.#parser;
+    const used = endOffset === undefined ? blocks.length : endOffset + BLOCK - this.#offset;
+    this.#input.unread(blocks.subarray(used));
+    this.#offset += used;
   }
 
-  #parse(blocks: Buffer): void {
-    if (blocks.length === 0) return;
-    this.#framer.write(blocks);
-    const { endOffset } = this.#framer;
-    this.#offset = endOffset === undefined ? this.#offset + blocks.length : endOffset + BLOCK;
+  /** The whole blocks that have arrived, at least one. Less than a block is the end of the input. */
+  async #nextBlocks(): Promise<Buffer> {
+    const chunk = (await this.#input.next()) ?? Buffer.alloc(0);
+    const wanted = Math.max(this.#parser.nextHeader - this.#offset, 0) + READ_AHEAD_BYTES;
+    const length = Math.min(chunk.length - (chunk.length % BLOCK), wanted, MAX_READ_BYTES);
+    this.#input.unread(chunk.subarray(length));
+    return length > 0 ? chunk.subarray(0, length) : this.#input.read(BLOCK);
   }
 
-  #endWithoutMarker(partial: Buffer | undefined): void {
-    const { lastPath: path, awaitsEntry } = this.#assembler;
+  #endWithoutMarker(partial: Buffer): void {
+    const { lastPath: path, awaitsEntry } = this.#builder;
     const cut = (where: string) => new UntarError('truncated', `the archive was cut short: it ends ${where}`, { path });
     const after = path === undefined ? '' : ` after ${quote(path)}`;
-    if (this.#framer.inRecord && this.#assembler.inFile) throw cut(`inside ${quote(path ?? '')}`);
-    if (this.#framer.inRecord || awaitsEntry || (partial && !isAllZeros(partial))) throw cut(`inside a header${after}`);
+    if (this.#parser.inRecord && this.#builder.inFile) throw cut(`inside ${quote(path ?? '')}`);
+    if (this.#parser.inRecord || awaitsEntry || !isAllZeros(partial)) throw cut(`inside a header${after}`);
 
     const problem = `the archive has no end marker${after}`;
     if (!this.#options.isVouchedFor() && !this.#options.allowUnterminated) {
@@ -131,14 +131,14 @@ export class TarReader {
     const second = await this.#input.read(BLOCK);
     // GNU tar stops here and succeeds, but one header wiped to zeros looks just like this.
     if (second.length === BLOCK && checksumKind(second)) {
-      throw new UntarError('corrupt', `a lone block of zeros at byte ${this.#framer.endOffset} has entries after it`);
+      throw new UntarError('corrupt', `a lone block of zeros at byte ${this.#parser.endOffset} has entries after it`);
     }
     let onlyZeros = isAllZeros(second);
     for (let chunk = await this.#input.next(); chunk; chunk = await this.#input.next()) {
       onlyZeros &&= isAllZeros(chunk);
       await pace(this.#options.signal);
     }
-    if (!onlyZeros && this.#framer.endOffset === 0) {
+    if (!onlyZeros && this.#parser.endOffset === 0) {
       throw new UntarError('not-an-archive', 'it is not a tar archive: it starts with zeros, as a disk image does');
     }
     if (!onlyZeros)

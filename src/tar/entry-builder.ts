@@ -1,4 +1,3 @@
-import type { Header } from 'tar-stream';
 import { ArchiveBody } from '../entry/body.ts';
 import type { Entry, EntryType, HeaderFormat } from '../entry/entry.ts';
 import { paxDate } from '../entry/time.ts';
@@ -6,18 +5,24 @@ import { entryError, UntarError } from '../report/errors.ts';
 import type { Warn } from '../report/report.ts';
 import { quote } from '../report/text.ts';
 import { isAllZeros } from '../stream/chunks.ts';
-import type { RecordHandler } from './framer.ts';
 import { checksumKind, FIELD, magicFormat, nameEndsWithSlash, readNumber, rewriteAsData } from './header-block.ts';
 import { Metadata } from './metadata.ts';
 import { decodeName } from './names.ts';
 import { paxInteger } from './pax.ts';
 import { OldSparseMap, paxSparseLayout, type SparseLayout } from './sparse.ts';
+import type { Header, RecordHandler } from './tar-stream-adapter.ts';
 
 /** An entry whose body is as stored: a sparse one has yet to get its holes. */
-export interface Member {
+export interface StoredEntry {
   entry: Entry;
   body: ArchiveBody;
   sparse: SparseLayout | undefined;
+}
+
+interface BuilderOptions {
+  nameEncoding: string | undefined;
+  warn: Warn;
+  readMore: () => Promise<void>;
 }
 
 const TYPES: Record<string, EntryType> = {
@@ -35,16 +40,16 @@ const TYPES: Record<string, EntryType> = {
   S: 'file',
 };
 
-/** Makes entries of the records that the framer finds. All knowledge of tar's dialects is applied here. */
-export class Assembler implements RecordHandler {
-  /** Finished headers, for the reader to take. */
-  readonly members: Member[] = [];
+/** Makes entries of the records that tar-stream parses. All knowledge of tar's dialects is applied here. */
+export class EntryBuilder implements RecordHandler {
+  /** Entries whose headers are parsed, for the reader to take. */
+  readonly queue: StoredEntry[] = [];
   /** The last entry's name, to say where damage is. */
   lastPath: string | undefined;
 
   readonly #metadata = new Metadata();
-  readonly #options: { nameEncoding: string | undefined; warn: Warn; readMore: () => Promise<void> };
-  // The record at hand.
+  readonly #options: BuilderOptions;
+  // The current record.
   #flag = '';
   #type: EntryType | 'metadata' = 'metadata';
   #format: HeaderFormat = 'v7';
@@ -53,7 +58,7 @@ export class Assembler implements RecordHandler {
   #pieces: Buffer[] = [];
   #oldSparse: { map: OldSparseMap; header: Buffer; size: number } | undefined;
 
-  constructor(options: { nameEncoding: string | undefined; warn: Warn; readMore: () => Promise<void> }) {
+  constructor(options: BuilderOptions) {
     this.#options = options;
   }
 
@@ -62,12 +67,12 @@ export class Assembler implements RecordHandler {
     return this.#metadata.awaitsEntry || this.#oldSparse !== undefined;
   }
 
-  /** Whether the record at hand is a file's. */
+  /** Whether the current record is a file's. */
   get inFile(): boolean {
     return this.#type === 'file';
   }
 
-  inspect(block: Buffer, offset: number): number | 'absorbed' | 'end' {
+  inspect(block: Buffer, offset: number): number | 'skip' | 'end' {
     if (this.#oldSparse) {
       this.#oldSparse.map.extend(block);
       return this.#afterSparseBlock(block, this.#oldSparse);
@@ -86,7 +91,7 @@ export class Assembler implements RecordHandler {
     const size = this.#dataSize(declared);
     if (!(size >= 0 && declared >= 0)) throw this.#damaged(offset, 'has a size that is not a valid number');
 
-    if (this.#type === 'metadata') this.#metadata.admit(size);
+    if (this.#type === 'metadata') this.#metadata.checkLimits(size);
     else if (Number.isNaN(readNumber(block, FIELD.mode, 8))) throw this.#damaged(offset, 'has an invalid mode');
     if (this.#flag === 'S' && this.#format === 'gnu') {
       this.#oldSparse = { map: new OldSparseMap(block), header: Buffer.from(block), size };
@@ -114,8 +119,8 @@ export class Assembler implements RecordHandler {
   }
 
   /** tar-stream knows no extension blocks, so the header moves to the last of them, right before the data. */
-  #afterSparseBlock(block: Buffer, sparse: { map: OldSparseMap; header: Buffer; size: number }): number | 'absorbed' {
-    if (sparse.map.continues) return 'absorbed';
+  #afterSparseBlock(block: Buffer, sparse: { map: OldSparseMap; header: Buffer; size: number }): number | 'skip' {
+    if (sparse.map.continues) return 'skip';
     sparse.header.copy(block);
     rewriteAsData(block, sparse.size);
     return sparse.size;
@@ -128,9 +133,8 @@ export class Assembler implements RecordHandler {
     this.#checkFlag(path);
     const body = new ArchiveBody(path, this.#type === 'file' ? header.size : 0, this.#options.readMore);
     const entry = this.#entryOf(header, path, this.#type, body);
-    const records = this.#metadata.local;
-    const sparse = this.#oldSparse?.map ?? (records.size > 0 ? paxSparseLayout(path, records) : undefined);
-    this.members.push({ entry, body, sparse: this.#type === 'file' ? sparse : undefined });
+    const sparse = this.#oldSparse?.map ?? paxSparseLayout(path, this.#metadata.local);
+    this.queue.push({ entry, body, sparse: this.#type === 'file' ? sparse : undefined });
     this.#body = this.#type === 'file' ? body : undefined;
     this.#oldSparse = undefined;
     this.#metadata.clear();
