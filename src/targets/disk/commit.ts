@@ -13,6 +13,7 @@ import { CrossDeviceStaging } from './cross-device.ts';
 import { rename, secondsIn, setTime } from './files.ts';
 import { appendToJournal } from './journal.ts';
 import { type Move, planMoves } from './plan.ts';
+import { cannotMove } from './refusals.ts';
 import type { Staging } from './staging.ts';
 
 const OWNER = 0o700;
@@ -21,8 +22,6 @@ interface CommitOptions {
   staging: Staging;
   overwrite: Settings['overwrite'];
   signal: AbortSignal;
-  /** The modes that the staged directories were made with. */
-  stagedModes: ReadonlyMap<string, number>;
 }
 
 /** Moves a staged tree into place: all of it or, by rolling back, none. Run it under the destination's lock. */
@@ -61,11 +60,8 @@ export class Commit {
     };
     attempt('cleanup-failed', 'remove a staging directory', () => this.#crossDevice.remove());
     // Innermost first, since a parent's mode may bar the way to its children.
-    const umask = process.umask();
     for (const directory of tree.directories.toReversed()) {
-      attempt('metadata-not-set', `set the mode and time of ${quote(directory.path)}`, () =>
-        this.#finish(directory, umask),
-      );
+      attempt('metadata-not-set', `set the mode and time of ${quote(directory.path)}`, () => this.#finish(directory));
     }
   }
 
@@ -111,12 +107,7 @@ export class Commit {
         );
         this.#move(join(root, String(index)), path, backup && root + backup);
       } catch (error) {
-        throw systemError(
-          error,
-          'destination-failed',
-          `cannot put ${quote(path)} in ${quote(staging.destination)}`,
-          path,
-        );
+        throw cannotMove(error, path, staging.destination);
       }
     }
   }
@@ -161,7 +152,7 @@ export class Commit {
     }
   }
 
-  #finish(directory: DirectoryNode, umask: number): void {
+  #finish(directory: DirectoryNode): void {
     const { metadata } = directory;
     const path = this.#final(directory.path);
     const found = this.#merged.get(directory);
@@ -170,9 +161,9 @@ export class Commit {
       return;
     }
     setTime(path, metadata.seconds);
-    const wanted = metadata.mode & 0o777 & ~umask;
-    const actual = (found?.mode ?? (this.#options.stagedModes.get(directory.path) ?? 0) & ~umask) & 0o777;
-    // The setgid or sticky bit of a directory that was there is the user's, not the archive's.
-    if (wanted !== actual || this.#unlocked.has(directory)) chmodSync(path, wanted | ((found?.mode ?? 0) & 0o7000));
+    const { mode } = lstatSync(path);
+    // A setgid or sticky bit that the directory has comes from the destination, not from the archive.
+    const wanted = (metadata.mode & this.#options.staging.allowedMode) | (mode & 0o7000);
+    if (wanted !== (mode & 0o7777)) chmodSync(path, wanted);
   }
 }

@@ -39,7 +39,8 @@ export function prepareDestination(destination: string): (changed: boolean) => v
     }
   };
   try {
-    mkdirSync(destination, { recursive: true });
+    // Windows refuses to make a drive's root, even with `recursive`.
+    if (!chain[0]?.[1].before) mkdirSync(destination, { recursive: true });
   } catch (error) {
     release(false);
     throw error;
@@ -49,8 +50,9 @@ export function prepareDestination(destination: string): (changed: boolean) => v
 
 function restore(directory: string, { before }: Touched): void {
   try {
-    if (before) setTime(realpathSync(directory), secondsIn(before));
-    else rmdirSync(directory);
+    if (!before) rmdirSync(directory);
+    else if (statSync(directory, { bigint: true }).mtimeNs !== before.mtimeNs)
+      setTime(realpathSync(directory), secondsIn(before));
   } catch {
     // Another process uses it by now, or it is another user's.
   }

@@ -1,9 +1,14 @@
-import { readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, unlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { quote } from '../../report/text.ts';
 import { pace } from '../../stream/pace.ts';
-import { isAlive, isStagingName } from './owner.ts';
+import type { TargetOptions } from '../target.ts';
+import type { StagingLocation } from './journal.ts';
+import { describeOwner, isAlive, isStagingName } from './owner.ts';
 
 const ENDING = '.lock';
+// Runs that merely commit at the same moment are not worth a message.
+const QUIET_WAIT_MS = 250;
 
 /** The staging directory whose lock file this is, if it is one. */
 export function lockOwner(name: string): string | undefined {
@@ -16,20 +21,38 @@ export function lockOwner(name: string): string | undefined {
  * others, so a killed run's needs no breaking: it is simply not counted.
  */
 export async function withLock(
-  { destination, name }: { destination: string; name: string },
-  signal: AbortSignal,
+  staging: StagingLocation,
+  { signal, onWait }: TargetOptions,
   work: () => Promise<void>,
 ): Promise<void> {
+  const { destination, name } = staging;
   const lock = join(destination, name + ENDING);
   const isRival = (owner: string | undefined) => owner !== undefined && owner !== name && isAlive(destination, owner);
+  const quietUntil = performance.now() + QUIET_WAIT_MS;
+  let announced = false;
   for (;;) {
     await pace(signal);
+    let rival: string | undefined;
     try {
       writeFileSync(lock, '', { flag: 'wx' });
-      if (!readdirSync(destination).map(lockOwner).some(isRival)) return await work();
+      rival = readdirSync(destination).map(lockOwner).find(isRival);
+      if (!rival) return await work();
     } finally {
-      rmSync(lock, { force: true });
+      unlock(lock);
+    }
+    if (!announced && performance.now() >= quietUntil) {
+      announced = true;
+      onWait?.(`waiting for another run to finish writing to ${quote(destination)}: ${describeOwner(rival)}`);
     }
     await new Promise((resolve) => setTimeout(resolve, 5 + Math.random() * 50));
+  }
+}
+
+/** Must not fail a run whose commit is done. A lock file that stays is ignored once its run has ended. */
+function unlock(lock: string): void {
+  try {
+    unlinkSync(lock);
+  } catch {
+    // The next run removes it.
   }
 }

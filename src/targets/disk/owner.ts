@@ -60,6 +60,14 @@ export function isAlive(destination: string, name: string): boolean {
   return Date.now() - heartbeat < HEARTBEAT_TIMEOUT_MS;
 }
 
+/** Whose staging directory this is, for someone who waits for it. */
+export function describeOwner(name: string): string {
+  const [, itsMachine, pid] = NAME.exec(name) ?? [];
+  if (itsMachine === machine()) return `process ${pid}`;
+  const minutes = HEARTBEAT_TIMEOUT_MS / 60_000;
+  return `it is on another machine or in another container. If it was killed, its lock expires within ${minutes} minutes`;
+}
+
 function exists(pid: number): boolean {
   try {
     return process.kill(pid, 0);

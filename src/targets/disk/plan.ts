@@ -8,6 +8,7 @@ import { quote } from '../../report/text.ts';
 import { pace } from '../../stream/pace.ts';
 import { alreadyExists } from '../target.ts';
 import { lstatIfThere } from './files.ts';
+import { RENAME_OR_EXCLUDE, symlinkInTheWay } from './refusals.ts';
 
 /** One rename out of staging: a file, a link, or a whole new subtree. */
 export interface Move {
@@ -39,6 +40,15 @@ export async function planMoves(
       if (found?.isDirectory() && node.kind === 'directory') {
         onMerge?.(node);
         merged.push(node);
+      } else if (found?.isSymbolicLink() && node.kind === 'directory') {
+        // Such links come in groups, as lib, bin and sbin do, and one message should get past them all.
+        const isBlocked = ({ kind, path }: PathNode) =>
+          kind === 'directory' && inspect(destination, path)?.isSymbolicLink();
+        const blocked = tree
+          .childrenOf(directory)
+          .filter(isBlocked)
+          .map(({ path }) => path);
+        throw symlinkInTheWay(node.path, blocked, destination);
       } else if (!found || mayReplace(node, found, overwrite)) moves.push({ node, replaces: found !== undefined });
     }
   }
@@ -57,9 +67,9 @@ export function inspect(destination: string, path: string): Stats | undefined {
 function mayReplace({ kind, path }: PathNode, found: Stats, overwrite: Settings['overwrite']): boolean {
   const conflict = (there: string) =>
     entryError('path-conflict', path, `is a ${kind}, but the destination has ${there}`);
-  if (found.isDirectory()) throw conflict('a directory there, which is never replaced');
-  if (kind === 'directory' && found.isSymbolicLink()) throw conflict('a symlink there, which is never followed');
+  if (found.isDirectory()) throw conflict(`a directory there, which is never replaced. ${RENAME_OR_EXCLUDE}`);
   if (overwrite === 'error') throw alreadyExists(path);
-  if (overwrite === 'never' && kind === 'directory') throw conflict('a file there, and overwrite is never');
+  if (overwrite === 'never' && kind === 'directory')
+    throw conflict(`a file there, and overwrite is never. ${RENAME_OR_EXCLUDE}, or set overwrite to always`);
   return overwrite === 'always';
 }

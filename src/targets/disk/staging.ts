@@ -1,7 +1,8 @@
-import { mkdirSync, readdirSync, rmSync, unlink, utimesSync } from 'node:fs';
+import { mkdirSync, readdirSync, rmSync, statSync, unlink, utimesSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import type { SafePath } from '../../check/security.ts';
 import { errnoOf } from '../../report/errors.ts';
+import type { TargetOptions } from '../target.ts';
 import { prepareDestination } from './destination.ts';
 import { lstatIfThere } from './files.ts';
 import { recover, type StagingLocation } from './journal.ts';
@@ -20,6 +21,11 @@ export class Staging implements StagingLocation {
   readonly root: string;
   /** `new/`, with its last separator. */
   readonly tree: string;
+  /**
+   * The permission bits that the umask lets through, as seen on a new directory. `process.umask()` reads the mask by
+   * clearing it for a moment, in which another thread may create a file.
+   */
+  allowedMode = 0;
 
   readonly #releaseDestination: (changed: boolean) => void;
   readonly #heartbeat: NodeJS.Timeout;
@@ -41,7 +47,8 @@ export class Staging implements StagingLocation {
       mkdirSync(this.destination, { recursive: true });
       mkdirSync(this.root, 0o700);
     }
-    mkdirSync(this.tree);
+    mkdirSync(this.tree, 0o777);
+    this.allowedMode = statSync(this.tree).mode & 0o777;
   }
 
   pathOf(path: SafePath): string {
@@ -49,7 +56,7 @@ export class Staging implements StagingLocation {
   }
 
   /** Cleans up after runs that were killed. Another user's is left alone: its journal cannot be trusted. */
-  async removeAbandoned(signal: AbortSignal): Promise<void> {
+  async removeAbandoned(options: TargetOptions): Promise<void> {
     const { destination } = this;
     const uid = process.geteuid?.();
     const abandoned = () =>
@@ -59,7 +66,7 @@ export class Staging implements StagingLocation {
         return uid === undefined || lstatIfThere(join(destination, name))?.uid === uid;
       });
     if (abandoned().length === 0) return;
-    await withLock(this, signal, async () => {
+    await withLock(this, options, async () => {
       for (const name of abandoned()) {
         if (lstatIfThere(join(destination, name))?.isDirectory()) recover({ destination, name });
         rmSync(join(destination, name), { recursive: true, force: true });

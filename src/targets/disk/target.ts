@@ -1,5 +1,5 @@
 import { chmodSync, chownSync, linkSync, mkdirSync, statSync, symlinkSync, unlinkSync, writeFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import type { PathTree } from '../../check/path-tree.ts';
 import { HOST_PLATFORM } from '../../check/platform-names.ts';
 import type { CheckedEntry, SafePath } from '../../check/security.ts';
@@ -7,7 +7,7 @@ import { ArchiveBody } from '../../entry/body.ts';
 import { parentOf } from '../../entry/paths.ts';
 import { exactSeconds } from '../../entry/time.ts';
 import type { Settings } from '../../options/options.ts';
-import { entryError, errnoOf, UntarError } from '../../report/errors.ts';
+import { errnoOf, UntarError } from '../../report/errors.ts';
 import type { Warn } from '../../report/report.ts';
 import { systemError } from '../../report/system-error.ts';
 import { quote } from '../../report/text.ts';
@@ -17,6 +17,8 @@ import { FileBatcher } from './file-batcher.ts';
 import { copyFile, createFile, setTime, streamFile } from './files.ts';
 import { withLock } from './lock.ts';
 import { inspect, planMoves } from './plan.ts';
+import { realPath } from './real-path.ts';
+import { cannotStage, cannotWrite } from './refusals.ts';
 import { Staging } from './staging.ts';
 
 // How Windows without the privilege, FAT and some network file systems refuse a link.
@@ -31,8 +33,7 @@ export class DiskTarget implements Target {
 
   readonly #destination: string;
   readonly #overwrite: Settings['overwrite'];
-  readonly #signal: AbortSignal;
-  readonly #stagedModes = new Map<string, number>();
+  readonly #options: TargetOptions;
   /** The directories that the destination has too. */
   readonly #merging = new Set(['']);
   readonly #keepsLinks: { symlink?: boolean; hardlink?: boolean } = {};
@@ -41,27 +42,27 @@ export class DiskTarget implements Target {
   #batcher: FileBatcher | undefined;
   #commit: Commit | undefined;
 
-  private constructor(destination: string, settings: Settings, { signal }: TargetOptions) {
-    this.#destination = resolve(destination);
+  private constructor(destination: string, settings: Settings, options: TargetOptions) {
+    this.#destination = realPath(destination);
     this.#overwrite = settings.overwrite;
-    this.#signal = signal;
+    this.#options = options;
   }
 
   static async open(destination: string, settings: Settings, options: TargetOptions): Promise<DiskTarget> {
     const target = new DiskTarget(destination, settings, options);
     try {
-      if (statSync(destination, { throwIfNoEntry: false })?.isDirectory() === false) {
+      if (statSync(target.#destination, { throwIfNoEntry: false })?.isDirectory() === false) {
         throw new UntarError('destination-failed', `the destination ${quote(destination)} is not a directory`);
       }
       if (settings.dryRun) return target;
       target.#staging = new Staging(target.#destination);
       target.#staging.create();
       target.#batcher = new FileBatcher(target.#staging.tree);
-      await target.#staging.removeAbandoned(options.signal);
+      await target.#staging.removeAbandoned(options);
       return target;
     } catch (error) {
       await target.discard();
-      throw systemError(error, 'destination-failed', `cannot write to ${quote(destination)}`);
+      throw cannotStage(error, destination);
     }
   }
 
@@ -91,13 +92,12 @@ export class DiskTarget implements Target {
   }
 
   async rehearse(tree: PathTree): Promise<void> {
-    await planMoves(tree, { destination: this.#destination, overwrite: this.#overwrite, signal: this.#signal });
+    await planMoves(tree, { destination: this.#destination, overwrite: this.#overwrite, signal: this.#options.signal });
   }
 
   directory(path: SafePath, mode = 0o777): void {
     // Its owner has to fill it and move it. The commit sets the true mode.
     const staged = (mode & 0o777) | 0o700;
-    this.#stagedModes.set(path, staged);
     this.#write(path, false, (to) => {
       mkdirSync(to, staged);
       if (this.#merging.has(parentOf(path))) this.#inheritGroup(path, to);
@@ -130,7 +130,9 @@ export class DiskTarget implements Target {
   }
 
   copy(entry: CheckedEntry, from: SafePath, replaces: boolean): void | Promise<void> {
-    return this.#writeAfterBatches(entry.path, replaces, (to) => copyFile(this.#staged(from), to, this.#signal));
+    return this.#writeAfterBatches(entry.path, replaces, (to) =>
+      copyFile(this.#staged(from), to, this.#options.signal),
+    );
   }
 
   hardLink(entry: CheckedEntry, from: SafePath, replaces: boolean): void | Promise<void> {
@@ -155,12 +157,11 @@ export class DiskTarget implements Target {
     const commit = new Commit({
       staging,
       overwrite: this.#overwrite,
-      signal: this.#signal,
-      stagedModes: this.#stagedModes,
+      signal: this.#options.signal,
     });
     this.#commit = commit;
     try {
-      await withLock(staging, this.#signal, () => commit.run(tree, warn));
+      await withLock(staging, this.#options, () => commit.run(tree, warn));
     } catch (error) {
       throw systemError(error, 'destination-failed', `cannot write to ${quote(this.#destination)}`);
     }
@@ -206,7 +207,7 @@ export class DiskTarget implements Target {
 
   get lateFailure(): UntarError | undefined {
     const failure = this.#batcher?.failure;
-    return failure && this.#failure(Object.assign(new Error(), failure.error), failure.path);
+    return failure && cannotWrite(Object.assign(new Error(), failure.error), failure.path, this.#destination);
   }
 
   #throwLateFailure(): void {
@@ -220,21 +221,9 @@ export class DiskTarget implements Target {
       // Not written over: the earlier file may have a hard link, which keeps its content.
       if (replaces) unlinkSync(staged);
       const pending = create(staged);
-      if (pending) return pending.catch((error) => Promise.reject(this.#failure(error, path)));
+      if (pending) return pending.catch((error) => Promise.reject(cannotWrite(error, path, this.#destination)));
     } catch (error) {
-      throw this.#failure(error, path);
+      throw cannotWrite(error, path, this.#destination);
     }
-  }
-
-  #failure(error: unknown, path: string): UntarError {
-    // The index knows every path in staging, so only the file system's own idea of equal names can cause this.
-    if (errnoOf(error) === 'EEXIST') {
-      return entryError(
-        'path-conflict',
-        path,
-        'differs from an earlier name only in a way that this file system ignores',
-      );
-    }
-    return systemError(error, 'destination-failed', `cannot write ${quote(path)} to ${quote(this.#destination)}`, path);
   }
 }

@@ -72,6 +72,36 @@ test('a rollback that fails says where the files are, and the next run puts them
   expect(contents(box.out)).toMatchObject(all('old'));
 });
 
+test.each([1, 2, 3])('a commit that fails at rename %i takes away the destination that it made', async (nth) => {
+  const box = sandbox();
+  const before = snapshot(box.root);
+  const run = await withFault({ call: 'renameSync', nth, code: 'EIO' }, ['-', '-C', join(box.out, 'x/y')], {
+    input: tar(file('a'), directory('b', { mode: 0o555 }), file('b/c'), file('d')),
+  });
+  expect([run.status, snapshot(box.root)]).toEqual([1, before]);
+});
+
+test('a lock file that cannot be removed does not fail a finished commit', async () => {
+  const box = sandbox(all('old'));
+  const run = await withFault({ call: 'unlinkSync', code: 'EIO' }, ['-', '-C', box.out], { input: archiveOf('new') });
+  expect([run.status, staging(box.out)]).toEqual([0, [expect.stringMatching(/\.lock$/)]]);
+  await command(['-', '-C', box.out], { input: tar() });
+  expect(contents(box.out)).toEqual({ ...all('new'), 'new/a': 'new' });
+});
+
+test.each([0o077, 0o027, 0o002])('the umask %i applies, and is never changed, not even to read it', async (mask) => {
+  const box = sandbox({ there: '/' });
+  const guard = `data:text/javascript,process.umask(${mask}); process.umask = () => process.exit(9)`;
+  const input = tar(
+    ['there', 'new'].map((name) => directory(name, { mode: 0o777 })),
+    directory('locked', { mode: 0o555 }),
+    file('file', '', { mode: 0o666 }),
+  );
+  expect((await start(NODE, ['--import', guard, CLI, '-', '-C', box.out], { input })).status).toBe(0);
+  const modes = ['there', 'new', 'locked', 'file'].map((name) => lstatSync(join(box.out, name)).mode & 0o777);
+  expect(modes).toEqual([0o777, 0o777, 0o555, 0o666].map((mode) => mode & ~mask));
+});
+
 test("a live run's staging is left alone", async () => {
   const box = sandbox();
   const slow = command(['-', '-C', box.out], { input: null });
@@ -117,22 +147,25 @@ describe('as Windows behaves', () => {
   test('two names that the file system takes for one are refused', async () => {
     const box = sandbox();
     const input = tar(file('Lib/a'), file('lib/b'));
-    // The fifth is lib, after the destination, staging, its tree and Lib.
-    const run = await withFault({ call: 'mkdirSync', nth: 5, code: 'EEXIST' }, ['-', '-C', box.out], { input });
-    expect([run.stderr, contents(box.out)]).toEqual([expect.stringMatching(/path-conflict.*"lib"/), {}]);
+    // The fourth is lib, after staging, its tree and Lib.
+    const run = await withFault({ call: 'mkdirSync', nth: 4, code: 'EEXIST' }, ['-', '-C', box.out], { input });
+    expect([run.stderr, contents(box.out)]).toEqual([
+      expect.stringMatching(/path-conflict.*"lib".*rename.*exclude/),
+      {},
+    ]);
   });
 });
 
 describe('for a user who is not root', () => {
   /** Runs the command as nobody if the tests run as root, from a copy that nobody can reach. */
   function plainUser(box) {
-    const args = ['-', '-C', box.out];
-    if (process.getuid() !== 0) return (input) => command(args, { input });
+    const usual = ['-C', box.out];
+    if (process.getuid() !== 0) return (input, args = usual) => command(['-', ...args], { input });
     cpSync(join(PROJECT, 'dist'), join(box.root, 'dist'), { recursive: true });
     copyFileSync(NODE, join(box.root, 'node'));
     execFileSync('chown', ['-R', '65534:65534', box.out]);
-    return (input) =>
-      start(join(box.root, 'node'), [join(box.root, 'dist/cli.js'), ...args], {
+    return (input, args = usual) =>
+      start(join(box.root, 'node'), [join(box.root, 'dist/cli.js'), '-', ...args], {
         input,
         uid: 65534,
         gid: 65534,
@@ -152,6 +185,21 @@ describe('for a user who is not root', () => {
     }
   });
 
+  test('a destination whose top is not writable is refused with options that work', async () => {
+    const box = sandbox({ bin: '/' });
+    const run = plainUser(box);
+    chmodSync(box.out, 0o555);
+    const before = snapshot(join(box.root, 'home'));
+    const input = tar(directory('bin'), file('bin/tool', 'x'));
+    const { status, stderr } = await run(input);
+    expect([status, snapshot(join(box.root, 'home'))]).toEqual([1, before]);
+
+    const [, destination, include, rename] =
+      /must be writable.*destination to "(.*)", include to "(.*)" and rename to "(.*)"/.exec(stderr);
+    expect((await run(input, ['-C', destination, '--include', include, '--rename', rename])).status).toBe(0);
+    expect(contents(box.out)).toEqual({ 'bin/tool': 'x' });
+  });
+
   test('a permission error during the commit rolls it back', async () => {
     const box = sandbox({ ...all('old'), 'z/locked': 'old' });
     const run = plainUser(box);
@@ -162,7 +210,7 @@ describe('for a user who is not root', () => {
     );
     expect(result).toMatchObject({
       status: 1,
-      stderr: expect.stringMatching(/destination-failed.*"z\/locked".*permission denied/),
+      stderr: expect.stringMatching(/destination-failed.*"z\/locked".*permission denied.*exclude/),
     });
     expect(snapshot(join(box.root, 'home'))).toEqual(before);
   });

@@ -1,4 +1,4 @@
-// Archives large enough to start the file thread, to have decoded buffers freed, and to have V8 tuned.
+// Archives large enough to start the file thread and to have decoded buffers freed.
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
@@ -69,15 +69,6 @@ test('archives that share the file thread get their own files and their own fail
   for (const name of 'abce') {
     expect(snapshot(join(cwd, 'out', name))).toEqual(gnuSnapshot(archives[`${name}.tar`], join(cwd, 'gnu', name)));
   }
-});
-
-test('V8 takes the flags that many entries bring without a word', async () => {
-  const input = tar(files(41_000, ''));
-  expect(await command(['-', '--dry-run'], { cwd: scratch(), input })).toMatchObject({
-    status: 0,
-    stdout: expect.stringContaining('41,000 files'),
-    stderr: '',
-  });
 });
 
 describe.skipIf(availableParallelism() < 2)('a file thread', () => {

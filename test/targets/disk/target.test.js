@@ -1,4 +1,4 @@
-import { chmodSync, chownSync, existsSync, lstatSync, readdirSync, symlinkSync, utimesSync } from 'node:fs';
+import { chmodSync, chownSync, existsSync, lstatSync, readdirSync, rmSync, symlinkSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { extract } from '../../../src/index.ts';
@@ -75,7 +75,10 @@ describe('a destination that holds files', () => {
 
   test.each([{}, { dryRun: true }, { overwrite: 'never' }])('never loses a directory (%j)', async (options) => {
     for (const intruder of [file('d'), symlink('d', 'a')]) {
-      expect((await sandbox(existing).refuse(tar(file('a'), intruder), options)).code).toBe('path-conflict');
+      expect(await sandbox(existing).refuse(tar(file('a'), intruder), options)).toMatchObject({
+        code: 'path-conflict',
+        message: expect.stringMatching(/rename.*exclude/),
+      });
     }
   });
 
@@ -103,7 +106,45 @@ describe('a destination that holds files', () => {
   });
 });
 
+describe('a symlink in the destination, where the archive has a directory', () => {
+  const archive = tar(directory('lib'), file('lib/a', 'x'), file('bin/b', 'y'));
+  const withLinks = (libTarget) => {
+    const box = sandbox({ 'usr/lib': '/', 'usr/bin': '/', file: '' });
+    symlinkSync(libTarget.replace('OUT', box.out), join(box.out, 'lib'));
+    symlinkSync('usr/bin', join(box.out, 'bin'));
+    return box;
+  };
+
+  test.each([
+    ['usr/lib', 'usr/lib/a'],
+    ['OUT/usr/lib', 'usr/lib/a'],
+    ['/usr/lib', 'usr/lib/a'],
+    ['bin/../lib64', 'usr/lib64/a'],
+    ['.', 'a'],
+  ])('that leads to %s is refused with the rename rules that work', async (target, path) => {
+    const box = withLinks(target);
+    const { code, message } = await box.refuse(archive);
+    const rename = message.match(/[^"]+ => [^"]+/g);
+    expect([code, rename.length]).toEqual(['path-conflict', 2]);
+    expect((await box.unpack(archive, { rename })).tree).toMatchObject({ [path]: 'x', 'usr/bin/b': 'y' });
+  });
+
+  test.each(['../out-sibling', 'file', 'lib'])('that leads to %s is refused with no rule', async (target) => {
+    const { message } = await withLinks(target).refuse(archive);
+    expect(message).toContain('exclude');
+    expect(message).not.toContain('=>');
+  });
+});
+
 describe('the destination itself', () => {
+  test.each(['link/../t', 'missing/../link/../t'])('is where the system finds %s', async (path) => {
+    const root = scratch();
+    plant(root, { 'deep/er': '/' });
+    symlinkSync('deep/er', join(root, 'link'));
+    await extract({ source: tar(file('a')), destination: `${root}/${path}` });
+    expect(contents(root)).toEqual({ 'deep/er': '/', 'deep/t/a': '', link: '-> deep/er' });
+  });
+
   test('is made, and unmade if every archive is refused', async () => {
     const root = scratch();
     plant(root, { '1.tar': tar(file('../a')), '2.tar': 'junk' });
@@ -133,7 +174,7 @@ describe('the destination itself', () => {
 test('a name too long for the file system is named', async () => {
   expect(await sandbox().refuse(tar(file('n'.repeat(256))))).toMatchObject({
     code: 'destination-failed',
-    message: expect.stringContaining('too long'),
+    message: expect.stringMatching(/too long.*rename/),
   });
 });
 
@@ -143,4 +184,17 @@ test("another machine's staging goes only when its heartbeat has stopped", async
   utimesSync(join(box.out, dead), MTIME, MTIME);
   await box.unpack(tar(file('a')));
   expect(readdirSync(box.out).sort()).toEqual([live, 'a']);
+});
+
+test("waiting for another run's lock is announced", async () => {
+  const other = '.safe-untar-00000000-1-0-00000000';
+  const box = sandbox({ [other]: '/', [`${other}.lock`]: '' });
+  const waits = [];
+  const onProgress = ({ waiting }) => {
+    if (!waiting) return;
+    waits.push(waiting);
+    rmSync(join(box.out, `${other}.lock`), { force: true });
+  };
+  expect((await box.unpack(tar(file('a')), { onProgress, signal: AbortSignal.timeout(20_000) })).files).toBe(1);
+  expect(waits).toEqual([expect.stringMatching(/another run.*another machine.*5 minutes/)]);
 });
