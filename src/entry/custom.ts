@@ -61,7 +61,7 @@ export function callMap(map: EntryMap, entry: Entry): Entry | null | Promise<Ent
 export function applyMap(
   map: EntryMap,
   entry: Entry,
-  signal = new AbortController().signal,
+  signal: AbortSignal = new AbortController().signal,
 ): Entry | null | Promise<Entry | null> {
   const body = new CopiedBody(entry.body);
   const finish = (mapped: Entry | null) => {
@@ -134,10 +134,10 @@ function isThenable<T>(value: T | Promise<T>): value is Promise<T> {
 export function sized<T extends Entry>(entry: T, code: ErrorCode, signal: AbortSignal): T {
   const { path, size, body } = entry;
   async function* pieces() {
-    const over = new AbortController();
+    const source = interruptible(body, signal);
     let length = 0;
     try {
-      for await (const piece of interruptible(body, AbortSignal.any([signal, over.signal]))) {
+      for await (const piece of source) {
         if (!(piece instanceof Uint8Array))
           throw entryError(code, path, 'has a body that gives something other than bytes');
         length += piece.length;
@@ -146,7 +146,7 @@ export function sized<T extends Entry>(entry: T, code: ErrorCode, signal: AbortS
         yield isHole(piece) ? piece : Buffer.from(piece);
       }
     } finally {
-      over.abort();
+      source.close();
     }
     if (length !== size) throw entryError(code, path, `has a body that is not the ${size} bytes that its size says`);
   }

@@ -1,9 +1,17 @@
 import { callMap, type EntryMap } from '../entry/custom.ts';
 import type { Entry } from '../entry/entry.ts';
 import { normalise } from '../entry/paths.ts';
+import { markAsEntries } from './source-input.ts';
 
 /** Applies `map` to each entry and drops those for which it gives `null`. A hard link follows a file that was moved. */
-export async function* mapEntries(
+export function mapEntries(
+  entries: AsyncIterable<Entry> | Iterable<Entry>,
+  map: EntryMap,
+): AsyncGenerator<Entry, void, undefined> {
+  return markAsEntries(mapEach(entries, map));
+}
+
+async function* mapEach(
   entries: AsyncIterable<Entry> | Iterable<Entry>,
   map: EntryMap,
 ): AsyncGenerator<Entry, void, undefined> {

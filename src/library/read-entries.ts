@@ -5,35 +5,34 @@ import { type Options, parseOptions } from '../options/options.ts';
 import { invalidOption } from '../report/errors.ts';
 import type { Warning } from '../report/report.ts';
 import { checkCall, openScope } from './call.ts';
-import { type ArchiveInput, sourcesOf } from './source-input.ts';
+import { type ArchiveInput, markAsEntries, sourcesOf } from './source-input.ts';
 
-export interface ReadOptions
-  extends Pick<Options, 'nameEncoding' | 'allowUnterminated' | 'maxEntries' | 'maxSize' | 'maxRatio'> {
+const READ_OPTIONS = [
+  'nameEncoding',
+  'allowUnterminated',
+  'ignoreZeros',
+  'maxEntries',
+  'maxSize',
+  'maxRatio',
+  'maxWindow',
+] as const;
+
+export interface ReadOptions extends Pick<Options, (typeof READ_OPTIONS)[number]> {
   authorization?: string | undefined;
   onWarning?: (warning: Warning) => void;
   signal?: AbortSignal | undefined;
 }
 
-const READ_FIELDS = [
-  'nameEncoding',
-  'allowUnterminated',
-  'maxEntries',
-  'maxSize',
-  'maxRatio',
-  'authorization',
-  'onWarning',
-  'signal',
-];
-
 /**
  * The entries of one archive, as archived and unchecked. Moving on skips an unread body, and leaving the loop
  * releases the source. The archive is known to be whole only when the loop ends by itself.
  */
-export async function* readEntries(
-  source: ArchiveInput,
-  options: ReadOptions = {},
-): AsyncGenerator<Entry, void, undefined> {
-  checkCall(options, READ_FIELDS);
+export function readEntries(source: ArchiveInput, options: ReadOptions = {}): AsyncGenerator<Entry, void, undefined> {
+  return markAsEntries(readEach(source, options));
+}
+
+async function* readEach(source: ArchiveInput, options: ReadOptions): AsyncGenerator<Entry, void, undefined> {
+  checkCall(options, [...READ_OPTIONS, 'authorization', 'onWarning', 'signal']);
   const { authorization, onWarning = () => {}, signal, ...rest } = options;
   const settings = parseOptions(rest);
   const limits = new LimitCounter(settings);

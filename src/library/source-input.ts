@@ -4,16 +4,36 @@ import type { Entry } from '../entry/entry.ts';
 import { invalidOption } from '../report/errors.ts';
 import { resolveSources } from '../sources/resolve.ts';
 import type { EntrySource, Source } from '../sources/source.ts';
-import { streamSource } from '../sources/stream.ts';
+import { asBytes, streamSource } from '../sources/stream.ts';
 import { interruptible } from '../stream/interruptible.ts';
+import { webSource } from './web-sources.ts';
 
-/** An archive: a path, a URL or an `s3://` key, its bytes, or a stream of them (Node's or the web's). */
-export type ArchiveInput = string | URL | Uint8Array | AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+/** A `Blob` or a `File`. Described by its shape, so that these types need neither the DOM's nor Node's. */
+interface BlobLike {
+  readonly size: number;
+  stream(): unknown;
+  arrayBuffer(): Promise<unknown>;
+}
+
+/** A `Response`, likewise. */
+interface ResponseLike {
+  readonly ok: boolean;
+  readonly bodyUsed: boolean;
+  arrayBuffer(): Promise<unknown>;
+}
+
+type Bytes = ArrayBufferLike | ArrayBufferView;
+
+/** An archive: a path, a URL or an `s3://` key, its bytes, a stream of them (Node's or the web's), a `Blob` or a `Response`. */
+export type ArchiveInput = string | URL | Bytes | AsyncIterable<Bytes> | Iterable<Bytes> | BlobLike | ResponseLike;
 
 /** What `extract` takes: an archive, several (a glob, a directory, an array of names), or entries. */
 export type SourceInput = ArchiveInput | readonly (string | URL)[] | AsyncIterable<Entry> | Iterable<Entry>;
 
+type Items = AsyncIterable<unknown> | Iterable<unknown>;
+
 const STREAM = { label: '(stream)', fileName: 'stream' };
+const entryIterables = new WeakSet<object>();
 
 /**
  * The sources that a caller of the library means.
@@ -24,13 +44,26 @@ export async function sourcesOf(input: SourceInput, signal: AbortSignal, authori
   const names = Array.isArray(input) ? input : [input];
   if (names.length === 0) throw invalidOption('source is an empty array');
   if (names.every(isName)) return resolveSources(names.map(specOf), { authorization });
-  if (input instanceof Uint8Array) return [{ ...streamSource(() => [input], STREAM), rereadable: true }];
-  if (typeof input !== 'object' || input === null || !(Symbol.asyncIterator in input || Symbol.iterator in input)) {
-    throw invalidOption('source must be a path, a URL, bytes, a stream of bytes or an iterable of entries');
+  const bytes = asBytes(input);
+  if (bytes) return [{ ...streamSource(() => [bytes], STREAM), rereadable: true }];
+  if (typeof input === 'object' && input !== null) {
+    if (Symbol.asyncIterator in input || Symbol.iterator in input)
+      return [await iterableSource(input as Items, signal)];
+    const source = webSource(input, signal);
+    if (source) return [source];
   }
-  releaseWith(signal, input as object);
-  if ('readableObjectMode' in input && !input.readableObjectMode) return [streamSource(() => input, STREAM)];
-  return [await byFirstItem(input, signal)];
+  throw invalidOption(
+    'source must be a path, a URL, bytes, a stream of bytes, a Blob, a Response or an iterable of entries',
+  );
+}
+
+/**
+ * Marks an iterable as one of entries, so that it is taken for one even if it turns out empty.
+ * @internal
+ */
+export function markAsEntries<T extends AsyncIterable<Entry>>(entries: T): T {
+  entryIterables.add(entries);
+  return entries;
 }
 
 /** A Node stream is ours from here on, even if the run fails before it is read. Its error shows when it is. */
@@ -47,21 +80,27 @@ function specOf(name: string | URL): string {
   return typeof name === 'string' || name.protocol !== 'file:' ? String(name) : fileURLToPath(name);
 }
 
-/** Any other iterable may hold bytes or entries, and only its first item tells. */
-async function byFirstItem(input: AsyncIterable<unknown> | Iterable<unknown>, signal: AbortSignal): Promise<Source> {
-  async function* all() {
-    yield* input;
-  }
-  const rest = interruptible(all(), signal)[Symbol.asyncIterator]();
+/** An iterable may hold bytes or entries, and as a rule only its first item tells. */
+async function iterableSource(input: Items, signal: AbortSignal): Promise<Source> {
+  releaseWith(signal, input as object);
+  if ('readableObjectMode' in input && !input.readableObjectMode) return streamSource(() => input, STREAM);
+
+  const rest = interruptible('getReader' in input ? (input as ReadableStream) : asAsync(input), signal)[
+    Symbol.asyncIterator
+  ]();
   // A failure here is thrown again by the reading, which reports it.
   const first = rest.next();
   const { value } = await first.catch(() => ({ value: undefined }));
   async function* items() {
     for (let next = await first; !next.done; next = await rest.next()) yield next.value;
   }
-  // With no item at all, it is more likely a download that failed than a wish to extract nothing.
-  const holdsEntries = typeof value === 'object' && !(value instanceof Uint8Array);
+  // An unmarked iterable with no item is more likely a download that failed than a wish to extract nothing.
+  const holdsEntries = entryIterables.has(input) || (typeof value === 'object' && !asBytes(value));
   return holdsEntries ? entrySource(items()) : streamSource(items, STREAM);
+}
+
+async function* asAsync(items: Items): AsyncGenerator<unknown> {
+  yield* items;
 }
 
 function entrySource(items: AsyncIterable<unknown>): EntrySource {
