@@ -12,7 +12,8 @@ export function actionPlugin(root) {
       });
       // The file that takes its place gives the reason.
       build.onResolve({ filter: /^\.\/internal\/tar\.js$/ }, ({ resolveDir }) => {
-        if (/@actions[\\/]cache[\\/]lib$/.test(resolveDir)) return { path: join(root, 'src/action/cache-packing.ts') };
+        if (/@actions[\\/]cache[\\/]lib$/.test(resolveDir))
+          return { path: join(root, 'src/action/cache/client-adapter.ts') };
       });
     },
   };

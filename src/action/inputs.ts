@@ -28,7 +28,7 @@ const OWN_INPUTS = ['archive', 'artifact', 'run-id', 'repository', 'github-token
 export const INPUT_NAMES = [...OWN_INPUTS, ...OPTION_NAMES.map(kebabCase)];
 
 /** What other actions call these inputs, which no likeness of spelling would find. */
-const HABITS = {
+const ALIASES = {
   artifact: ['name', 'pattern'],
   archive: ['file', 'url', 'source'],
   destination: ['path', 'dir', 'directory', 'folder', 'out', 'output', 'output-dir', 'target', 'target-dir', 'to'],
@@ -71,8 +71,8 @@ function refuseUnknownInputs(): void {
   for (const variable of Object.keys(process.env)) {
     const name = /^INPUT_(.+)/.exec(variable)?.[1]?.toLowerCase();
     if (name === undefined || INPUT_NAMES.includes(name)) continue;
-    const habit = Object.entries(HABITS).find(([, names]) => names.includes(name.replaceAll('_', '-')));
-    const meant = habit?.[0] ?? nearest(name, INPUT_NAMES);
+    const alias = Object.entries(ALIASES).find(([, names]) => names.includes(name.replaceAll('_', '-')));
+    const meant = alias?.[0] ?? nearest(name, INPUT_NAMES);
     const problem = `unknown input ${quote(name)}. ${meant ? `Did you mean ${meant}? ` : ''}`;
     throw invalidOption(`${problem}If it is not under "with", rename or unset the variable ${variable}`);
   }

@@ -11,7 +11,7 @@ const MAX_SUCCESSES = 50;
 const PROGRESS_MS = 5000;
 
 /** Text that is one line and holds no command: the runner obeys `::` at a line's start and `##[` anywhere. */
-export function inert(text: string): string {
+export function escapeCommands(text: string): string {
   return printable(text)
     .replaceAll('##[', '##\\[')
     .replace(/^(\s*):(?=:)/, '$1\\:');
@@ -24,32 +24,32 @@ export class Log {
   #lastProgress = Date.now();
 
   info(message: string): void {
-    info(inert(message));
+    info(escapeCommands(message));
   }
 
   debug(message: string): void {
-    if (isDebug()) debug(inert(message));
+    if (isDebug()) debug(escapeCommands(message));
   }
 
   warning(message: string, code?: string): void {
     if (++this.#warnings > MAX_ANNOTATIONS) this.info(`Warning: ${message}`);
-    else warning(inert(message), { title: titleOf(code) });
+    else warning(escapeCommands(message), { title: titleOf(code) });
   }
 
   error(message: string, code?: string): void {
     if (++this.#errors > MAX_ANNOTATIONS) this.info(`Error: ${message}`);
-    else error(inert(message), { title: titleOf(code) });
+    else error(escapeCommands(message), { title: titleOf(code) });
   }
 
   /** Prints a line now and then, however often it is called. */
-  sometimes(line: () => string): void {
+  throttled(line: () => string): void {
     if (Date.now() - this.#lastProgress < PROGRESS_MS) return;
     this.#lastProgress = Date.now();
     this.info(line());
   }
 
   progress({ source, phase, bytesRead, totalBytes, entries }: Progress): void {
-    this.sometimes(() => {
+    this.throttled(() => {
       const share = totalBytes ? ` of ${formatBytes(totalBytes)} (${Math.floor((100 * bytesRead) / totalBytes)}%)` : '';
       const read = `${formatBytes(bytesRead)}${share}, ${count(entries, 'entry', 'entries')}`;
       return `${phase === 'verify' ? 'Checking' : 'Unpacking'} ${source}: ${read}`;

@@ -3,7 +3,7 @@ import { setOutput } from '@actions/core';
 import { isS3 } from '../options/location.ts';
 import { type ArchiveReport, failedFirst, type Report } from '../report/report.ts';
 import { jsonEscape, safeJson } from '../report/text.ts';
-import { inert } from './log.ts';
+import { escapeCommands } from './log.ts';
 
 // A job's outputs may hold 1 MB, counted in UTF-16. A later step that takes one through `env` has less: Linux lets
 // a variable hold 128 KiB.
@@ -11,25 +11,27 @@ const MAX_BYTES = 120_000;
 
 export function setOutputs(report: Report, cacheHit: boolean): void {
   const passed = report.archives.filter((archive) => archive.status !== 'failed');
-  const destinations = passed.map(({ destination }) => inert(isS3(destination) ? destination : resolve(destination)));
+  const destinations = passed.map(({ destination }) =>
+    escapeCommands(isS3(destination) ? destination : resolve(destination)),
+  );
   const digests = passed.map((archive) => archive.sha256 ?? '');
   const sum = (key: 'files' | 'bytes') => passed.reduce((total, archive) => total + archive[key], 0);
-  setOutput('destination', fitting([...new Set(destinations)], (line) => line).join('\n'));
+  setOutput('destination', takeWithinLimit([...new Set(destinations)], (line) => line).join('\n'));
   setOutput('files', sum('files'));
   setOutput('bytes', sum('bytes'));
-  setOutput('sha256', fitting(digests, (line) => line).join('\n'));
+  setOutput('sha256', takeWithinLimit(digests, (line) => line).join('\n'));
   setOutput('cache-hit', cacheHit);
   setOutput('report', reportJson(report));
 }
 
 /** The whole report if it fits; else without its warnings; else as many archives as fit, the failed ones first. */
 function reportJson(report: Report): string {
-  const whole = inertJson(report);
+  const whole = escapedJson(report);
   if (Buffer.byteLength(whole) <= MAX_BYTES) return whole;
   const brief = report.archives.map(withoutWarnings);
-  const kept = new Set(fitting(failedFirst(brief), inertJson));
+  const kept = new Set(takeWithinLimit(failedFirst(brief), escapedJson));
   const moreArchives = brief.length - kept.size || undefined;
-  return inertJson({ ok: report.ok, archives: brief.filter((archive) => kept.has(archive)), moreArchives });
+  return escapedJson({ ok: report.ok, archives: brief.filter((archive) => kept.has(archive)), moreArchives });
 }
 
 function withoutWarnings(archive: ArchiveReport): ArchiveReport {
@@ -37,7 +39,7 @@ function withoutWarnings(archive: ArchiveReport): ArchiveReport {
   return moreWarnings > 0 ? { ...archive, warnings: [], moreWarnings } : archive;
 }
 
-function fitting<T>(items: T[], textOf: (item: T) => string): T[] {
+function takeWithinLimit<T>(items: T[], textOf: (item: T) => string): T[] {
   let bytes = 0;
   const end = items.findIndex((item) => {
     bytes += Buffer.byteLength(textOf(item)) + 1;
@@ -47,6 +49,6 @@ function fitting<T>(items: T[], textOf: (item: T) => string): T[] {
 }
 
 /** The same value to a JSON parser, but harmless when a later step echoes it or puts it between single quotes. */
-function inertJson(value: unknown): string {
+function escapedJson(value: unknown): string {
   return safeJson(value).replace(/:(?=:)|['`$<]/g, jsonEscape);
 }

@@ -5,23 +5,23 @@ import type { Socket } from 'node:net';
 import type { DownloadArtifactOptions, FindOptions } from '@actions/artifact';
 import { messageOf } from '../report/errors.ts';
 
-export interface Call {
+export interface ToolkitRequest {
   name: keyof Operations;
   argument: unknown;
 }
 
-export type Message =
+export type ToolkitMessage =
   { kind: 'result'; value: unknown } | { kind: 'failure' | 'log'; text: string } | { kind: 'traffic'; bytes: number };
 
 export type Operations = typeof operations;
 
 /** A cache that moves less than this in so long is down, however it goes about it: silence, retries or a trickle. */
 const MIN_BYTES = 64 * 1024;
-const PATIENCE_SECONDS = 15;
+const STALL_SECONDS = 15;
 
 const sockets = new Set<Socket>();
 /** The cache client does not throw: it prints an annotation and reports a miss. */
-let complaint: string | undefined;
+let annotation: string | undefined;
 /** The artifact client says why a try failed only in a debugging line. */
 let failedTry: string | undefined;
 
@@ -40,13 +40,13 @@ const operations = {
   /** Resolves to the key that matched. */
   async restoreCache({ key, file }: { key: string; file: string }) {
     const { restoreCache } = await import('@actions/cache');
-    return watched(restoreCache([file], key, [], {}, true));
+    return failOnStall(restoreCache([file], key, [], {}, true));
   },
 
   /** Resolves to false if the key is taken, or this run may not write. */
   async saveCache({ key, file }: { key: string; file: string }) {
     const { saveCache } = await import('@actions/cache');
-    return (await watched(saveCache([file], key, {}, true))) !== -1;
+    return (await failOnStall(saveCache([file], key, {}, true))) !== -1;
   },
 };
 
@@ -54,41 +54,41 @@ function traffic(): number {
   return [...sockets].reduce((total, socket) => total + socket.bytesRead + (socket.bytesWritten ?? 0), 0);
 }
 
-async function watched<T>(work: Promise<T>): Promise<T> {
+async function failOnStall<T>(work: Promise<T>): Promise<T> {
   let before = 0;
   setInterval(() => {
-    if (traffic() - before < MIN_BYTES) fail(`the service made no progress for ${PATIENCE_SECONDS} s`);
+    if (traffic() - before < MIN_BYTES) fail(`the service made no progress for ${STALL_SECONDS} s`);
     before = traffic();
-  }, PATIENCE_SECONDS * 1000);
+  }, STALL_SECONDS * 1000);
   const result = await work;
-  if (complaint) throw new Error(complaint);
+  if (annotation) throw new Error(annotation);
   return result;
 }
 
-function tell(message: Message, then?: () => void): void {
+function send(message: ToolkitMessage, then?: () => void): void {
   process.send?.(message, undefined, {}, then);
 }
 
 function fail(error: unknown): void {
-  tell({ kind: 'failure', text: messageOf(error) }, () => process.exit());
+  send({ kind: 'failure', text: messageOf(error) }, () => process.exit());
 }
 
 process.stdout.write = (output) => {
   const [, command, text = ''] = /^(?:::([\w-]+)::)?(.*)$/s.exec(String(output).trim()) ?? [];
-  if (command === 'warning' || command === 'error') complaint = text.replace(/%0A.*/, '').replaceAll('%25', '%');
+  if (command === 'warning' || command === 'error') annotation = text.replace(/%0A.*/, '').replaceAll('%25', '%');
   const [, tries, cause] = /after (\d+) retries due to (.*)\. Retrying/s.exec(text) ?? [];
   if (cause) failedTry = `${cause} (tried ${tries} times)`;
   // The clients' debugging lines hold whole responses, signed addresses included.
-  if (command !== 'debug' && command !== 'add-mask') tell({ kind: 'log', text });
+  if (command !== 'debug' && command !== 'add-mask') send({ kind: 'log', text });
   return true;
 };
 subscribe('http.client.request.created', (event) => {
   (event as { request: ClientRequest }).request.once('socket', (socket) => sockets.add(socket));
 });
-setInterval(() => tell({ kind: 'traffic', bytes: traffic() }), 1000);
+setInterval(() => send({ kind: 'traffic', bytes: traffic() }), 1000);
 
 process.on('disconnect', () => process.exit());
 process.on('uncaughtException', fail);
-process.once('message', ({ name, argument }: Call) => {
-  operations[name](argument as never).then((value) => tell({ kind: 'result', value }, () => process.exit()), fail);
+process.once('message', ({ name, argument }: ToolkitRequest) => {
+  operations[name](argument as never).then((value) => send({ kind: 'result', value }, () => process.exit()), fail);
 });

@@ -2,25 +2,25 @@
 // sockets open, and cannot be cancelled. A process can be kept out of the log, and ended.
 import { fork } from 'node:child_process';
 import { abortError } from '../report/errors.ts';
-import type { Step } from './step.ts';
-import type { Call, Message, Operations } from './toolkit-process.ts';
+import type { ActionContext } from './context.ts';
+import type { Operations, ToolkitMessage, ToolkitRequest } from './toolkit-process.ts';
 
-interface Options {
+interface CallOptions {
   /** Where the call runs and keeps its files. */
   directory: string;
   /** Told, about once a second, how many bytes have crossed the network. */
   onTraffic?(bytes: number): void;
 }
 
-type Result<Name extends keyof Operations> = Awaited<ReturnType<Operations[Name]>>;
+type ReturnOf<Name extends keyof Operations> = Awaited<ReturnType<Operations[Name]>>;
 
 /** Settles only when the process is gone, so its directory can then be removed. */
 export function callToolkit<Name extends keyof Operations>(
-  { log, signal }: Step,
+  { log, signal }: ActionContext,
   name: Name,
   argument: Parameters<Operations[Name]>[0],
-  { directory, onTraffic }: Options,
-): Promise<Result<Name>> {
+  { directory, onTraffic }: CallOptions,
+): Promise<ReturnOf<Name>> {
   // In the bundle, this code lies beside that file.
   const child = fork(new URL('./toolkit-process.js', import.meta.url), {
     cwd: directory,
@@ -29,8 +29,8 @@ export function callToolkit<Name extends keyof Operations>(
     signal,
   });
   return new Promise((resolve, reject) => {
-    let last: Message | undefined;
-    child.on('message', (message: Message) => {
+    let last: ToolkitMessage | undefined;
+    child.on('message', (message: ToolkitMessage) => {
       if (message.kind === 'traffic') onTraffic?.(message.bytes);
       else if (message.kind === 'log') log.debug(withoutQueries(message.text));
       else last ??= message;
@@ -40,11 +40,11 @@ export function callToolkit<Name extends keyof Operations>(
     });
     child.on('close', (code, killedBy) => {
       if (signal.aborted) reject(abortError(signal));
-      else if (last?.kind === 'result') resolve(last.value as Result<Name>);
+      else if (last?.kind === 'result') resolve(last.value as ReturnOf<Name>);
       else if (last?.kind === 'failure') reject(new Error(withoutQueries(last.text)));
       else reject(new Error(`the client ended early (${killedBy ?? `exit code ${code}`})`));
     });
-    child.send({ name, argument } satisfies Call);
+    child.send({ name, argument } satisfies ToolkitRequest);
   });
 }
 

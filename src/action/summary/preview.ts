@@ -1,6 +1,6 @@
 // What the summary shows of each archive, in memory that does not grow with the archive.
-import type { Outcome, SkipReason } from '../entry/outcome.ts';
-import type { Source } from '../sources/source.ts';
+import type { Outcome, SkipReason } from '../../entry/outcome.ts';
+import type { Source } from '../../sources/source.ts';
 
 const MAX_ARCHIVES = 10;
 const DEPTH = 3;
@@ -17,13 +17,13 @@ export interface TreeNode {
   linkTarget: string | null;
 }
 
-export interface Tally {
+export interface Preview {
   root: TreeNode;
   skipped: Map<SkipReason, { count: number; examples: string[] }>;
 }
 
-export class Tallies {
-  readonly #bySource: Map<Source, Tally>;
+export class Previews {
+  readonly #bySource: Map<Source, Preview>;
 
   constructor(sources: Source[]) {
     const first = sources.slice(0, MAX_ARCHIVES);
@@ -31,19 +31,19 @@ export class Tallies {
   }
 
   /** Those of the first archives, in the order of the report. */
-  list(): Tally[] {
+  list(): Preview[] {
     return [...this.#bySource.values()];
   }
 
   add(outcome: Outcome, source: Source): void {
-    const tally = this.#bySource.get(source);
-    if (!tally) return;
+    const preview = this.#bySource.get(source);
+    if (!preview) return;
     if (outcome.skipped) {
-      const group = tally.skipped.get(outcome.skipped) ?? { count: 0, examples: [] };
+      const group = preview.skipped.get(outcome.skipped) ?? { count: 0, examples: [] };
       if (group.count++ < EXAMPLES) group.examples.push(outcome.archivePath);
-      tally.skipped.set(outcome.skipped, group);
+      preview.skipped.set(outcome.skipped, group);
     } else if (outcome.path) {
-      addToTree(tally.root, outcome.path, outcome);
+      addToTree(preview.root, outcome.path, outcome);
     }
   }
 }

@@ -1,12 +1,12 @@
 import type { Inputs } from './inputs.ts';
 import type { Log } from './log.ts';
-import type { Scratch } from './scratch.ts';
+import type { TempFiles } from './temp-files.ts';
 
 /** What the parts of one step share. */
-export interface Step {
+export interface ActionContext {
   inputs: Inputs;
   log: Log;
-  scratch: Scratch;
+  temp: TempFiles;
   /** Fires when the job is cancelled. */
   signal: AbortSignal;
 }

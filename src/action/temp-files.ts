@@ -6,15 +6,15 @@ import { messageOf } from '../report/errors.ts';
 import type { Log } from './log.ts';
 
 /** The step's downloads, under one private directory that exists only if it is needed. */
-export class Scratch {
+export class TempFiles {
   #root: string | undefined;
 
   /** A new, empty directory. */
   directory(): string {
     if (!this.#root) {
-      const temp = resolve(process.env.RUNNER_TEMP || tmpdir());
-      mkdirSync(temp, { recursive: true });
-      this.#root = mkdtempSync(join(temp, 'safe-untar-'));
+      const parent = resolve(process.env.RUNNER_TEMP || tmpdir());
+      mkdirSync(parent, { recursive: true });
+      this.#root = mkdtempSync(join(parent, 'safe-untar-'));
     }
     return mkdtempSync(join(this.#root, 'd'));
   }

@@ -2,14 +2,14 @@ import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import picomatch from 'picomatch';
-import { UntarError, withCode } from '../report/errors.ts';
-import { formatBytes, nearest, quote, someOf } from '../report/text.ts';
-import { fileSource } from '../sources/file.ts';
-import { failingSource } from '../sources/resolve.ts';
-import type { ByteSource } from '../sources/source.ts';
-import type { Step } from './step.ts';
-import { callToolkit } from './toolkit.ts';
-import type { Operations } from './toolkit-process.ts';
+import { UntarError, withCode } from '../../report/errors.ts';
+import { formatBytes, nearest, quote, someOf } from '../../report/text.ts';
+import { fileSource } from '../../sources/file.ts';
+import { failingSource } from '../../sources/resolve.ts';
+import type { ByteSource } from '../../sources/source.ts';
+import type { ActionContext } from '../context.ts';
+import { callToolkit } from '../toolkit.ts';
+import type { Operations } from '../toolkit-process.ts';
 import { isZip, tarballsInZip } from './zip.ts';
 
 type Artifact = Awaited<ReturnType<Operations['listArtifacts']>>[number];
@@ -17,31 +17,32 @@ type Artifact = Awaited<ReturnType<Operations['listArtifacts']>>[number];
 const DOWNLOADS_AT_ONCE = 4;
 
 /** Downloads the artifacts that the inputs name. Whatever goes wrong becomes a source that fails. */
-export async function artifactSources(step: Step): Promise<ByteSource[]> {
-  const patterns = step.inputs.artifacts;
+export async function artifactSources(context: ActionContext): Promise<ByteSource[]> {
+  const patterns = context.inputs.artifacts;
   let artifacts: Artifact[];
   try {
-    artifacts = await list(step);
+    artifacts = await list(context);
   } catch (error) {
     return patterns.map((pattern) => failed(pattern, error));
   }
   const matches = patterns.map((pattern) => matching(pattern, artifacts));
   const missing = patterns.filter((_, index) => matches[index]?.length === 0);
-  const sourcesOf = (artifact: Artifact) => tarballsOf(artifact, step).catch((error) => [failed(artifact.name, error)]);
+  const sourcesOf = (artifact: Artifact) =>
+    tarballsOf(artifact, context).catch((error) => [failed(artifact.name, error)]);
   const found: ByteSource[] = await Readable.from(new Set(matches.flat()))
     .flatMap(sourcesOf, { concurrency: DOWNLOADS_AT_ONCE })
     .toArray();
-  return [...found, ...missing.map((pattern) => failed(pattern, noMatch(pattern, artifacts, step)))];
+  return [...found, ...missing.map((pattern) => failed(pattern, noMatch(pattern, artifacts, context)))];
 }
 
-async function list(step: Step): Promise<Artifact[]> {
-  const findBy = step.inputs.otherRun;
+async function list(context: ActionContext): Promise<Artifact[]> {
+  const findBy = context.inputs.otherRun;
   try {
-    const artifacts = await callToolkit(step, 'listArtifacts', { findBy }, { directory: step.scratch.directory() });
+    const artifacts = await callToolkit(context, 'listArtifacts', { findBy }, { directory: context.temp.directory() });
     return artifacts.sort((a, b) => (a.name < b.name ? -1 : 1));
   } catch (error) {
     const hint = findBy ? ' (github-token needs the permission "actions: read" there)' : '';
-    throw withCode(error, 'source-failed', `cannot list the artifacts of ${runOf(step)}${hint}`);
+    throw withCode(error, 'source-failed', `cannot list the artifacts of ${runOf(context)}${hint}`);
   }
 }
 
@@ -52,40 +53,40 @@ function matching(pattern: string, artifacts: Artifact[]): Artifact[] {
   return exact.length > 0 ? exact : artifacts.filter(({ name }) => matches(name));
 }
 
-function noMatch(pattern: string, artifacts: Artifact[], step: Step): UntarError {
+function noMatch(pattern: string, artifacts: Artifact[], context: ActionContext): UntarError {
   const names = artifacts.map(({ name }) => name);
   const near = nearest(pattern, names);
   const existing = `It has ${names.length > 0 ? someOf(names) : 'none'}${near ? `. Did you mean ${quote(near)}?` : ''}`;
-  return new UntarError('source-failed', `no artifact of ${runOf(step)} matches. ${existing}`);
+  return new UntarError('source-failed', `no artifact of ${runOf(context)} matches. ${existing}`);
 }
 
-function runOf({ inputs: { otherRun: run } }: Step): string {
+function runOf({ inputs: { otherRun: run } }: ActionContext): string {
   return run ? `run ${run.workflowRunId} in ${run.repositoryOwner}/${run.repositoryName}` : 'this run';
 }
 
-async function tarballsOf(artifact: Artifact, step: Step): Promise<ByteSource[]> {
-  const path = await download(artifact, step);
+async function tarballsOf(artifact: Artifact, context: ActionContext): Promise<ByteSource[]> {
+  const path = await download(artifact, context);
   const label = labelOf(artifact.name);
   const sources = (await isZip(path))
-    ? await tarballsInZip(path, label, step.inputs.settings)
+    ? await tarballsInZip(path, label, context.inputs.settings)
     : [fileSource(path, { label, fileName: artifact.name })];
   return sources.map((source) => ({ ...source, artifact: artifact.name }));
 }
 
 /** As it is stored: the client would unzip whatever a zip holds, without a limit. */
-async function download({ id, name, size, digest }: Artifact, step: Step): Promise<string> {
-  const { inputs, log, scratch } = step;
-  const directory = scratch.directory();
+async function download({ id, name, size, digest }: Artifact, context: ActionContext): Promise<string> {
+  const { inputs, log, temp } = context;
+  const directory = temp.directory();
   log.info(`Downloading artifact ${quote(name)} (${formatBytes(size)})`);
   // Traffic also counts the answers to tries that failed.
   const onTraffic = () => {
     const arrived = longestFile(directory)?.size;
     if (arrived)
-      log.sometimes(() => `Downloading artifact ${quote(name)}: ${formatBytes(arrived)} of ${formatBytes(size)}`);
+      log.throttled(() => `Downloading artifact ${quote(name)}: ${formatBytes(arrived)} of ${formatBytes(size)}`);
   };
   const expectedHash = digest?.toLowerCase();
   const options = { id, path: directory, skipDecompress: true, expectedHash, findBy: inputs.otherRun };
-  const { digestMismatch } = await callToolkit(step, 'downloadArtifact', options, { directory, onTraffic });
+  const { digestMismatch } = await callToolkit(context, 'downloadArtifact', options, { directory, onTraffic });
   if (digestMismatch) {
     throw new UntarError(
       'digest-mismatch',

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import type { ByteSource } from '../sources/source.ts';
-import { isUrlSource, type UrlSource } from '../sources/url.ts';
-import type { Chunks } from '../stream/chunks.ts';
+import type { ByteSource } from '../../sources/source.ts';
+import { isUrlSource, type UrlSource } from '../../sources/url.ts';
+import type { Chunks } from '../../stream/chunks.ts';
 
 /** One version of a remote archive. */
 export interface RemoteVersion {
@@ -22,8 +22,8 @@ export async function remoteVersion(
   if (sha256) return exactly(`${PREFIX}-sha256-${sha256}`, source);
   if (isUrlSource(source)) return urlVersion(source, signal);
   if (!source.object) return undefined;
-  const { describeObject } = await import('../s3/object.ts');
-  const { s3Source } = await import('../sources/s3.ts');
+  const { describeObject } = await import('../../s3/object.ts');
+  const { s3Source } = await import('../../sources/s3.ts');
   const { etag, versionId } = await describeObject(source.object, signal);
   const key = keyOf('s3', [process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL, source.object, etag]);
   return etag ? exactly(key, s3Source({ ...source.object, etag, versionId })) : undefined;

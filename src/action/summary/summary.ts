@@ -1,11 +1,11 @@
 // The job summary. It is HTML without a blank line, which GitHub does not read as Markdown.
 import { summary } from '@actions/core';
-import type { SkipReason } from '../entry/outcome.ts';
-import { messageOf } from '../report/errors.ts';
-import { type ArchiveReport, failedFirst, type Report } from '../report/report.ts';
-import { count, formatBytes, formatDuration, formatNumber, printable } from '../report/text.ts';
-import type { Log } from './log.ts';
-import type { Tallies, Tally, TreeNode } from './tally.ts';
+import type { SkipReason } from '../../entry/outcome.ts';
+import { messageOf } from '../../report/errors.ts';
+import { type ArchiveReport, failedFirst, type Report } from '../../report/report.ts';
+import { count, formatBytes, formatDuration, formatNumber, printable } from '../../report/text.ts';
+import type { Log } from '../log.ts';
+import type { Preview, Previews, TreeNode } from './preview.ts';
 
 /** GitHub drops a summary of more than 1 MiB. */
 const MAX_BYTES = 1_000_000;
@@ -27,9 +27,9 @@ const REASONS: Record<SkipReason, string> = {
   exists: 'Already there, with overwrite set to never',
 };
 
-export async function writeSummary({ archives }: Report, tallies: Tallies, log: Log): Promise<void> {
+export async function writeSummary({ archives }: Report, previews: Previews, log: Log): Promise<void> {
   if (!process.env.GITHUB_STEP_SUMMARY) return;
-  const details = tallies.list().map((tally, index) => detailsOf(archives[index] as ArchiveReport, tally));
+  const details = previews.list().map((preview, index) => detailsOf(archives[index] as ArchiveReport, preview));
   let html = `<h3>safe-untar</h3>\n${archiveTable(archives)}`;
   for (const part of details) if (Buffer.byteLength(html + part) <= MAX_BYTES) html += part;
   try {
@@ -76,7 +76,7 @@ function archiveTable(archives: ArchiveReport[]): string {
   return table(head, rows) + (rest > 0 ? `<p>And ${count(rest, 'more archive')}.</p>\n` : '');
 }
 
-function detailsOf(archive: ArchiveReport, { root, skipped }: Tally): string {
+function detailsOf(archive: ArchiveReport, { root, skipped }: Preview): string {
   if (archive.status === 'failed') return '';
   const verb = archive.status === 'checked' ? 'would write' : 'wrote';
   const parts = [`<details><summary>What ${code(archive.source)} ${verb}</summary>\n`, `<pre>${tree(root)}</pre>\n`];

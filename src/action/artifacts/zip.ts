@@ -5,13 +5,13 @@ import { addAbortSignal } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { crc32 } from 'node:zlib';
 import { type Entry, getFileNameLowLevel, openPromise, type ZipFile } from 'yauzl';
-import { LimitCounter } from '../check/limits.ts';
-import { baseOf } from '../entry/paths.ts';
-import { hasTarballEnding } from '../options/location.ts';
-import type { Settings } from '../options/options.ts';
-import { UntarError, withCode } from '../report/errors.ts';
-import { formatNumber, MAX_NAMES_SHOWN, someOf } from '../report/text.ts';
-import type { ByteSource } from '../sources/source.ts';
+import { LimitCounter } from '../../check/limits.ts';
+import { baseOf } from '../../entry/paths.ts';
+import { hasTarballEnding } from '../../options/location.ts';
+import type { Settings } from '../../options/options.ts';
+import { UntarError, withCode } from '../../report/errors.ts';
+import { formatNumber, MAX_NAMES_SHOWN, someOf } from '../../report/text.ts';
+import type { ByteSource } from '../../sources/source.ts';
 
 const MAX_TARBALLS = 10_000;
 

@@ -3,9 +3,7 @@
 // that is compressed already, so the file itself is the entry and nothing is unpacked.
 import { rename } from 'node:fs/promises';
 import { join } from 'node:path';
-
-/** Relative, as the client makes the path part of an entry's identity, and runners differ in their directories. */
-export const ENTRY_FILE = 'safe-untar-entry';
+import { ENTRY_FILE } from './entry.ts';
 
 export async function createTar(folder: string, _paths: string[], compression: string): Promise<void> {
   await rename(ENTRY_FILE, join(folder, compression === 'gzip' ? 'cache.tgz' : 'cache.tzst'));
