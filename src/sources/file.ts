@@ -1,7 +1,9 @@
-import { closeSync, constants, fstatSync, openSync, readSync, statSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, readSync, type Stats, statSync } from 'node:fs';
 import { basename } from 'node:path';
+import { abortError, UntarError } from '../report/errors.ts';
 import { systemError } from '../report/system-error.ts';
-import type { ByteSource } from './source.ts';
+import { checkRanges } from './ranges.ts';
+import type { ByteSource, RangeReader } from './source.ts';
 
 const MAX_CHUNK_BYTES = 1024 * 1024;
 const MIN_CHUNK_BYTES = 16 * 1024;
@@ -22,10 +24,21 @@ export function fileSource(path: string, named: { label?: string; fileName?: str
       try {
         return await (statSync(path).isFIFO() ? openPipe : openFile)(path, signal);
       } catch (error) {
-        throw systemError(error, 'source-failed', 'cannot open it');
+        throw openError(error);
+      }
+    },
+    async openRanges(signal) {
+      try {
+        return statSync(path).isFile() ? openRanges(path, signal) : undefined;
+      } catch (error) {
+        throw openError(error);
       }
     },
   };
+}
+
+function openError(error: unknown): UntarError {
+  return systemError(error, 'source-failed', 'cannot open it');
 }
 
 /** What a path names, following symlinks. Undefined if that cannot be told: opening it will then say why. */
@@ -47,13 +60,10 @@ async function openPipe(path: string, signal: AbortSignal): Promise<Opened> {
 }
 
 function openFile(path: string, signal: AbortSignal): Opened {
-  const fd = openSync(path, 'r');
-  const stats = fstatSync(fd);
+  const { fd, stats } = openUntil(path, signal);
   const size = stats.isFile() ? stats.size : undefined;
   const share = Math.ceil((size ?? Infinity) / MIN_CHUNKS / MIN_CHUNK_BYTES) * MIN_CHUNK_BYTES;
   const chunkSize = Math.min(share || MIN_CHUNK_BYTES, MAX_CHUNK_BYTES);
-  if (signal.aborted) closeSync(fd);
-  else signal.addEventListener('abort', () => closeSync(fd), { once: true });
 
   // Synchronous, like the writes: the system reads ahead by itself, and Node's file streams are slow to load.
   async function* chunks() {
@@ -65,4 +75,44 @@ function openFile(path: string, signal: AbortSignal): Opened {
     }
   }
   return { chunks: chunks(), size };
+}
+
+function openRanges(path: string, signal: AbortSignal): RangeReader {
+  const { fd, stats } = openUntil(path, signal);
+
+  function readAt(position: number, length: number): Buffer {
+    const buffer = Buffer.allocUnsafe(length);
+    const bytesRead = readSync(fd, buffer, 0, length, position);
+    const { size, mtimeMs } = fstatSync(fd);
+    if (bytesRead > 0 && size === stats.size && mtimeMs === stats.mtimeMs) return buffer.subarray(0, bytesRead);
+    throw new UntarError('source-failed', 'it changed while it was being read');
+  }
+
+  return {
+    size: stats.size,
+    async *read(ranges, reading) {
+      checkRanges(ranges, stats.size);
+      for (const { start, end } of ranges) {
+        for (let at = start; at < end; ) {
+          for (const each of [signal, reading]) if (each?.aborted) throw abortError(each);
+          let chunk: Buffer;
+          try {
+            chunk = readAt(at, Math.min(end - at, MAX_CHUNK_BYTES));
+          } catch (error) {
+            throw systemError(error, 'source-failed', 'cannot read it');
+          }
+          at += chunk.length;
+          yield chunk;
+        }
+      }
+    },
+  };
+}
+
+function openUntil(path: string, signal: AbortSignal): { fd: number; stats: Stats } {
+  const fd = openSync(path, 'r');
+  const stats = fstatSync(fd);
+  if (signal.aborted) closeSync(fd);
+  else signal.addEventListener('abort', () => closeSync(fd), { once: true });
+  return { fd, stats };
 }

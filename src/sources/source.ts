@@ -1,4 +1,5 @@
 import type { Entry } from '../entry/entry.ts';
+import type { UntarError } from '../report/errors.ts';
 import type { Chunks } from '../stream/chunks.ts';
 
 interface Named {
@@ -14,10 +15,44 @@ interface Named {
   readonly rereadable: boolean;
 }
 
+/** The bytes from `start` up to, but not including, `end`. */
+export interface Range {
+  start: number;
+  end: number;
+}
+
+export interface OpenOptions {
+  /** The most requests at once for a remote archive. */
+  connections?: number | undefined;
+}
+
+export interface RangeOptions extends OpenOptions {
+  /** What will be read first. The request that opens a remote archive then fetches it. It may pass the end. */
+  first?: Range | undefined;
+}
+
+/** One version of an archive, to be read in any parts, any number of times, also at once. */
+export interface RangeReader {
+  readonly size: number;
+  /**
+   * Exactly the bytes of `ranges`, in the order given. They may overlap or go backwards, and no chunk spans two of
+   * them. Fails with `source-failed` if one passes the end or the archive has changed. Leaving the loop, or `signal`,
+   * ends this reading alone.
+   */
+  read(ranges: readonly Range[], signal?: AbortSignal): Chunks;
+}
+
 /** An archive as stored. Making one costs nothing: work, and failure (`source-failed`), begin at `open`. */
 export interface ByteSource extends Named {
   /** `signal` fires when the reading is over, finished or not: the source must then let go of all it holds. */
-  open(signal: AbortSignal): Promise<{ chunks: Chunks; size?: number | undefined }>;
+  open(signal: AbortSignal, options?: OpenOptions): Promise<{ chunks: Chunks; size?: number | undefined }>;
+  /**
+   * Absent, or undefined, if it can only be read from start to end: a pipe, or a server without ranges or without a
+   * strong validator. `open` still works then. `signal` ends the reader and all its readings.
+   */
+  openRanges?(signal: AbortSignal, options?: RangeOptions): Promise<RangeReader | undefined>;
+  /** Asked when the content proves damaged: a better cause, if the source knows one. Never rejects. */
+  diagnose?(signal: AbortSignal): Promise<UntarError | undefined>;
 }
 
 /** Entries that a caller of the library made or has already read. */

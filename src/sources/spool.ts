@@ -25,8 +25,8 @@ export class Spool {
   }
 
   #ofBytes(source: ByteSource): [ByteSource, ByteSource] {
-    const record: ByteSource['open'] = async (signal) => {
-      const { chunks, size } = await source.open(signal);
+    const record: ByteSource['open'] = async (signal, options) => {
+      const { chunks, size } = await source.open(signal, options);
       return { chunks: this.#recorded(chunks), size };
     };
     const play = async () => ({ chunks: this.#played(0, this.#size), size: this.#size });
