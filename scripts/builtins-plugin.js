@@ -1,18 +1,18 @@
 /**
- * Takes from Node's larger modules only what the source names. A true ESM import reads every export, and so loads what
- * Node would leave for later (WebCrypto, worker threads and more), which costs a short run a tenth of its time.
+ * Takes from Node's modules only what the source names, when the module that names it loads. A true ESM import is
+ * hoisted to the top of the bundle and reads every export, which loads TLS, WebCrypto and more into every short run.
  */
 export const builtinsPlugin = {
   name: 'builtins',
   setup(build) {
-    build.onResolve({ filter: /^node:(buffer|crypto|fs|os|path|util|zlib)$/ }, ({ path, importer }) =>
-      importer.endsWith('.ts') ? { path, namespace: 'builtin' } : undefined,
+    build.onResolve({ filter: /^node:/ }, ({ path, importer, kind }) =>
+      importer.endsWith('.ts') && kind === 'import-statement' ? { path, namespace: 'builtin' } : undefined,
     );
     build.onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => {
       const exports = Object.keys(process.getBuiltinModule(path)).map(
-        (name) => `export const ${name} = /* @__PURE__ */ get('${name}');`,
+        (name) => `export const ${name} = /* @__PURE__ */ $get('${name}');`,
       );
-      return { contents: [`const get = (name) => process.getBuiltinModule('${path}')[name];`, ...exports].join('\n') };
+      return { contents: [`const $get = (name) => process.getBuiltinModule('${path}')[name];`, ...exports].join('\n') };
     });
   },
 };

@@ -1,18 +1,18 @@
-// Builds dist/, or the directory given as the argument.
-import { chmodSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+// Builds dist/, or the directory given as the argument. SKIP_TYPES=1 leaves out the declarations.
+import { chmodSync, globSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, join, resolve } from 'node:path';
 import { build } from 'esbuild';
 import { actionPlugin } from './action-plugin.js';
 import { builtinsPlugin } from './builtins-plugin.js';
 import { writeDeclarations } from './declarations.js';
 import { licenceNotices } from './licences.js';
+import { VENDORS, vendorEntry, vendorPlugin } from './vendor-plugin.js';
 
 const root = resolve(import.meta.dirname, '..');
 const dist = resolve(process.argv[2] ?? join(root, 'dist'));
 
 const common = {
   absWorkingDir: root,
-  outdir: dist,
   bundle: true,
   platform: 'node',
   format: 'esm',
@@ -25,41 +25,44 @@ const common = {
   metafile: true,
   preserveSymlinks: true,
   logLevel: 'warning',
-  // Bundled CommonJS packages call require().
-  banner: {
-    js: 'const require=process.getBuiltinModule("module").createRequire(import.meta.url);',
-  },
+  // A program that bundles the library as CommonJS has no import.meta.url, which these two would otherwise need:
+  // the require() with which CommonJS packages ask for Node's modules, and the ESM build of fdir.
+  banner: { js: 'const require=(name)=>process.getBuiltinModule(name);' },
+  alias: { fdir: './node_modules/fdir/dist/index.cjs' },
 };
 
-// Splitting keeps the AWS SDK, the toolkit's clients and the rarer decoders in files that most runs never parse.
-const bundles = {
-  '.': {
-    entryPoints: { cli: 'src/cli/main.ts', index: 'src/index.ts' },
-    splitting: true,
-    chunkNames: 'chunks/[name]-[hash]',
-    plugins: [builtinsPlugin],
-  },
+const ours = { plugins: [builtinsPlugin, vendorPlugin(root)] };
+const action = { plugins: [...ours.plugins, actionPlugin(root)] };
+const workers = globSync('src/**/*-worker.ts', { cwd: root }).map((path) => [`${basename(path, '.ts')}.js`, path]);
+const from = (path, options) => ({ entryPoints: [path], ...options });
+
+/** Each file in dist/. The Lambda's folder stands alone, as only that is deployed. */
+const files = {
+  'cli.js': from('src/cli/main.ts', ours),
+  'index.js': from('src/index.ts', ours),
+  'action.js': from('src/action/main.ts', action),
   // The cache client tells its errors apart by their class names.
-  action: {
-    entryPoints: { action: 'src/action/main.ts', 'action/toolkit-process': 'src/action/toolkit-process.ts' },
-    splitting: true,
-    chunkNames: 'action/[name]-[hash]',
-    keepNames: true,
-    plugins: [builtinsPlugin, actionPlugin(root)],
-  },
-  lambda: {
-    entryPoints: { 'lambda/index': 'lambda/index.ts' },
-    outExtension: { '.js': '.mjs' },
-    target: 'node24',
-  },
+  'toolkit-process.js': from('src/action/toolkit-process.ts', { ...action, keepNames: true }),
+  'lambda/index.mjs': from('lambda/index.ts', { target: 'node24' }),
 };
+for (const [name, path] of workers) {
+  files[name] = from(path, ours);
+  files[`lambda/${name}`] = from(path);
+}
+for (const name of Object.keys(VENDORS)) {
+  files[`vendor/${name}.js`] = { stdin: { contents: vendorEntry(root, name), resolveDir: root } };
+}
 
 rmSync(dist, { recursive: true, force: true });
-for (const [folder, options] of Object.entries(bundles)) {
-  const { metafile } = await build({ ...common, ...options });
-  mkdirSync(join(dist, folder), { recursive: true });
-  writeFileSync(join(dist, folder, 'THIRD-PARTY-LICENSES.txt'), licenceNotices(root, Object.keys(metafile.inputs)));
+const inputs = { '.': [], lambda: [] };
+const builds = Object.entries(files).map(async ([name, options]) => {
+  const { metafile } = await build({ ...common, ...options, outfile: join(dist, name) });
+  inputs[name.startsWith('lambda/') ? 'lambda' : '.'].push(...Object.keys(metafile.inputs));
+});
+await Promise.all(builds);
+for (const [folder, paths] of Object.entries(inputs)) {
+  writeFileSync(join(dist, folder, 'THIRD-PARTY-LICENSES.txt'), licenceNotices(root, paths));
+  writeFileSync(join(dist, folder, 'package.json'), '{ "type": "module" }\n');
 }
-writeDeclarations(root, dist);
+if (!process.env.SKIP_TYPES) writeDeclarations(root, dist);
 chmodSync(join(dist, 'cli.js'), 0o755);
-writeFileSync(join(dist, 'package.json'), '{ "type": "module" }\n');

@@ -86,14 +86,14 @@ describe.each([
 test('the package holds the command, the library and their notices, and nothing else', () => {
   const names = run('tar', ['-tzf', packed()]).trim().split('\n');
   const wanted =
-    /^package\/(package\.json|README\.md|LICENSE|dist\/(cli\.js|index\.(js|d\.ts)|THIRD-PARTY-LICENSES\.txt|chunks\/.*|types\/.*))$/;
+    /^package\/(package\.json|README\.md|LICENSE|dist\/(cli\.js|index\.(js|d\.ts)|THIRD-PARTY-LICENSES\.txt|[a-z-]+-worker\.js|vendor\/.*|types\/.*))$/;
   expect(names.filter((name) => !wanted.test(name))).toEqual([]);
   expect(names).toContain('package/dist/THIRD-PARTY-LICENSES.txt');
 });
 
 test.each([
   ['.', '@aws-sdk/client-s3'],
-  ['action', '@actions/cache'],
+  ['.', '@actions/cache'],
   ['lambda', '@aws-sdk/client-lambda'],
 ])('dist/%s carries the notice of %s', (folder, name) => {
   const notices = readFileSync(join(PROJECT, 'dist', folder, 'THIRD-PARTY-LICENSES.txt'), 'utf8');
