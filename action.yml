@@ -88,6 +88,8 @@ inputs:
     description: A file or s3:// key that gets one JSON line for each entry
   concurrency:
     description: Archives at once on disk; requests at once on S3
+  connections:
+    description: Range requests at once for one remote archive; 1 is a single stream
   verify-first:
     description: On S3, check the whole archive before the first upload
     default: 'true'

@@ -55,7 +55,7 @@ export async function unpack(task: Task, settings: Settings, controls: Controls 
       onArchive: (_, fault) => {
         error = fault;
       },
-      openTarget: (destination, signal, protectedObjects) => {
+      openTarget: (destination, { signal, protectedObjects = [] }) => {
         const options = {
           signal,
           protectedObjects: [...protectedObjects, task.status],

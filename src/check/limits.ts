@@ -5,12 +5,13 @@ const MAX_PATH_BYTES = 4096;
 const MAX_COMPONENTS = 256;
 
 const RATIO_JUDGED_FROM = 1024 ** 3;
+const COPIES_JUDGED_FROM = 50_000;
 // What a stream may hold beyond the content of its files: padding and read-ahead, and each entry's headers.
 const STREAM_SLACK = 64 * 1024 ** 2;
 const HEADER_SLACK = 16 * 1024;
-// The index of paths may weigh this much for each entry allowed: far above any real archive, far below the heap.
-const INDEX_BYTES_PER_ENTRY = 400;
-const INDEX_ENTRIES_AT_LEAST = 2_000_000;
+// The path tree may weigh this much for each entry allowed: far above any real archive, far below the heap.
+const MEMORY_PER_ENTRY = 400;
+const MIN_ENTRIES_FOR_MEMORY = 2_000_000;
 
 /** Holds `path`, a name or link target of the entry `name`, to the fixed limits. */
 export function checkPathLimits(name: string, path: string): void {
@@ -34,15 +35,16 @@ interface LimitSettings {
 export class LimitCounter {
   entries = 0;
 
+  #copies = 0;
   readonly #max: LimitSettings;
   #bytes = 0;
-  #indexBytes = 0;
+  #memory = 0;
 
   constructor({ maxEntries, maxSize, maxRatio }: LimitSettings) {
     this.#max = { maxEntries: maxEntries || Infinity, maxSize: maxSize || Infinity, maxRatio: maxRatio || Infinity };
   }
 
-  /** Counts an entry, or a copy made for a link, before any of it is read or written. */
+  /** Counts an entry before any of it is read or written. */
   addEntry(path: string, size: number): void {
     if (++this.entries > this.#max.maxEntries) {
       throw exceeded(`it has more than ${formatNumber(this.#max.maxEntries)} entries`, 'max-entries', path);
@@ -50,15 +52,24 @@ export class LimitCounter {
     this.addBytes(path, size);
   }
 
+  /** Counts an entry in the copy of a linked directory. A few links to directories of links can make millions. */
+  addCopy(path: string, size: number): void {
+    this.addEntry(path, size);
+    const { maxRatio } = this.#max;
+    if (++this.#copies >= COPIES_JUDGED_FROM && this.#copies > (this.entries - this.#copies) * maxRatio) {
+      throw exceeded(`copying its symlinks makes more than ${maxRatio} times as many entries`, 'max-ratio', path);
+    }
+  }
+
   addBytes(path: string, size: number): void {
     this.#bytes += size;
     if (this.#bytes > this.#max.maxSize) throw this.#tooLarge(path);
   }
 
-  /** Counts memory that the index of paths takes. One short entry can imply 255 directories. */
-  addToIndex(path: string, bytes: number): void {
-    this.#indexBytes += bytes;
-    if (this.#indexBytes > Math.max(this.#max.maxEntries, INDEX_ENTRIES_AT_LEAST) * INDEX_BYTES_PER_ENTRY) {
+  /** Counts memory that is held until the archive ends. One short entry can imply 255 directories. */
+  addMemory(path: string, bytes: number): void {
+    this.#memory += bytes;
+    if (this.#memory > Math.max(this.#max.maxEntries, MIN_ENTRIES_FOR_MEMORY) * MEMORY_PER_ENTRY) {
       throw exceeded('its paths are too many or too long to keep track of', 'max-entries', path);
     }
   }

@@ -27,6 +27,8 @@ export interface SymlinkNode {
   kind: 'symlink';
   path: SafePath;
   target: string;
+  /** If it was rebased, the final path that it leads to. */
+  rebasedTo: string | undefined;
   /** True once the target has made it as a link. */
   written: boolean;
 }
@@ -35,9 +37,9 @@ export type PathNode = DirectoryNode | FileNode | SymlinkNode;
 
 // Measured heap use of a node and its place in the maps, without its text.
 const NODE_BYTES = { directory: 250, file: 200, symlink: 400 };
-const NONE: readonly DirectoryNode[] = [];
+const ADVICE = 'Move one of them with rename, or leave it out with exclude';
 
-/** The one index of an archive's final paths. It refuses what no tree can hold. */
+/** Every final path of an archive. It refuses what no tree can hold. */
 export class PathTree {
   readonly root: DirectoryNode = directoryNode('' as SafePath);
   /** Every directory but the root, each after its parent. */
@@ -45,7 +47,6 @@ export class PathTree {
 
   readonly #nodes = new Map<string, PathNode>([['', this.root]]);
   readonly #limits: LimitCounter;
-  #recent = this.root;
 
   constructor(limits: LimitCounter) {
     this.#limits = limits;
@@ -65,14 +66,17 @@ export class PathTree {
   }
 
   /** Adds the parents of `path` that are missing, and returns them, outermost first. */
-  addParents(path: SafePath): readonly DirectoryNode[] {
-    if (this.#directoryOf(path)) return NONE;
+  addParents(path: SafePath): DirectoryNode[] {
     let parent = parentOf(path);
     const missing: DirectoryNode[] = [];
     for (; !this.#nodes.has(parent); parent = parentOf(parent)) missing.unshift(directoryNode(parent as SafePath));
     const { kind } = this.#nodes.get(parent) as PathNode;
     if (kind !== 'directory') {
-      throw entryError('path-conflict', path, `lies under ${quote(parent)}, which is a ${kind} in the archive`);
+      throw entryError(
+        'path-conflict',
+        path,
+        `lies under ${quote(parent)}, which is a ${kind} in the archive. ${ADVICE}`,
+      );
     }
     for (const directory of missing) this.replace(directory);
     return missing;
@@ -83,7 +87,7 @@ export class PathTree {
     const earlier = this.#nodes.get(node.path);
     if (earlier && (earlier.kind === 'directory') !== (node.kind === 'directory')) {
       const other = earlier.kind === 'directory' ? node.kind : earlier.kind;
-      throw entryError('path-conflict', node.path, `is both a directory and a ${other} in the archive`);
+      throw entryError('path-conflict', node.path, `is both a directory and a ${other} in the archive. ${ADVICE}`);
     }
     if (earlier?.kind === 'directory' && node.kind === 'directory') earlier.metadata = node.metadata;
     else this.replace(node);
@@ -93,21 +97,11 @@ export class PathTree {
   /** Like `add`, whatever was at the path: this is how a symlink gives way to its copy. */
   replace(node: PathNode): void {
     const text = node.path.length + (node.kind === 'symlink' ? node.target.length : 0);
-    this.#limits.addToIndex(node.path, NODE_BYTES[node.kind] + text);
+    this.#limits.addMemory(node.path, NODE_BYTES[node.kind] + text);
     if (node.kind === 'directory') this.directories.push(node);
     const before = this.#nodes.size;
     this.#nodes.set(node.path, node);
-    if (this.#nodes.size > before) (this.#directoryOf(node.path) as DirectoryNode).children.push(node.path);
-  }
-
-  /** The directory that `path` lies in, if the tree has it. A directory is never replaced, so the last one is kept. */
-  #directoryOf(path: string): DirectoryNode | undefined {
-    const parent = parentOf(path);
-    if (parent === this.#recent.path) return this.#recent;
-    const node = this.#nodes.get(parent);
-    if (node?.kind !== 'directory') return undefined;
-    this.#recent = node;
-    return node;
+    if (this.#nodes.size > before) (this.#nodes.get(parentOf(node.path)) as DirectoryNode).children.push(node.path);
   }
 }
 

@@ -63,7 +63,7 @@ export function portabilityCheck(level: Level, limits: LimitCounter): (entry: En
           'off',
         );
       }
-      limits.addToIndex(path, folded.length);
+      limits.addMemory(path, folded.length);
       spellings.set(folded, path);
     }
   };

@@ -1,6 +1,8 @@
 import type { Entry } from '../entry/entry.ts';
-import { childOf, climbs, isAbsolute, normalise, parentOf } from '../entry/paths.ts';
-import { entryError, invalidOption, type UntarError } from '../report/errors.ts';
+import { childOf, climbs, hasRoot, isAbsolute, normalise, parentOf } from '../entry/paths.ts';
+import type { Settings } from '../options/options.ts';
+import { BACKSLASH_ADVICE } from '../options/rename-rule.ts';
+import { type ErrorCode, entryError, invalidOption, type UntarError } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
 import { checkPathLimits } from './limits.ts';
 import { HOST_PLATFORM, nameProblem, PLATFORMS, type Platform } from './platform-names.ts';
@@ -23,17 +25,45 @@ const STAGING_NAME = /(^|\/)\.safe-untar-[0-9a-f]{8}-/i;
 // NUL ends a name for the system, and half a surrogate pair would be written as U+FFFD.
 const UNWRITABLE = /\0|\p{Surrogate}/u;
 
+const RENAME_OR_EXCLUDE = 'Change it with rename, or leave it out with exclude';
+const EXCLUDE = 'Leave it out with exclude to get the rest';
+
+/** Checks every entry, selected or not, once its name is normalised. */
+export function checkArchivedName(entry: Entry, archived: Entry, absolutePaths: Settings['absolutePaths']): void {
+  checkPathLimits(archived.path, entry.path);
+  if (absolutePaths === 'reject' && hasRoot(archived.path)) throw absoluteName(archived, 'is an absolute name');
+  if (entry.path === '') checkRootEntry(archived);
+}
+
+/** Checks a selected entry before it is remapped: stripping the `..` off a name would not make its archive honest. */
+export function checkContained(entry: Entry, archived: Entry, absolutePaths: Settings['absolutePaths']): void {
+  if (climbs(entry.path)) throw entryError('unsafe-path', archived.path, `leads out of the destination. ${EXCLUDE}`);
+  if (entry.type !== 'hardlink') return;
+  const { linkTarget = '' } = archived;
+  checkPathLimits(archived.path, entry.linkTarget ?? '');
+  if (absolutePaths === 'reject' && hasRoot(linkTarget)) {
+    throw absoluteName(archived, `links to the absolute name ${quote(linkTarget)}`);
+  }
+  checkHardLinkTarget(archived, entry.linkTarget ?? '');
+}
+
+function absoluteName({ path }: Entry, problem: string): UntarError {
+  return entryError('absolute-file-name', path, `${problem}. Set absolute-paths to strip to drop its root`);
+}
+
 /** Checks a final path, and gives its normal form. */
 export function safePath(given: string, platform: Platform): SafePath {
   const path = normalise(given);
   checkPathLimits(given, path);
-  if (UNWRITABLE.test(given)) throw entryError('invalid-file-name', given, 'holds a NUL or a broken character');
-  if (isAbsolute(given) || isAbsolute(path)) throw entryError('absolute-file-name', given, 'is an absolute name');
-  if (climbs(path)) throw entryError('unsafe-path', given, 'leads out of the destination');
-  if (STAGING_NAME.test(path)) throw entryError('invalid-file-name', given, 'is named like a staging directory');
+  const refuse = (code: ErrorCode, problem: string, advice = RENAME_OR_EXCLUDE) =>
+    entryError(code, given, `${problem}. ${advice}`);
+  if (UNWRITABLE.test(given)) throw refuse('invalid-file-name', 'holds a NUL or a broken character');
+  if (isAbsolute(given) || isAbsolute(path)) throw refuse('absolute-file-name', 'is an absolute name');
+  if (climbs(path)) throw refuse('unsafe-path', 'leads out of the destination');
+  if (STAGING_NAME.test(path)) throw refuse('invalid-file-name', 'is named like a staging directory');
   // Linux has no aliases or special names, and how long a name may be is up to the file system.
   const problem = platform === 'linux' || path === '' ? undefined : nameProblem(path, platform);
-  if (problem) throw entryError('invalid-file-name', given, problem);
+  if (problem) throw refuse('invalid-file-name', problem, path.includes('\\') ? BACKSLASH_ADVICE : undefined);
   return path as SafePath;
 }
 
@@ -43,7 +73,11 @@ export function secure(entry: Entry, platform: Platform): CheckedEntry {
   if (entry.type === 'symlink') {
     const target = entry.linkTarget ?? '';
     if (target === '' || UNWRITABLE.test(target)) {
-      throw entryError('invalid-file-name', path, `is a symlink to ${quote(target)}, which no link can hold`);
+      throw entryError(
+        'invalid-file-name',
+        path,
+        `is a symlink to ${quote(target)}, which no link can hold. ${EXCLUDE}`,
+      );
     }
     checkPathLimits(path, target);
   }
@@ -57,19 +91,25 @@ export function pointsOutside(path: string, target: string, platform: Platform):
 }
 
 /** For an entry whose name is the destination itself, which only a directory's may be. */
-export function checkRootEntry({ path, type }: Entry): void {
+function checkRootEntry({ path, type }: Entry): void {
   if (type !== 'directory') throw entryError('invalid-file-name', path, `is no name for a ${type}`);
 }
 
-export function checkHardLinkTarget({ path, linkTarget = '' }: Entry, target: string): void {
+function checkHardLinkTarget({ path, linkTarget = '' }: Entry, target: string): void {
   if (isAbsolute(target) || climbs(target)) {
-    throw entryError('unsafe-link-target', path, `is a hard link to ${quote(linkTarget)}, outside the destination`);
+    throw entryError(
+      'unsafe-link-target',
+      path,
+      `is a hard link to ${quote(linkTarget)}, outside the destination. ${EXCLUDE}`,
+    );
   }
 }
 
 export function unsafeLinkError(path: string, target: string, where = 'outside the destination'): UntarError {
-  const advice = 'Set unsafe-links to skip or keep to allow it';
-  return entryError('unsafe-link-target', path, `is a symlink to ${quote(target)}, ${where}. ${advice}`);
+  const problem = isAbsolute(target)
+    ? `an absolute path ${where}. Set unsafe-links to rebase to take the archive's top as /, or to skip or keep`
+    : `${where}. Set unsafe-links to skip or keep to allow it`;
+  return entryError('unsafe-link-target', path, `is a symlink to ${quote(target)}, ${problem}`);
 }
 
 /**

@@ -12,7 +12,12 @@ export function tarbombCheck(topDirectory: string): (entry: Entry) => void {
     const path = withoutRoot(archived);
     if (path === '' && type === 'directory') return;
     const [top = '', below] = path.split('/', 2);
-    const refuse = (problem: string) => entryError('tarbomb', archived, `${problem}, as top-directory requires`);
+    const refuse = (problem: string) =>
+      entryError(
+        'tarbomb',
+        archived,
+        `${problem}, as top-directory requires. Leave it out with exclude, or unset top-directory`,
+      );
     if (below === undefined && type !== 'directory') throw refuse('does not lie in a top directory');
     if (first === undefined && !matches(top)) throw refuse(`does not lie in a top directory ${quote(topDirectory)}`);
     first ??= top;

@@ -1,4 +1,15 @@
-import type { EntryType } from './entry.ts';
+import type { Entry, EntryType } from './entry.ts';
+
+/** Where an entry came from. It goes through the pipeline with the entry, and the stages fill it in. */
+export interface Origin {
+  readonly archived: Entry;
+  /** The archived name, normalised: what hard links call the entry. */
+  name: string;
+  /** For a hard link, the `name` of its file; absent if `map` gave it another, which is then a final path. */
+  linkName: string | undefined;
+  /** For a symlink that was rebased, the final path that it leads to. */
+  rebasedTo?: string;
+}
 
 export type SkipReason =
   | 'root'

@@ -21,6 +21,11 @@ export function normalise(path: string): string {
   return parts.join('/');
 }
 
+/** Whether a name is absolute as it stands, or once it is normalised. */
+export function hasRoot(name: string): boolean {
+  return isAbsolute(name) || isAbsolute(normalise(name));
+}
+
 /** Normalises a name and drops every root it has: a second can hide behind the first, or behind `./`. */
 export function withoutRoot(path: string): string {
   let rest = isAbsolute(path) ? path : normalise(path);
@@ -51,4 +56,13 @@ export function baseOf(path: string): string {
 
 export function childOf(parent: string, name: string): string {
   return parent === '' ? name : `${parent}/${name}`;
+}
+
+/** The target with which a symlink at `path` leads to `to`. Both are normalised. */
+export function relativeLink(path: string, to: string): string {
+  const from = path.split('/').slice(0, -1);
+  const rest = to.split('/').filter(Boolean);
+  let shared = 0;
+  while (shared < from.length && from[shared] === rest[shared]) shared++;
+  return [...from.slice(shared).fill('..'), ...rest.slice(shared)].join('/') || '.';
 }

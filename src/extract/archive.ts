@@ -1,112 +1,109 @@
 import type { Outcome } from '../entry/outcome.ts';
-import type { S3Address } from '../options/location.ts';
-import type { Settings } from '../options/options.ts';
 import { abortError, UntarError, withCode } from '../report/errors.ts';
-import { type ArchiveReport, blankReport } from '../report/report.ts';
+import { type ArchiveReport, blankReport, type Progress } from '../report/report.ts';
 import { printable } from '../report/text.ts';
-import type { Source } from '../sources/source.ts';
 import { dryRun } from '../targets/dry-run.ts';
 import { openTarget } from '../targets/open.ts';
 import type { Target } from '../targets/target.ts';
-import { Ledger } from '../write/ledger.ts';
-import type { Hooks } from './hooks.ts';
-import type { Assignment } from './locations.ts';
-import { ManifestLines } from './manifest/lines.ts';
-import { reserveManifest } from './manifest/place.ts';
-import { extractOnce } from './pipeline.ts';
+import { Reporter } from '../write/reporter.ts';
+import type { Archive } from './locations.ts';
+import { ManifestLines } from './manifest.ts';
+import type { OutputFiles } from './outputs/output-files.ts';
+import { type ReadResult, readThrough } from './read-through.ts';
+import type { Run } from './run.ts';
 
-export interface Job extends Assignment {
-  settings: Settings;
-  hooks: Hooks;
-  signal: AbortSignal;
-  /** The run's own objects on S3. */
-  protectedObjects: S3Address[];
-  /** The archive before this one, which has to finish before this one commits. */
-  turn: Promise<unknown> | undefined;
-}
+const DAMAGE = ['corrupt', 'truncated', 'not-an-archive', 'unsupported'];
 
-export interface Result {
+export interface ArchiveResult {
   report: ArchiveReport;
   error?: UntarError;
-  /** Of an archive that passed and has a manifest. */
-  lines?: ManifestLines | undefined;
 }
 
-/** Takes one archive from its source to its commit, or cleans up and reports why not. Never rejects. */
-export async function extractArchive(job: Job): Promise<Result> {
-  const { source, settings, hooks, signal } = job;
+/**
+ * Takes one archive from its source to its commit, or cleans up and reports why not. It commits only once
+ * `previous`, the archive before it, has ended. Never rejects.
+ */
+export async function extractArchive(
+  archive: Archive,
+  { settings, hooks, signal }: Run,
+  outputs: OutputFiles,
+  previous: Promise<unknown> | undefined,
+): Promise<ArchiveResult> {
+  const { source, manifest } = archive;
   const started = process.uptime();
-  const lines = job.manifest ? new ManifestLines(job.sharesManifest ? source.label : undefined) : undefined;
-  const onOutcome = (outcome: Outcome) => {
-    lines?.add(outcome);
-    hooks.onOutcome?.(outcome, source);
-  };
-  const ledger = new Ledger(lines || hooks.onOutcome ? onOutcome : undefined);
+  const lines = manifest ? new ManifestLines(outputs.isShared(manifest) ? source.label : undefined) : undefined;
+  const reporter = reporterFor(archive, hooks, lines);
   const reportWith = (facts: Partial<ArchiveReport>): ArchiveReport => ({
-    ...blankReport(source.label, job.destination, settings.dryRun ? 'checked' : 'extracted'),
+    ...blankReport(source.label, archive.destination, settings.dryRun ? 'checked' : 'extracted'),
     ...facts,
     durationMs: Math.round((process.uptime() - started) * 1000),
-    ...ledger.warnings,
+    ...reporter.warnings,
   });
+  let progress: Progress = { source: source.label, phase: 'extract', bytesRead: 0, totalBytes: undefined, entries: 0 };
+  const onProgress = (latest: Progress) => {
+    progress = latest;
+    hooks.onProgress?.(latest);
+  };
+  const run = { settings, signal, hooks: { ...hooks, onProgress } };
 
   let target: Target | undefined;
   try {
-    target = await targetOf(job);
-    const { tree, sha256 } = await (target.atomic || !settings.verifyFirst ? readOnce : readTwice)(job, target, ledger);
-    await job.turn;
-    await target.commit(tree, ledger.warn);
+    target = await targetOf(archive, run, outputs, (waiting) => hooks.onProgress?.({ ...progress, waiting }));
+    const { tree, sha256 } = await (target.atomic || !settings.verifyFirst
+      ? readThrough(source, run, { phase: 'extract', target, reporter })
+      : verifyThenWrite(archive, run, target, reporter));
+    await previous;
+    await outputs.commit(archive, { manifest: lines }, { target, tree, warn: reporter.warn });
     const { pruned } = target;
     return {
-      report: reportWith({ ...ledger.totals, ...(sha256 && { sha256 }), ...(pruned !== undefined && { pruned }) }),
-      lines,
+      report: reportWith({ ...reporter.totals, ...(sha256 && { sha256 }), ...(pruned !== undefined && { pruned }) }),
     };
   } catch (thrown) {
     const abort = signal.aborted ? abortError(signal) : undefined;
     const report = reportWith({});
     const note = await target?.discard();
     const cause = abort ?? target?.lateFailure ?? withCode(thrown, 'aborted', 'stopped by an unexpected error');
-    return failed(report, cause, note);
+    const diagnosis = DAMAGE.includes(cause.code) && 'open' in source ? await source.diagnose?.(signal) : undefined;
+    return failed(report, diagnosis ?? cause, note);
   }
 }
 
-async function targetOf({
-  destination,
-  manifest,
-  refusal,
-  settings,
-  hooks,
-  signal,
-  protectedObjects,
-}: Job): Promise<Target> {
+function reporterFor({ source }: Archive, hooks: Run['hooks'], lines: ManifestLines | undefined): Reporter {
+  const onOutcome = (outcome: Outcome) => {
+    lines?.add(outcome);
+    hooks.onOutcome?.(outcome, source);
+  };
+  return new Reporter({
+    onOutcome: lines || hooks.onOutcome ? onOutcome : undefined,
+    onRefusal: hooks.onRefusal && ((outcome, error) => hooks.onRefusal?.(outcome, error, source)),
+  });
+}
+
+async function targetOf(archive: Archive, run: Run, outputs: OutputFiles, onWait: (message: string) => void) {
+  const { settings, hooks, signal } = run;
   if (signal.aborted) throw abortError(signal);
-  if (refusal) throw refusal;
-  if (manifest) reserveManifest(manifest, destination);
-  const target = await (hooks.openTarget?.(destination, signal, protectedObjects) ??
-    openTarget(destination, settings, { signal, protectedObjects }));
+  if (archive.refusal) throw archive.refusal;
+  await outputs.checkWritable(archive);
+  const options = { signal, onWait, metadata: hooks.metadata, protectedObjects: outputs.protectedObjects };
+  const target = await (hooks.openTarget?.(archive.destination, options) ??
+    openTarget(archive.destination, settings, options));
   return settings.dryRun ? dryRun(target) : target;
 }
 
-function readOnce(job: Job, target: Target, ledger: Ledger, source: Source = job.source) {
-  return extractOnce({ ...job, phase: 'extract', source, target, ledger });
-}
-
-/** For a target that cannot take back a write: the whole way into a dry run first. */
-async function readTwice(job: Job, target: Target, ledger: Ledger) {
+/** For a target that cannot take back a write: a dry run of the whole archive comes first. */
+async function verifyThenWrite({ source }: Archive, run: Run, target: Target, reporter: Reporter): Promise<ReadResult> {
   const spool = new (await import('../sources/spool.ts')).Spool();
   try {
-    const [first, second] = job.source.rereadable ? [job.source, job.source] : spool.record(job.source);
+    const [first, second] = source.rereadable ? [source, source] : spool.record(source);
     // The second reading makes the manifest, so the first need not hash the files.
-    const settings = { ...job.settings, manifest: undefined };
-    const verified = await extractOnce({
-      ...job,
+    const verifying = { ...run, settings: { ...run.settings, manifest: undefined } };
+    const verified = await readThrough(first, verifying, {
       phase: 'verify',
-      source: first,
       target: dryRun(target),
-      ledger: new Ledger(),
-      settings,
+      reporter: new Reporter(),
     });
     await target.rehearse(verified.tree);
-    const result = await readOnce(job, target, ledger, second);
+    const result = await readThrough(second, run, { phase: 'extract', target, reporter });
     if (result.sha256 !== verified.sha256) throw new UntarError('source-failed', 'it changed while it was being read');
     return result;
   } finally {
@@ -115,11 +112,11 @@ async function readTwice(job: Job, target: Target, ledger: Ledger) {
 }
 
 /** The report as a failure, whose message names the archive. `note` says what stays behind. */
-export function failed(report: ArchiveReport, cause: UntarError, note?: string): Result {
-  const { code, path, transient } = cause;
+export function failed(report: ArchiveReport, cause: UntarError, note?: string): ArchiveResult {
+  const { code, path, transient, notFound } = cause;
   const message = `${printable(report.source)}: ${cause.message}${note ? `. ${note}` : ''}`;
   return {
     report: { ...report, status: 'failed', error: { code, message, ...(path !== undefined && { path }) } },
-    error: new UntarError(code, message, { path, transient, cause: cause.cause }),
+    error: new UntarError(code, message, { path, transient, notFound, cause: cause.cause }),
   };
 }

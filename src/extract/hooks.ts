@@ -1,10 +1,10 @@
 import type { EntryCheck, EntryMap } from '../entry/custom.ts';
+import type { Entry } from '../entry/entry.ts';
 import type { Outcome } from '../entry/outcome.ts';
-import type { S3Address } from '../options/location.ts';
 import type { UntarError } from '../report/errors.ts';
 import type { ArchiveReport, Progress } from '../report/report.ts';
 import type { Source } from '../sources/source.ts';
-import type { Target } from '../targets/target.ts';
+import type { Target, TargetOptions } from '../targets/target.ts';
 
 /** How a front follows and steers a run. */
 export interface Hooks {
@@ -12,11 +12,15 @@ export interface Hooks {
   map?: EntryMap | undefined;
   checks?: readonly EntryCheck[] | undefined;
   onProgress?: ((progress: Progress) => void) | undefined;
+  /** Each entry as archived, in order, before it is selected. Its body is not to be read. */
+  onEntry?: ((archived: Entry, source: Source) => void) | undefined;
   /** Once for each entry. Symlinks come last, as they are made last. */
   onOutcome?: ((outcome: Outcome, source: Source) => void) | undefined;
   /** If set, a refused entry does not end the reading: it is told here, and the archive fails at its end. */
   onRefusal?: ((outcome: Outcome, error: UntarError, source: Source) => void) | undefined;
   /** Once for each archive, in order. */
   onArchive?: ((report: ArchiveReport, error?: UntarError) => void) | undefined;
-  openTarget?: (destination: string, signal: AbortSignal, protectedObjects: S3Address[]) => Target | Promise<Target>;
+  metadata?: TargetOptions['metadata'];
+  /** In place of the target that the destination names. */
+  openTarget?: (destination: string, options: TargetOptions) => Target | Promise<Target>;
 }

@@ -1,55 +1,31 @@
-import { resolve } from 'node:path';
-import { isS3, parseS3, type S3Address } from '../options/location.ts';
 import type { Settings } from '../options/options.ts';
 import { destinationOf, fillTemplate } from '../options/template.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
 import type { Source } from '../sources/source.ts';
 
-/** Where one archive and its manifest go. */
-export interface Assignment {
+/** One archive of a run, and where its entries and its manifest go. */
+export interface Archive {
   source: Source;
   destination: string;
-  manifest: string | undefined;
-  sharesManifest?: boolean;
-  /** Set if the archive's own name would lead it astray. */
+  manifest?: string | undefined;
+  /** Set when the archive's name makes a template escape its directory. */
   refusal?: UntarError;
 }
 
 /** Fills in the templates, and throws `invalid-option` for options that do not suit these archives. */
-export function assign(sources: readonly Source[], settings: Settings): Assignment[] {
+export function locateArchives(sources: readonly Source[], settings: Settings): Archive[] {
   if (settings.sha256 && sources.length > 1)
     throw invalidOption(`sha256 is for one archive, but there are ${sources.length}`);
   if (settings.sha256 && sources.some((source) => 'entries' in source))
     throw invalidOption('sha256 needs a source of bytes');
 
-  const assignments = sources.map((source) => assignOne(source, settings));
-  const archives = new Set(sources.map((source) => (isS3(source.label) ? source.label : resolve(source.label))));
-  const firstUsers = new Map<string, Assignment>();
-  for (const assignment of assignments) {
-    const { manifest } = assignment;
-    if (manifest === undefined) continue;
-    const first = firstUsers.get(manifest);
-    if (first) first.sharesManifest = assignment.sharesManifest = true;
-    else firstUsers.set(manifest, assignment);
-    if (manifest.endsWith('/') || (isS3(manifest) && !parseS3(manifest).key))
-      throw invalidOption('manifest needs a file name');
-    if (archives.has(isS3(manifest) ? manifest : resolve(manifest)))
-      throw invalidOption(`manifest ${quote(manifest)} is the archive itself`);
-  }
-  if (settings.prune) checkApart(assignments.filter(({ refusal }) => !refusal).map(({ destination }) => destination));
-  return assignments;
+  const archives = sources.map((source) => locate(source, settings));
+  if (settings.prune) checkApart(archives.filter(({ refusal }) => !refusal).map(({ destination }) => destination));
+  return archives;
 }
 
-/** The objects of the run itself, which no archive may overwrite or prune. */
-export function ownObjects(assignments: Assignment[]): S3Address[] {
-  return assignments.flatMap(({ source, manifest }) => [
-    ...(source.object ? [source.object] : []),
-    ...(manifest && isS3(manifest) ? [parseS3(manifest)] : []),
-  ]);
-}
-
-function assignOne(source: Source, { destination, manifest }: Settings): Assignment {
+function locate(source: Source, { destination, manifest }: Settings): Archive {
   try {
     return {
       source,
@@ -58,7 +34,7 @@ function assignOne(source: Source, { destination, manifest }: Settings): Assignm
     };
   } catch (error) {
     if (!(error instanceof UntarError) || error.code === 'invalid-option') throw error;
-    return { source, destination, manifest: undefined, refusal: error };
+    return { source, destination, refusal: error };
   }
 }
 

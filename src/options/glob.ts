@@ -1,9 +1,14 @@
 import picomatch from 'picomatch/posix.js';
-import { baseOf, parentOf } from '../entry/paths.ts';
+import { baseOf, parentOf, withoutRoot } from '../entry/paths.ts';
 import { quote } from '../report/text.ts';
+import { wildcardFilter } from './wildcard.ts';
 
 export interface Glob {
   text: string;
+  /** Whether it is matched against each component of a path, as `*.map` is. */
+  atAnyDepth?: boolean;
+  /** Its leading components that are plain text. */
+  base?: string;
   /** Whether a normalised path matches, or lies in a directory that does. */
   covers(path: string): boolean;
 }
@@ -11,16 +16,23 @@ export interface Glob {
 // A name may begin with a dot or hold a newline, and must not slip past a glob for that.
 const SYNTAX = { dot: true, flags: 's', nonegate: true, posix: true };
 
+const SPECIAL = /[*?[\]{}()|\\"]/;
+
+/** macOS stores accents decomposed, and nobody types them that way. */
+export function composed(name: string): string {
+  return /[^ -~]/.test(name) ? name.normalize() : name;
+}
+
 /** Matches one whole name or path. Text that is equal to the glob matches too, whatever signs it holds. */
 export function matcher(glob: string): (name: string) => boolean {
-  const pattern = picomatch.makeRe(glob.normalize(), SYNTAX);
-  // macOS stores accents decomposed, and nobody types them that way.
-  return (name) => name === glob || pattern.test(/[^ -~]/.test(name) ? name.normalize() : name);
+  const pattern = picomatch.makeRe(composed(glob), SYNTAX);
+  const mayMatch = wildcardFilter(composed(glob)) ?? (() => true);
+  return (name) => name === glob || (mayMatch(composed(name)) && pattern.test(composed(name)));
 }
 
 /** A glob without the `./` or `/` before it and the slash after it, which paths here never have. */
 export function bareGlob(text: string): string {
-  return text.replace(/^(\.?\/)+|\/+$/g, '');
+  return text.replace(/^(\.?\/)+|(?<!\/)\/+$/g, '');
 }
 
 export function parseGlob(text: string): Glob {
@@ -28,18 +40,30 @@ export function parseGlob(text: string): Glob {
     throw new Error(`${quote(text)} begins with "!", but globs are not negated here: use include and exclude together`);
   }
   const bare = bareGlob(text);
-  if (bare === '' || bare === '.') return { text, covers: () => true };
+  if (bare === '' || bare === '.') return memberGlob('', text);
+  const atAnyDepth = !bare.includes('/') && text.startsWith(bare);
+  const components = bare.split('/');
+  const special = components.findIndex((component) => SPECIAL.test(component));
+  const base = (special < 0 ? components : components.slice(0, bare.includes('|') ? 0 : special)).join('/');
   const matches = matcher(bare);
-  const atAnyDepth = !text.replace(/\/+$/, '').includes('/');
   return {
     text,
-    covers(path) {
-      for (let rest = path; rest !== ''; rest = parentOf(rest)) {
-        if (matches(atAnyDepth ? baseOf(rest) : rest)) return true;
-      }
-      return false;
-    },
+    atAnyDepth,
+    base,
+    covers: (path) => anyParent(path, (rest) => matches(atAnyDepth ? baseOf(rest) : rest)),
   };
+}
+
+/** A member as tar takes one: a path from the top, in which no sign is special. */
+export function memberGlob(name: string, text = name): Glob {
+  const base = withoutRoot(name);
+  const covers = (path: string) => base === '' || anyParent(composed(path), (rest) => rest === composed(base));
+  return { text, atAnyDepth: false, base, covers };
+}
+
+function anyParent(path: string, test: (path: string) => boolean): boolean {
+  for (let rest = path; rest !== ''; rest = parentOf(rest)) if (test(rest)) return true;
+  return false;
 }
 
 export function parseTopDirectory(text: string): string {

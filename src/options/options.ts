@@ -60,6 +60,8 @@ export interface Options {
   manifest?: string;
   /** Archives at once on disk; requests at once on S3. */
   concurrency?: number;
+  /** Range requests at once for one remote archive; 1 is a single stream. */
+  connections?: number;
   /** S3 only: checks the whole archive before the first upload. Default true. */
   verifyFirst?: boolean;
   /** S3 only. */
@@ -199,6 +201,10 @@ const TABLE = {
     help: 'A file or s3:// key that gets one JSON line for each entry',
   },
   concurrency: { kind: kinds.wholeNumber(1), help: 'Archives at once on disk; requests at once on S3' },
+  connections: {
+    kind: kinds.wholeNumber(1),
+    help: 'Range requests at once for one remote archive; 1 is a single stream',
+  },
   verifyFirst: { kind: kinds.boolean, default: 'true', help: 'On S3, check the whole archive before the first upload' },
   cacheControl: { kind: kinds.text('text', headerValue), s3Only: true, help: 'The Cache-Control of each S3 object' },
   storageClass: { kind: kinds.keyword(...STORAGE_CLASSES), s3Only: true, help: 'The storage class of each S3 object' },

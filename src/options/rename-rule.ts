@@ -4,6 +4,8 @@ import { quote } from '../report/text.ts';
 
 export type RenameRule = (path: string) => string;
 
+export const BACKSLASH_ADVICE = String.raw`If they stand for directories, add the rename rule s,\\,/,g`;
+
 /** Parses `old/dir => new/dir` or `s/regex/replacement/flags`. */
 export function parseRenameRule(text: string): RenameRule {
   const fields = substitutionFields(text);
@@ -18,10 +20,11 @@ export function parseRenameRule(text: string): RenameRule {
 function move(from: string, to: string): RenameRule {
   // A root stays, for the security check to refuse.
   const place = (/^\/+[^/]/.test(to) ? '/' : '') + normalise(to);
+  const prefix = `${from}/`;
   return (path) => {
     if (path === from) return place;
     if (from === '') return childOf(place, path);
-    return path.startsWith(`${from}/`) ? childOf(place, path.slice(from.length + 1)) : path;
+    return path.startsWith(prefix) ? childOf(place, path.slice(prefix.length)) : path;
   };
 }
 

@@ -31,6 +31,9 @@ export type ErrorCode = (typeof ERROR_CODES)[number];
 
 export type WarningCode =
   | 'absolute-path'
+  | 'leading-dot'
+  | 'backslash'
+  | 'directory-mode'
   | 'unterminated'
   | 'trailing-data'
   | 'unknown-type'

@@ -8,6 +8,7 @@ interface Details {
   path?: string | undefined;
   cause?: unknown;
   transient?: boolean;
+  notFound?: boolean;
   report?: Report;
 }
 
@@ -17,8 +18,13 @@ export class UntarError extends Error {
   readonly code: ErrorCode;
   /** The entry at fault, if there is one. */
   readonly path: string | undefined;
-  /** True for a passing fault, such as a network error: the same call may succeed later. */
+  /** True for a fault such as a network error: the same call may succeed later. */
   readonly transient: boolean;
+  /**
+   * True if the archive does not exist.
+   * @internal
+   */
+  readonly notFound: boolean;
   /** The whole run's report, when `extract` rejects. */
   readonly report: Report | undefined;
 
@@ -27,6 +33,7 @@ export class UntarError extends Error {
     this.code = code;
     this.path = details.path;
     this.transient = details.transient ?? false;
+    this.notFound = details.notFound ?? false;
     this.report = details.report;
   }
 }

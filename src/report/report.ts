@@ -36,6 +36,15 @@ export interface Warning {
 
 export type Warn = (warning: Warning) => void;
 
+/** Passes on only the first warning. */
+export function warnOnce(warn: Warn): Warn {
+  let hasWarned = false;
+  return (warning) => {
+    if (!hasWarned) warn(warning);
+    hasWarned = true;
+  };
+}
+
 /** How far one archive has come. */
 export interface Progress {
   source: string;

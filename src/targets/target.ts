@@ -8,6 +8,8 @@ export interface TargetOptions {
   signal: AbortSignal;
   /** The run's own objects on S3, which must be neither overwritten nor pruned. */
   protectedObjects?: S3Address[] | undefined;
+  /** Metadata that an S3 object gets beside the target's own. */
+  metadata?: ((address: S3Address) => Record<string, string> | undefined) | undefined;
   /** Told what the target waits for, when another run is in its way. */
   onWait?: ((message: string) => void) | undefined;
 }

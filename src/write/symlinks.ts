@@ -3,27 +3,31 @@ import { LinkResolver } from '../check/link-resolver.ts';
 import { directoryNode, type PathTree, type SymlinkNode } from '../check/path-tree.ts';
 import { type CheckedEntry, safePath, unsafeLinkError } from '../check/security.ts';
 import type { Settings } from '../options/options.ts';
+import type { UntarError } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
 import { pace } from '../stream/pace.ts';
 import type { Target } from '../targets/target.ts';
-import type { Ledger } from './ledger.ts';
 import { type Copy, copiesOf } from './link-copies.ts';
-import type { Placer } from './placer.ts';
+import type { Reporter } from './reporter.ts';
+import type { TreeWriter } from './tree-writer.ts';
 
-export interface WaitingLink {
+export interface PendingSymlink {
   node: SymlinkNode;
   entry: CheckedEntry;
   archivePath: string;
 }
 
-interface Context {
+export interface WriteOptions {
   target: Target;
-  tree: PathTree;
-  placer: Placer;
   settings: Settings;
   limits: LimitCounter;
-  ledger: Ledger;
+  reporter: Reporter;
   signal: AbortSignal;
+}
+
+interface SymlinkOptions extends WriteOptions {
+  tree: PathTree;
+  treeWriter: TreeWriter;
 }
 
 const PROBLEMS = {
@@ -35,53 +39,56 @@ const PROBLEMS = {
 type Problem = keyof typeof PROBLEMS;
 
 /** Judges every symlink against the finished tree, and only then makes them, as links or as copies. */
-export async function makeSymlinks(waiting: WaitingLink[], context: Context): Promise<void> {
-  const { tree, target, settings, ledger, signal } = context;
+export async function makeSymlinks(pending: PendingSymlink[], options: SymlinkOptions): Promise<void> {
+  const { tree, target, settings, reporter, signal } = options;
   const resolver = new LinkResolver(tree, target.platform);
-  const links: WaitingLink[] = [];
-  for (const link of waiting) {
+  const links: PendingSymlink[] = [];
+  for (const link of pending) {
     await pace(signal);
     const { node } = link;
     // A later entry took its path.
-    if (tree.get(node.path) !== node) ledger.written(link.entry, link.archivePath);
+    if (tree.get(node.path) !== node) reporter.written(link.entry, link.archivePath);
     else {
-      if (settings.unsafeLinks === 'reject') refuseIfUnsafe(node, resolver);
-      links.push(link);
+      const refusal = refusesUnsafeLinks(settings) ? refusalOf(node, resolver) : undefined;
+      if (refusal) reporter.refused(link.entry, link.archivePath, refusal);
+      else links.push(link);
     }
   }
   if (links.length === 0) return;
-  if (settings.links === 'keep' && target.keepsLinks('symlink')) await makeAsLinks(links, resolver, context);
-  else await makeAsCopies(links, resolver, context);
+  if (settings.links === 'keep' && target.keepsLinks('symlink')) await makeAsLinks(links, resolver, options);
+  else await makeAsCopies(links, resolver, options);
 }
 
-function refuseIfUnsafe(link: SymlinkNode, resolver: LinkResolver): void {
+export function refusesUnsafeLinks({ unsafeLinks }: Settings): boolean {
+  return unsafeLinks === 'reject' || unsafeLinks === 'rebase';
+}
+
+function refusalOf(link: SymlinkNode, resolver: LinkResolver): UntarError | undefined {
   const end = resolver.resolve(link);
-  if (end === 'outside') throw unsafeLinkError(link.path, link.target, 'which leads outside by way of another link');
-  if (end === 'unknown') {
-    const where = 'which goes up from a directory that the archive does not hold, and so may lead anywhere';
-    throw unsafeLinkError(link.path, link.target, where);
-  }
+  if (end === 'outside') return unsafeLinkError(link.path, link.target, 'which leads outside by way of another link');
+  const where = 'which goes up from a directory that the archive does not hold, and so may lead anywhere';
+  return end === 'unknown' ? unsafeLinkError(link.path, link.target, where) : undefined;
 }
 
-async function makeAsLinks(links: WaitingLink[], resolver: LinkResolver, context: Context): Promise<void> {
-  const { target, settings, ledger, signal } = context;
+async function makeAsLinks(links: PendingSymlink[], resolver: LinkResolver, options: SymlinkOptions): Promise<void> {
+  const { target, settings, reporter, signal } = options;
   for (const { node, entry, archivePath } of links) {
     await pace(signal);
     const end = resolver.resolve(node);
     if ((end === 'outside' || end === 'unknown') && settings.unsafeLinks === 'skip') {
-      warnOf(node.path, 'unsafe-link', ledger);
-      ledger.skipped(entry, archivePath, 'unsafe-link');
+      warnOf(node.path, 'unsafe-link', reporter);
+      reporter.skipped(entry, archivePath, 'unsafe-link');
       continue;
     }
     target.admit(entry);
     await target.symlink({ ...entry, linkTarget: node.target }, typeof end !== 'string' && end.kind === 'directory');
     node.written = true;
-    ledger.written(entry, archivePath);
+    reporter.written(entry, archivePath);
   }
 }
 
-async function makeAsCopies(links: WaitingLink[], resolver: LinkResolver, context: Context): Promise<void> {
-  const { tree, limits, ledger, signal } = context;
+async function makeAsCopies(links: PendingSymlink[], resolver: LinkResolver, options: SymlinkOptions): Promise<void> {
+  const { tree, limits, reporter, signal } = options;
   // Links to directories that hold such links multiply, so all are counted before any is listed or made.
   for (const { node } of links) {
     for (const { path, source } of copiesOf(node, tree, resolver)) {
@@ -89,7 +96,7 @@ async function makeAsCopies(links: WaitingLink[], resolver: LinkResolver, contex
       checkPathLimits(path, path);
       const size = typeof source !== 'string' && source.kind === 'file' ? source.size : 0;
       if (path === node.path) limits.addBytes(path, size);
-      else limits.addEntry(path, size);
+      else limits.addCopy(path, size);
     }
   }
   // Making a copy changes the tree, so all are listed first.
@@ -97,27 +104,27 @@ async function makeAsCopies(links: WaitingLink[], resolver: LinkResolver, contex
   for (const { entry, archivePath, copies } of plans) {
     for (const copy of copies) {
       await pace(signal);
-      const problem = await makeCopy(entry, copy, context);
-      if (problem) warnOf(copy.path, problem, ledger);
+      const problem = await makeCopy(entry, copy, options);
+      if (problem) warnOf(copy.path, problem, reporter);
       if (copy.path !== entry.path) continue;
-      if (problem) ledger.skipped(entry, archivePath, problem);
-      else ledger.written(entry, archivePath);
+      if (problem) reporter.skipped(entry, archivePath, problem);
+      else reporter.written(entry, archivePath);
     }
   }
 }
 
-async function makeCopy(link: CheckedEntry, copy: Copy, context: Context): Promise<Problem | undefined> {
-  const { target, tree, placer } = context;
+async function makeCopy(link: CheckedEntry, copy: Copy, options: SymlinkOptions): Promise<Problem | undefined> {
+  const { target, tree, treeWriter } = options;
   const { source } = copy;
   if (typeof source === 'string') return source;
   const path = safePath(copy.path, target.platform);
   if (source.kind === 'file')
-    return (await placer.duplicate({ ...link, path }, source, 'copy')) ? undefined : 'dangling-link';
+    return (await treeWriter.duplicate({ ...link, path }, source, 'copy')) ? undefined : 'dangling-link';
   tree.replace(directoryNode(path, source.metadata));
   target.directory(path, source.metadata?.mode);
   return undefined;
 }
 
-function warnOf(path: string, problem: Problem, ledger: Ledger): void {
-  ledger.warn({ code: problem, message: `skipped the symlink ${quote(path)}, which ${PROBLEMS[problem]}`, path });
+function warnOf(path: string, problem: Problem, reporter: Reporter): void {
+  reporter.warn({ code: problem, message: `skipped the symlink ${quote(path)}, which ${PROBLEMS[problem]}`, path });
 }

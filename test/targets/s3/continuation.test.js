@@ -35,7 +35,7 @@ async function invoke(entries, { resume, pauseAt = () => false, fault, beforeFir
     if (plan) pausing ??= target.pause();
     return plan || fault?.(request);
   };
-  const openTarget = (destination, signal) => {
+  const openTarget = (destination, { signal }) => {
     target = s3Target(destination, settings, { signal, resume, beforeFirstWrite });
     return target;
   };

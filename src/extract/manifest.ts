@@ -1,5 +1,5 @@
 import { constants, deflateRawSync, inflateRawSync } from 'node:zlib';
-import type { Outcome } from '../../entry/outcome.ts';
+import type { Outcome } from '../entry/outcome.ts';
 
 const BATCH_CHARACTERS = 1024 * 1024;
 

@@ -3,12 +3,14 @@ import { directoryNode, type FileNode, type PathTree, type SymlinkNode } from '.
 import type { CheckedEntry, SafePath } from '../check/security.ts';
 import { bodyOf, drain } from '../entry/body.ts';
 import { exactSeconds } from '../entry/time.ts';
-import { after, type Eventually } from '../extract/eventually.ts';
 import type { Settings } from '../options/options.ts';
 import { alreadyExists, type Target } from '../targets/target.ts';
 
-/** Gives each path its place in the index and in the target together, under the rule of `overwrite`. */
-export class Placer {
+/** `again` if this run has written the path before, and `taken` if what was there before the run must stay. */
+type Claim = 'new' | 'again' | 'taken';
+
+/** Adds each path to the path tree and to the target together, under the rule of `overwrite`. */
+export class TreeWriter {
   readonly #target: Target;
   readonly #tree: PathTree;
   readonly #overwrite: Settings['overwrite'];
@@ -25,17 +27,19 @@ export class Placer {
     if (!this.#tree.add(node)) this.#target.directory(entry.path, entry.mode);
   }
 
-  file(entry: CheckedEntry, withDigest: boolean): Eventually<FileNode> {
+  /** Calls `done` with the file's node. Most files need no promise, and so get none. */
+  file(entry: CheckedEntry, withDigest: boolean, done: (node: FileNode) => void): void | Promise<void> {
     const node = fileNode(entry);
-    return after(this.#claim(node), (claim) => {
-      if (claim === 'taken') return node;
+    const write = (claim: Claim) => {
+      if (claim === 'taken') return done(node);
       this.#target.admit(entry);
+      node.written = true;
       const replaces = claim === 'again';
-      return after(withDigest ? this.#writeHashed(entry, replaces, node) : this.#target.file(entry, replaces), () => {
-        node.written = true;
-        return node;
-      });
-    });
+      const pending = withDigest ? this.#writeHashed(entry, replaces, node) : this.#target.file(entry, replaces);
+      return pending ? pending.then(() => done(node)) : done(node);
+    };
+    const claim = this.#claim(node);
+    return typeof claim === 'string' ? write(claim) : claim.then(write);
   }
 
   /** Gives the file `source` a second name. Resolves to undefined if that is wanted but `source` was not written. */
@@ -53,8 +57,14 @@ export class Placer {
   }
 
   /** Reserves a symlink's path. The link itself is made last, so nothing can be written through it. */
-  async reserve(entry: CheckedEntry): Promise<SymlinkNode | FileNode> {
-    const node: SymlinkNode = { kind: 'symlink', path: entry.path, target: entry.linkTarget ?? '', written: false };
+  async reserve(entry: CheckedEntry, rebasedTo: string | undefined): Promise<SymlinkNode | FileNode> {
+    const node: SymlinkNode = {
+      kind: 'symlink',
+      path: entry.path,
+      target: entry.linkTarget ?? '',
+      rebasedTo,
+      written: false,
+    };
     const claim = await this.#claim(node);
     if (claim === 'again') await this.#target.remove(entry.path);
     if (claim !== 'taken') return node;
@@ -64,16 +74,17 @@ export class Placer {
     return unknown;
   }
 
-  /** `again` if this run has written the path before, and `taken` if what was there before the run must stay. */
-  #claim(node: FileNode | SymlinkNode): Eventually<'new' | 'again' | 'taken'> {
+  #claim(node: FileNode | SymlinkNode): Claim | Promise<Claim> {
     this.#addParents(node.path);
     const earlier = this.#tree.add(node) as FileNode | SymlinkNode | undefined;
     if (earlier?.written) return 'again';
-    if (this.#overwrite === 'always') return 'new';
-    return after(this.#target.holds(node.path), (isHeld) => {
-      if (isHeld && this.#overwrite === 'error') throw alreadyExists(node.path);
-      return isHeld ? 'taken' : 'new';
-    });
+    return this.#overwrite === 'always' ? 'new' : this.#claimIfFree(node.path);
+  }
+
+  async #claimIfFree(path: SafePath): Promise<Claim> {
+    if (!(await this.#target.holds(path))) return 'new';
+    if (this.#overwrite === 'error') throw alreadyExists(path);
+    return 'taken';
   }
 
   #addParents(path: SafePath): void {

@@ -1,21 +1,34 @@
 import type { Entry } from '../entry/entry.ts';
 import type { Outcome, SkipReason } from '../entry/outcome.ts';
+import { UntarError } from '../report/errors.ts';
 import type { ArchiveReport, Warn, Warning } from '../report/report.ts';
 
 const MAX_WARNINGS = 50;
 
 type Totals = Pick<ArchiveReport, 'files' | 'directories' | 'links' | 'skipped' | 'bytes'>;
 
-/** Keeps the account of one reading: what became of each entry, and the warnings. */
-export class Ledger {
+/** The refusals that concern one entry, after which the rest can still be judged. */
+const ENTRY_REFUSALS =
+  /^(invalid-file-name|absolute-file-name|unsafe-.*|missing-link-target|path-conflict|tarbomb|non-portable-.*|already-exists|limit-exceeded)$/;
+
+interface Listeners {
+  onOutcome?: ((outcome: Outcome) => void) | undefined;
+  onRefusal?: ((outcome: Outcome, error: UntarError) => void) | undefined;
+}
+
+/** Records what became of each entry of one reading, and the warnings. */
+export class Reporter {
   readonly totals: Totals = { files: 0, directories: 0, links: 0, skipped: 0, bytes: 0 };
 
   readonly #warnings: Warning[] = [];
-  readonly #onOutcome: ((outcome: Outcome) => void) | undefined;
+  readonly #onOutcome: Listeners['onOutcome'];
+  readonly #onRefusal: Listeners['onRefusal'];
+  #firstRefusal: UntarError | undefined;
   #unlisted = 0;
   #strippedAway = false;
 
-  constructor(onOutcome?: (outcome: Outcome) => void) {
+  constructor({ onOutcome, onRefusal }: Listeners = {}) {
+    this.#onRefusal = onRefusal;
     this.#onOutcome = onOutcome;
   }
 
@@ -50,8 +63,17 @@ export class Ledger {
     this.#onOutcome?.(outcomeOf(archived, null, archived.path, null, reason));
   }
 
+  /** Throws `error`, unless a listener wants to hear of every refusal: then `finish` throws the first. */
+  refused(entry: Entry, archivePath: string, error: unknown): void {
+    const isRefusal = error instanceof UntarError && error.path !== undefined && ENTRY_REFUSALS.test(error.code);
+    if (!this.#onRefusal || !isRefusal) throw error;
+    this.#firstRefusal ??= error;
+    this.#onRefusal(outcomeOf(entry, null, archivePath, null, false), error);
+  }
+
   /** Call after the last entry. */
   finish(): void {
+    if (this.#firstRefusal) throw this.#firstRefusal;
     if (!this.#strippedAway || this.totals.files + this.totals.links > 0) return;
     this.warn({ code: 'nothing-left', message: 'strip-components or rename left no file to unpack' });
   }

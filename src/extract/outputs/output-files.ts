@@ -1,0 +1,137 @@
+import type { PathTree } from '../../check/path-tree.ts';
+import { isS3, parseS3, type S3Address } from '../../options/location.ts';
+import { invalidOption, type UntarError } from '../../report/errors.ts';
+import type { Warn } from '../../report/report.ts';
+import { systemError } from '../../report/system-error.ts';
+import { quote } from '../../report/text.ts';
+import { realPath } from '../../targets/disk/real-path.ts';
+import type { Target } from '../../targets/target.ts';
+import type { Archive } from '../locations.ts';
+import type { Run } from '../run.ts';
+import { LocalFile, StreamFile } from './local-file.ts';
+import type { Content, OutputFile } from './output-file.ts';
+import { ReservedPaths } from './reserved-paths.ts';
+import { S3File } from './s3-file.ts';
+
+const KINDS = ['manifest'] as const;
+
+type Kind = (typeof KINDS)[number];
+
+interface Output {
+  kind: Kind;
+  location: string;
+  file: OutputFile;
+  /** How many archives write to it. */
+  writers: number;
+  /** Those that have committed. */
+  committed: Archive[];
+}
+
+/** The output files of all the archives of a run. Making this throws `invalid-option` for one that cannot be meant. */
+export class OutputFiles {
+  /** The run's sources and output files on S3. */
+  readonly protectedObjects: S3Address[];
+
+  readonly #archives: Archive[];
+  readonly #byLocation = new Map<string | undefined, Output>();
+  readonly #reserved: ReservedPaths;
+
+  constructor(archives: Archive[], run: Run) {
+    this.#archives = archives;
+    this.protectedObjects = archives.flatMap(({ source }) => source.object ?? []);
+    const writing = archives.filter((archive) => KINDS.some((kind) => archive[kind]));
+    const destinations = writing.map(({ destination }) => destination).filter((place) => !isS3(place));
+    this.#reserved = new ReservedPaths(destinations);
+    const sources = new Set(writing.map(({ source: { label } }) => (isS3(label) ? label : realPath(label))));
+    const byPlace = new Map<string, Output>();
+    for (const archive of writing) {
+      for (const kind of KINDS) {
+        const location = archive[kind];
+        if (location === undefined) continue;
+        const file = openFile(kind, location, run);
+        const place = file instanceof LocalFile ? file.path : location;
+        if (sources.has(place)) throw invalidOption(`${kind} ${quote(location)} is the archive itself`);
+        const output = byPlace.get(place) ?? { kind, location, file, writers: 0, committed: [] };
+        byPlace.set(place, output);
+        this.#byLocation.set(location, output);
+        if (++output.writers > 1) continue;
+        if (file instanceof LocalFile) this.#reserved.reserve(place, kind);
+        if (file instanceof S3File) this.protectedObjects.push(parseS3(location));
+      }
+    }
+  }
+
+  get isEmpty(): boolean {
+    return this.#byLocation.size === 0;
+  }
+
+  isShared(location: string): boolean {
+    return (this.#byLocation.get(location)?.writers ?? 0) > 1;
+  }
+
+  async checkWritable(archive: Archive): Promise<void> {
+    for (const output of this.#outputsOf(archive)) {
+      const { file, kind, location } = output;
+      await attempt(output, () => {
+        if (file instanceof LocalFile) this.#reserved.checkLocation(location, file.path, kind);
+        return file.checkWritable();
+      });
+    }
+  }
+
+  /** Commits an archive together with its part of each output file. */
+  async commit(
+    archive: Archive,
+    contents: Record<Kind, Content | undefined>,
+    { target, tree, warn }: { target: Target; tree: PathTree; warn: Warn },
+  ): Promise<void> {
+    this.#reserved.checkTree(archive.destination, tree);
+    const appended: Output[] = [];
+    try {
+      for (const output of this.#outputsOf(archive)) {
+        const content = contents[output.kind];
+        if (!content) continue;
+        // What a stream has been given cannot be taken back.
+        if (output.file instanceof StreamFile && target.atomic) await target.rehearse(tree);
+        appended.push(output);
+        await attempt(output, () => output.file.append(content));
+      }
+      await target.commit(tree, warn);
+    } catch (error) {
+      for (const { file } of appended.reverse()) await file.undo();
+      throw error;
+    }
+    for (const { committed } of appended) committed.push(archive);
+  }
+
+  /** Resolves to each archive's error, if a file that it has a part in could not be finished. */
+  async finish(): Promise<(UntarError | undefined)[]> {
+    const errors = new Map<Archive, UntarError>();
+    for (const output of new Set(this.#byLocation.values())) {
+      if (output.committed.length === 0) continue;
+      await attempt(output, () => output.file.finish()).catch((error) => {
+        for (const archive of output.committed) errors.set(archive, error);
+      });
+    }
+    return this.#archives.map((archive) => errors.get(archive));
+  }
+
+  #outputsOf(archive: Archive): Output[] {
+    return KINDS.flatMap((kind) => this.#byLocation.get(archive[kind]) ?? []);
+  }
+}
+
+function openFile(kind: Kind, location: string, run: Run): OutputFile {
+  if (location.endsWith('/') || (isS3(location) && !parseS3(location).key))
+    throw invalidOption(`${kind} needs a file name`);
+  if (isS3(location)) return new S3File(location, run);
+  return StreamFile.isAt(location) ? new StreamFile(location) : new LocalFile(location);
+}
+
+async function attempt({ kind, location }: Output, work: () => void | Promise<void>): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    throw systemError(error, 'destination-failed', `cannot write the ${kind} ${quote(location)}`);
+  }
+}

@@ -1,0 +1,33 @@
+import type { Entry } from '../entry/entry.ts';
+import type { Origin } from '../entry/outcome.ts';
+import { isAbsolute, normalise, relativeLink, withoutRoot } from '../entry/paths.ts';
+import type { Settings } from '../options/options.ts';
+import { componentsToStrip, remapPath, strip } from './remap-path.ts';
+
+/**
+ * The stage of `unsafe-links: rebase`: an absolute target is remapped as a name would be, and made relative. One that
+ * has no place in the destination stays absolute, for the link checks to refuse.
+ */
+export function symlinkRebaser(settings: Settings) {
+  return (entry: Entry, origin: Origin): Entry => {
+    const { type, linkTarget = '' } = entry;
+    if (type !== 'symlink' || !isAbsolute(linkTarget)) return entry;
+    // At the root, `..` is the root.
+    const name = withoutRoot(linkTarget).replace(/^(\.\.(\/|$))+/, '');
+    // The names in an archive are spelled alike, so the link's own says whether the target's begins with `./`.
+    const components = componentsToStrip(origin.archived.path, settings);
+    const isTop = name === origin.name.split('/').slice(0, components).join('/');
+    if (!isTop && strip(name, components) === '') return entry;
+    const path = isTop ? topAfter(settings.rename) : remapPath(name, components, settings.rename);
+    if (isAbsolute(path)) return entry;
+    origin.rebasedTo = path;
+    return { ...entry, linkTarget: relativeLink(normalise(entry.path), path) };
+  };
+}
+
+/** Where the top itself goes: `. => vendor` moves it. */
+function topAfter(rules: Settings['rename']): string {
+  const child = 'x';
+  const moved = remapPath(child, 0, rules);
+  return moved.endsWith(`/${child}`) ? moved.slice(0, -child.length - 1) : '';
+}
