@@ -101,6 +101,8 @@ inputs:
     description: The KMS key that encrypts each S3 object
   tags:
     description: Tags for each S3 object. One a line
+  headers:
+    description: 'Set headers of S3 objects by glob => Name: value; the later rule wins. One a line'
   prune:
     description: After success, delete what the archive did not write under the S3 prefix
     default: 'false'

@@ -1,6 +1,7 @@
 import { invalidOption, messageOf, type UntarError } from '../report/errors.ts';
 import { nearest, printable, quote } from '../report/text.ts';
 import { parseGlob, parseTopDirectory } from './glob.ts';
+import { parseHeaderRule } from './header-rule.ts';
 import { isS3 } from './location.ts';
 import { parseRenameRule } from './rename-rule.ts';
 import { parseLocation } from './template.ts';
@@ -72,6 +73,8 @@ export interface Options {
   kmsKeyId?: string;
   /** S3 only: an object, or `key=value` lines. */
   tags?: Lines | Readonly<Record<string, string>>;
+  /** S3 only: `glob => Name: value`, by final path. The later rule wins. */
+  headers?: Lines;
   /** S3 only: after success, deletes what the archive did not write under the prefix. */
   prune?: boolean;
 }
@@ -210,6 +213,11 @@ const TABLE = {
   storageClass: { kind: kinds.keyword(...STORAGE_CLASSES), s3Only: true, help: 'The storage class of each S3 object' },
   kmsKeyId: { kind: kinds.text('id', headerValue), s3Only: true, help: 'The KMS key that encrypts each S3 object' },
   tags: { kind: kinds.tags, s3Only: true, help: 'Tags for each S3 object' },
+  headers: {
+    kind: kinds.list('rule', parseHeaderRule),
+    s3Only: true,
+    help: 'Set headers of S3 objects by glob => Name: value; the later rule wins',
+  },
   prune: {
     kind: kinds.boolean,
     default: 'false',

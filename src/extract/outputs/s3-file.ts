@@ -40,7 +40,13 @@ export class S3File implements OutputFile {
   async finish(): Promise<void> {
     const { settings, hooks, signal } = this.#run;
     const name = baseOf(this.#location);
-    const plain = { overwrite: 'always', prune: false, storageClass: undefined, cacheControl: undefined } as const;
+    const plain = {
+      overwrite: 'always',
+      prune: false,
+      storageClass: undefined,
+      cacheControl: undefined,
+      headers: undefined,
+    } as const;
     const target = await openTarget(
       this.#location.slice(0, -name.length),
       { ...settings, ...plain },
