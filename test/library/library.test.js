@@ -1,9 +1,11 @@
+import { execFileSync } from 'node:child_process';
 import { createReadStream, readdirSync } from 'node:fs';
 import { PassThrough, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { applyMap, runChecks } from '../../src/entry/custom.ts';
 import {
   directoryEntry,
   extract,
@@ -15,6 +17,7 @@ import {
 } from '../../src/index.ts';
 import { file, hardLink, inPieces, pax, tar } from '../support/raw-tar.js';
 import { codeOf, refusal, sandbox, treeOf, unpack } from '../support/sandbox.js';
+import { has } from '../support/tools.js';
 
 const archive = tar(pax({ path: 'top/a' }), file('a', 'one'), file('top/b', 'two'), hardLink('top/c', 'top/a'));
 const tree = { 'top/a': 'one', 'top/b': 'two', 'top/c': 'one' };
@@ -44,6 +47,13 @@ describe('a source', () => {
     expect(entries.map(({ mode }) => mode)).toEqual([0o755, 0o644, 0o777]);
     expect(await unpack(entries)).toMatchObject({ tree: { 'd/a': 'é', l: '-> d/a' }, bytes: 2 });
     expect(await codeOf([fileEntry('../a')])).toBe('unsafe-path');
+  });
+
+  test('whose entries map to none extracts nothing', async () => {
+    for (const source of [mapEntries(readEntries(archive), () => null), readEntries(tar())]) {
+      expect(await unpack(source)).toMatchObject({ status: 'extracted', files: 0 });
+    }
+    expect(await codeOf(new Blob([]).stream())).toBe('not-an-archive');
   });
 
   test('keeps its bytes', async () => {
@@ -115,7 +125,20 @@ test('the pieces of a large body stay valid for a caller who keeps them', async 
   expect((await treeOf(mapEntries(readEntries(source), map))).a === content).toBe(true);
 });
 
+test('a synchronous map and check make no promise, and leave the reader its own body', () => {
+  const entry = fileEntry('a', 'x');
+  expect(applyMap((given) => ({ ...given, path: 'b' }), entry, new AbortController().signal).body).toBe(entry.body);
+  expect(runChecks([() => {}, () => true], entry)).toBeUndefined();
+});
+
 describe('checks', () => {
+  test('run in order, whether or not they are async', async () => {
+    const seen = [];
+    const later = (name) => () => new Promise(setImmediate).then(() => seen.push(name));
+    const checks = [later(1), () => seen.push(2), later(3), () => false, later(4)];
+    expect([await codeOf(archive, { checks }), seen]).toEqual(['check-failed', [1, 2, 3]]);
+  });
+
   test('see the final path, and add to the security check', async () => {
     const seen = [];
     await unpack(archive, { stripComponents: 1, checks: [(entry) => void seen.push(entry.path)] });
@@ -178,6 +201,17 @@ test('a signal stops a run whose source is silent, and releases the source', asy
 });
 
 describe('readEntries', () => {
+  test('takes ignoreZeros', async () => {
+    const entries = await Array.fromAsync(readEntries([tar(file('a')), tar(file('b'))], { ignoreZeros: true }));
+    expect(entries.map(({ path }) => path)).toEqual(['a', 'b']);
+  });
+
+  test.skipIf(!has('xz'))('takes maxWindow', async () => {
+    const source = execFileSync('xz', ['--lzma2=preset=0,dict=8MiB'], { input: archive });
+    await expect(Array.fromAsync(readEntries(source, { maxWindow: '1MiB' }))).rejects.toThrow(/max-?window/i);
+    expect(await Array.fromAsync(readEntries(source, { maxWindow: '16MiB' }))).toHaveLength(3);
+  });
+
   test('moving on skips a body, which then cannot be read as if it were empty', async () => {
     const [first] = await Array.fromAsync(readEntries(archive));
     await expect(text(first.body)).rejects.toThrow('only once');

@@ -8,11 +8,18 @@ import { scratch } from '../support/sandbox.js';
 import { has } from '../support/tools.js';
 import { contents, plant } from '../support/trees.js';
 
-const USE = `import { type Entry, extract, readEntries, type Report, UntarError } from 'safe-untar';
+const USE = `import { type Entry, type EntryCheck, extract, readEntries, type Report, UntarError } from 'safe-untar';
 
 const map = (entry: Entry): Entry | null => (entry.type === 'symlink' ? null : entry);
 const report: Report = await extract({ source: ${JSON.stringify(SAMPLE)}, destination: 'from-library', map });
 for await (const entry of readEntries(report.archives[0]?.source ?? '')) entry.mtime.getTime();
+const checks: EntryCheck[] = [(e) => e.size < 500, async (e) => e.size < 500 || 'too large', () => {}, async () => {}];
+const bytes = new ArrayBuffer(1024);
+for (const source of [bytes, new Uint16Array(bytes), new Blob([bytes]), new Response(bytes)]) {
+  await extract({ source, dryRun: true, checks: [(e) => e.size < 5, ...checks] });
+}
+// @ts-expect-error: a response has to be awaited.
+await extract({ source: Promise.resolve(new Response(bytes)) }).catch(() => {});
 // @ts-expect-error: the types know the keywords.
 await extract({ source: 'a', links: 'follow' }).catch((error) => error instanceof UntarError && error.code);
 `;
