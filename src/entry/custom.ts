@@ -58,11 +58,7 @@ export function callMap(map: EntryMap, entry: Entry): Entry | null | Promise<Ent
  * `map` as a stage of the pipeline. An entry whose content it leaves alone keeps the reader's own body, and with
  * that the fast way to the target. Any other body is held to its size.
  */
-export function applyMap(
-  map: EntryMap,
-  entry: Entry,
-  signal: AbortSignal = new AbortController().signal,
-): Entry | null | Promise<Entry | null> {
+export function applyMap(map: EntryMap, entry: Entry, signal: AbortSignal): Entry | null | Promise<Entry | null> {
   const body = new CopiedBody(entry.body);
   const finish = (mapped: Entry | null) => {
     if (!mapped) return null;
@@ -100,10 +96,6 @@ export function runChecks(checks: readonly EntryCheck[], entry: Entry): void | P
   } catch (error) {
     return refuse(error);
   }
-}
-
-export async function applyChecks(checks: readonly EntryCheck[], entry: Entry): Promise<void> {
-  await runChecks(checks, entry);
 }
 
 function checkFrom(first: number, checks: readonly EntryCheck[], entry: Entry): Promise<void> | undefined {

@@ -30,15 +30,11 @@ export class FileBatcher {
     if (!batch) return false;
 
     for (const piece of pieces) {
-      // Into shared memory, `copy` and `set` go byte by byte.
-      batch.data.fill(piece, this.#used, this.#used + piece.length);
+      batch.data.set(piece, this.#used);
       this.#used += piece.length;
     }
-    batch.paths.push(path);
-    batch.sizes.push(size);
-    batch.modes.push(file.mode & 0o777);
-    batch.times.push(fileTime(file.seconds));
-    if (batch.paths.length === FILES_PER_BATCH) this.#send();
+    batch.files.push({ path, size, mode: file.mode & 0o777, time: fileTime(file.seconds) });
+    if (batch.files.length === FILES_PER_BATCH) this.#send();
     return true;
   }
 
@@ -53,7 +49,7 @@ export class FileBatcher {
 
   #begin(): Batch | undefined {
     const data = fileThread.takeBuffer();
-    this.#batch = data && { data, root: this.#root, paths: [], sizes: [], modes: [], times: [] };
+    this.#batch = data && { data, root: this.#root, files: [] };
     return this.#batch;
   }
 

@@ -13,11 +13,7 @@ export interface Batch {
   /** The files' contents, one after another, in memory that both threads see. */
   data: Buffer;
   root: string;
-  // A list for each field, since a message of many objects is slow to send.
-  paths: string[];
-  sizes: number[];
-  modes: number[];
-  times: (number | string)[];
+  files: { path: string; size: number; mode: number; time: number | string }[];
 }
 
 /** Why a batch was not all written. */
@@ -31,17 +27,15 @@ type Answer = Failure | Pick<Failure, 'error'> | undefined;
 
 /** Runs on the thread, from its source text, so it can use nothing else of this module. */
 function serve(fs: typeof FileSystem, port: MessagePort): void {
-  port.on('message', ({ data, root, paths, sizes, modes, times }: Batch) => {
+  port.on('message', ({ data, root, files }: Batch) => {
     const now = Date.now() / 1000;
     let start = 0;
-    for (let i = 0; i < paths.length; i++) {
-      const path = paths[i] as string;
-      const size = sizes[i] as number;
+    for (const { path, size, mode, time } of files) {
       try {
-        const fd = fs.openSync(root + path, 'wx', modes[i]);
+        const fd = fs.openSync(root + path, 'wx', mode);
         try {
           for (let done = 0; done < size; ) done += fs.writeSync(fd, data, start + done, size - done);
-          fs.futimesSync(fd, now, times[i] as number | string);
+          fs.futimesSync(fd, now, time);
         } finally {
           fs.closeSync(fd);
         }
@@ -74,7 +68,7 @@ class FileThread {
     return new Promise((resolve) => {
       this.#waiting.push((failure) => {
         if (this.#worker) this.#free.push(batch.data);
-        resolve(failure && { path: batch.paths[0] ?? '', ...failure });
+        resolve(failure && { path: batch.files[0]?.path ?? '', ...failure });
       });
       if (!this.#worker) return this.#onExit();
       this.#worker.ref();
