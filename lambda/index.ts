@@ -1,40 +1,39 @@
+import type { Context, S3BatchResult, SQSBatchResponse, SQSEvent } from 'aws-lambda';
 import { UntarError } from '../src/report/errors.ts';
 import { type Report, reportOf } from '../src/report/report.ts';
-import { type BatchEvent, type BatchReply, batchJob, batchReply, isBatchEvent, taskResult } from './events/batch.ts';
-import { isQueueEvent, jobsOf, parseJson, type QueueEvent } from './events/parse.ts';
-import type { Job, Result } from './events/request.ts';
-import { processJob } from './run/handle-request.ts';
+import { type BatchEvent, batchResult, fromBatchTask, isBatchEvent } from './events/batch.ts';
+import { isQueueEvent, requestsOf } from './events/parse.ts';
+import type { ArchiveRequest, RequestResult } from './events/request.ts';
+import { handleRequest } from './run/handle-request.ts';
 import { logRejection, logResult } from './run/log.ts';
-import { type Context, type Invocation, withInvocation } from './state/invocation.ts';
+import { type Invocation, withInvocation } from './state/invocation.ts';
 
-interface QueueReply {
-  batchItemFailures: { itemIdentifier: string }[];
-}
+type Reply = Report | SQSBatchResponse | S3BatchResult;
 
-type Reply = Report | QueueReply | BatchReply;
-
-export async function handler(event: unknown, context?: Context): Promise<Reply> {
+/** Emulators and scripts give only some of the context, or none. */
+export async function handler(event: unknown, context?: Partial<Context>): Promise<Reply> {
   return withInvocation<Reply>(context ?? {}, (invocation) => {
-    if (isQueueEvent(event)) return drainQueue(event, invocation);
-    if (isBatchEvent(event)) return runBatch(event, invocation);
-    return answer(() => jobsOf(event), invocation);
+    if (isQueueEvent(event)) return handleQueue(event, invocation);
+    if (isBatchEvent(event)) return handleBatch(event, invocation);
+    return handleMessage(() => requestsOf(event), invocation);
   });
 }
 
-async function runBatch(event: BatchEvent, invocation: Invocation): Promise<BatchReply> {
+async function handleBatch(event: BatchEvent, invocation: Invocation): Promise<S3BatchResult> {
   const results = [];
   for (const task of event.tasks) {
-    const outcome = await answer(() => [batchJob(event, task)], invocation).catch((error: Error) => error);
-    results.push(taskResult(task, outcome));
+    const reply = await handleMessage(() => [fromBatchTask(event, task)], invocation).catch((error: Error) => error);
+    results.push(batchResult(task, reply));
   }
-  return batchReply(event, results);
+  const { invocationSchemaVersion, invocationId } = event;
+  return { invocationSchemaVersion, invocationId, treatMissingKeysAs: 'PermanentFailure', results };
 }
 
-async function drainQueue(event: QueueEvent, invocation: Invocation): Promise<QueueReply> {
+async function handleQueue(event: SQSEvent, invocation: Invocation): Promise<SQSBatchResponse> {
   const batchItemFailures = [];
   for (const { messageId, body } of event.Records) {
     try {
-      await answer(() => jobsOf(parseJson(body)), invocation);
+      await handleMessage(() => requestsOf(body), invocation);
     } catch {
       // Logged already. A message that can never be read returns too, so that it ends in the dead-letter queue.
       batchItemFailures.push({ itemIdentifier: messageId });
@@ -43,13 +42,13 @@ async function drainQueue(event: QueueEvent, invocation: Invocation): Promise<Qu
   return { batchItemFailures };
 }
 
-/** Reports on the jobs of one message. Throws if the message is malformed, or if it should be delivered again. */
-async function answer(readJobs: () => Job[], invocation: Invocation): Promise<Report> {
-  const results: Result[] = [];
+/** Reports on the requests of one message. Throws if the message is malformed, or if it should be delivered again. */
+async function handleMessage(parse: () => ArchiveRequest[], invocation: Invocation): Promise<Report> {
+  const results: RequestResult[] = [];
   try {
     // One at a time: a single archive already fills the function's network and its processor.
-    for (const job of readJobs()) {
-      const result = await processJob(job, invocation);
+    for (const request of parse()) {
+      const result = await handleRequest(request, invocation);
       logResult(result, invocation);
       results.push(result);
     }
@@ -58,7 +57,7 @@ async function answer(readJobs: () => Job[], invocation: Invocation): Promise<Re
     throw error;
   }
   const report = reportOf(results.map((result) => result.report));
-  const passing = results.find((result) => result.retry)?.report.error;
-  if (passing) throw new UntarError(passing.code, passing.message, { transient: true, report });
+  const transient = results.find((result) => result.retry)?.report.error;
+  if (transient) throw new UntarError(transient.code, transient.message, { transient: true, report });
   return report;
 }

@@ -1,10 +1,10 @@
 import type { UntarError } from '../../src/report/errors.ts';
 import { type ArchiveReport, blankReport } from '../../src/report/report.ts';
 import { printable } from '../../src/report/text.ts';
-import type { Upload } from '../run/locate.ts';
+import type { Continuation } from '../state/continuation.ts';
 
-/** A request to unpack one object, whatever shape it arrived in. */
-export interface Job {
+/** Asks for one object to be extracted. Every event shape becomes this. */
+export interface ArchiveRequest {
   origin: 'event' | 'manual' | 'continuation';
   bucket: string;
   /** What the key may be, likeliest first. There are several where senders differ on whether they encode it. */
@@ -20,28 +20,23 @@ export interface Job {
   notCreated?: boolean;
   /** Unparsed, under the names of the manual payload. */
   options: Record<string, unknown>;
-  /** The run that a continuation carries on, and its own place in it. */
-  run?: { id: string; invocation: number; upload: Upload };
+  continuation?: Continuation;
 }
 
-export type SkipReason = 'not-created' | 'not-a-tarball' | 'own-output' | 'deleted' | 'replaced' | 'repeated';
+type RequestSkipReason = 'not-created' | 'not-a-tarball' | 'own-output' | 'deleted' | 'replaced' | 'repeated';
 
-export interface Result {
-  report: ArchiveReport & { reason?: SkipReason };
-  /** Whether the failure is a passing one, so that the message should be delivered again. */
+export interface RequestResult {
+  report: ArchiveReport & { reason?: RequestSkipReason };
+  /** Whether the message should be delivered again. */
   retry?: boolean;
 }
 
-export function addressOf({ bucket, key }: { bucket: string; key: string }): string {
-  return `s3://${bucket}/${key}`;
-}
-
-export function skipped(source: string, reason: SkipReason, destination = ''): Result {
+export function skipped(source: string, reason: RequestSkipReason, destination = ''): RequestResult {
   return { report: { ...blankReport(source, destination, 'skipped'), reason } };
 }
 
 /** `report` as failed by `error`. Its message begins with the source, as the engine's do. */
-export function failed(report: ArchiveReport, error: UntarError): Result {
+export function failed(report: ArchiveReport, error: UntarError): RequestResult {
   const message = `${printable(report.source)}: ${error.message}`;
   return { report: { ...report, status: 'failed', error: { code: error.code, message } }, retry: error.transient };
 }

@@ -4,40 +4,44 @@ import { isBlank } from '../../src/options/options.ts';
 import { destinationOf, fillTemplate } from '../../src/options/template.ts';
 import { UntarError } from '../../src/report/errors.ts';
 import { quote } from '../../src/report/text.ts';
-import { addressOf, type Job } from '../events/request.ts';
+import type { ArchiveRequest } from '../events/request.ts';
 import type { Invocation } from '../state/invocation.ts';
+import type { StatusObject } from '../state/status.ts';
+import { type Archive, s3Uri } from '../state/upload.ts';
 import type { Config } from './config.ts';
-import type { Archive } from './locate.ts';
+import { ownOutputMetadata } from './own-output.ts';
 
-/** A job whose archive has been found, and whose templates have been filled in. */
-export interface Task {
-  job: Job;
+/** One invocation's part of a run: a request whose archive has been found, and whose templates have been filled in. */
+export interface Attempt {
+  request: ArchiveRequest;
   config: Config;
   invocation: Invocation;
   archive: Archive;
   source: string;
   destination: string;
-  status: S3Address;
+  statusObject: StatusObject;
   optionsDigest: string;
 }
 
-export function taskOf(job: Job, config: Config, archive: Archive, invocation: Invocation): Task {
+export function attemptOf(request: ArchiveRequest, config: Config, archive: Archive, invocation: Invocation): Attempt {
   const { settings } = config;
   const names = namesOf(archive);
-  const source = addressOf(archive);
+  const source = s3Uri(archive);
   const status = fillTemplate(config.status, names);
   const manifest = settings.manifest && fillTemplate(settings.manifest, names);
-  if (status === source || status === manifest || !parseS3(status).key || status.endsWith('/')) {
+  const address = parseS3(status);
+  if (status === source || status === manifest || !address.key || status.endsWith('/')) {
     const problem = `the status object cannot be ${quote(status)}`;
     throw new UntarError('invalid-option', `${problem}: it needs a key of its own, such as status/{key}.json`);
   }
-  if (Buffer.byteLength(parseS3(status).key) > 1024) {
+  if (Buffer.byteLength(address.key) > 1024) {
     const problem = "the key of its status object would be longer than S3's 1,024 bytes";
     throw new UntarError('destination-failed', `${problem}. Shorten the archive's key, or UNTAR_STATUS`);
   }
   const destination = destinationOf(settings.destination, names);
   const optionsDigest = digestOf(config.options);
-  return { job, config, invocation, archive, source, destination, status: parseS3(status), optionsDigest };
+  const statusObject = { ...address, headers: { Metadata: ownOutputMetadata(address) } };
+  return { request, config, invocation, archive, source, destination, statusObject, optionsDigest };
 }
 
 /** What a template is filled in from. */

@@ -1,4 +1,4 @@
-// The options of a job: the environment's, overridden by the payload's.
+// The options of a request: the environment's, overridden by the payload's.
 
 import { isS3 } from '../../src/options/location.ts';
 import {
@@ -14,7 +14,7 @@ import { parseLocation } from '../../src/options/template.ts';
 import { text } from '../../src/options/values.ts';
 import { UntarError } from '../../src/report/errors.ts';
 import { quote } from '../../src/report/text.ts';
-import type { Job } from '../events/request.ts';
+import type { ArchiveRequest } from '../events/request.ts';
 
 export interface Config {
   settings: Settings;
@@ -30,18 +30,18 @@ const DEFAULTS = {
   status: 's3://{bucket}/untar-status/{key}.json',
 };
 
-export function configOf(job: Job): Config {
-  const unknown = Object.keys(job.options).find((name) => !NAMES.includes(name));
+export function configOf(request: ArchiveRequest): Config {
+  const unknown = Object.keys(request.options).find((name) => !NAMES.includes(name));
   if (unknown !== undefined) throw unknownOption(unknown, [...NAMES, 'source', 'versionId']);
 
   // A continuation counts on the options that its run began with, whatever has been deployed since.
-  const inherited = job.origin === 'continuation' ? {} : environmentOptions();
-  const merged: Record<string, unknown> = { ...inherited, ...job.options };
+  const inherited = request.origin === 'continuation' ? {} : environmentOptions();
+  const merged: Record<string, unknown> = { ...inherited, ...request.options };
   // A blank field lifts an option that the environment sets, but must not send the output somewhere else.
   for (const [name, fallback] of Object.entries(DEFAULTS)) {
     merged[name] = [merged[name], inherited[name], fallback].find((value) => !isBlank(value));
   }
-  const spell = (name: string) => (name in inherited && isBlank(job.options[name]) ? variableOf(name) : name);
+  const spell = (name: string) => (name in inherited && isBlank(request.options[name]) ? variableOf(name) : name);
 
   const { status, ...options } = merged;
   const config = {

@@ -1,40 +1,42 @@
 // Runs the engine on one archive, until it is done or the function's time is nearly over.
-
 import { extractArchives } from '../../src/extract/archives.ts';
-import type { Settings } from '../../src/options/options.ts';
 import type { UntarError } from '../../src/report/errors.ts';
 import type { ArchiveReport } from '../../src/report/report.ts';
-import { s3Client } from '../../src/s3/client.ts';
 import { s3Source } from '../../src/sources/s3.ts';
-import { type Checkpoint, s3Target } from '../../src/targets/s3/target.ts';
-import type { Result } from '../events/request.ts';
-import type { Task } from './attempt.ts';
-import { Trouble } from './fault-log.ts';
+import { type Checkpoint, type S3Target, s3Target } from '../../src/targets/s3/target.ts';
+import type { RequestResult } from '../events/request.ts';
+import type { Attempt } from './attempt.ts';
+import { faultLog } from './fault-log.ts';
 import { nestedPrefixes } from './nested-prefixes.ts';
+import { ownOutputMetadata } from './own-output.ts';
 
-export interface Attempt extends Result {
+export interface Extraction extends RequestResult {
   /** Whether time ran out before the archive was done or refused. */
   outOfTime: boolean;
   /** Absent if no time ran out, or nothing had been written by then. */
   checkpoint: Checkpoint | undefined;
-  /** The passing faults and stalls that it met, in words. */
-  trouble: string | undefined;
+  /** The transient faults and stalls that it met, in words. */
+  faults: string | undefined;
 }
 
-interface Controls {
+interface ExtractOptions {
+  /** An archive that has a checkpoint has been verified. */
   resume?: Checkpoint | undefined;
   signal?: AbortSignal;
-  beforeFirstWrite?(outset: Checkpoint): Promise<void>;
+  beforeFirstWrite?(initialCheckpoint: Checkpoint): Promise<void>;
 }
 
-export async function unpack(task: Task, settings: Settings, controls: Controls = {}): Promise<Attempt> {
-  const { windDown } = task.invocation;
-  const trouble = new Trouble(task.invocation);
-  trouble.watchRequests(s3Client());
-  const source = trouble.watchDownloads(sourceOf(task), task.archive);
+export async function extractUntilWindDown(attempt: Attempt, options: ExtractOptions = {}): Promise<Extraction> {
+  const { archive, request, config, invocation } = attempt;
+  const { windDown } = invocation;
+  const { resume } = options;
+  const settings = { ...config.settings, verifyFirst: config.settings.verifyFirst && !resume };
+  const { retryOptions, summary } = faultLog(invocation);
+  const { etag, versionId } = archive.upload;
+  const source = s3Source({ ...archive, etag, versionId: request.pinned ? versionId : undefined }, retryOptions);
   const stop = new AbortController();
-  let target: ReturnType<typeof s3Target> | undefined;
-  let isWriting = controls.resume !== undefined;
+  let target: S3Target | undefined;
+  let isWriting = resume !== undefined;
   let pausing: Promise<Checkpoint> | undefined;
   let error: UntarError | undefined;
 
@@ -43,37 +45,31 @@ export async function unpack(task: Task, settings: Settings, controls: Controls 
     pausing = isWriting ? target?.pause() : undefined;
     Promise.allSettled([pausing]).then(() => stop.abort(windDown.reason));
   };
-  const beforeFirstWrite = async (outset: Checkpoint) => {
-    await controls.beforeFirstWrite?.(outset);
+  const beforeFirstWrite = async (initialCheckpoint: Checkpoint) => {
+    await options.beforeFirstWrite?.(initialCheckpoint);
     isWriting = true;
   };
+  const protectedPrefixes = () => nestedPrefixes(attempt, retryOptions);
+  const targetOptions = { ...retryOptions, resume, beforeFirstWrite, protectedPrefixes };
   if (windDown.aborted) pause();
   windDown.addEventListener('abort', pause);
   try {
     const { archives } = await extractArchives([source], settings, {
-      signal: AbortSignal.any([stop.signal, controls.signal ?? stop.signal]),
+      signal: AbortSignal.any([stop.signal, options.signal ?? stop.signal]),
+      metadata: ownOutputMetadata,
       onArchive: (_, fault) => {
         error = fault;
       },
-      openTarget: (destination, { signal, protectedObjects = [] }) => {
-        const options = {
-          signal,
-          protectedObjects: [...protectedObjects, task.status],
-          resume: controls.resume,
-          beforeFirstWrite,
-        };
-        target = s3Target(destination, settings, { ...options, protectedPrefixes: () => nestedPrefixes(task) });
+      openTarget: (destination, given) => {
+        const protectedObjects = [...(given.protectedObjects ?? []), attempt.statusObject];
+        target = s3Target(destination, settings, { ...given, ...targetOptions, protectedObjects });
         return target;
       },
     });
-    const outOfTime = windDown.aborted && error?.code === 'aborted' && !controls.signal?.aborted;
+    const outOfTime = windDown.aborted && error?.code === 'aborted' && !options.signal?.aborted;
     const report = archives[0] as ArchiveReport;
-    return { report, retry: error?.transient, outOfTime, checkpoint: await pausing, trouble: trouble.summary };
+    return { report, retry: error?.transient, outOfTime, checkpoint: await pausing, faults: summary() };
   } finally {
     windDown.removeEventListener('abort', pause);
   }
-}
-
-function sourceOf({ archive: { bucket, key, upload }, job }: Task) {
-  return s3Source({ bucket, key, etag: upload.etag, versionId: job.pinned ? upload.versionId : undefined });
 }

@@ -1,6 +1,6 @@
 // One JSON line for each archive, which is also a CloudWatch embedded metrics record.
 import { messageOf, UntarError } from '../../src/report/errors.ts';
-import type { Result } from '../events/request.ts';
+import type { RequestResult } from '../events/request.ts';
 import type { Invocation } from '../state/invocation.ts';
 
 const UNITS = {
@@ -14,19 +14,19 @@ const UNITS = {
 
 type Metrics = Partial<Record<keyof typeof UNITS, number>>;
 
-export function logResult(result: Result, invocation: Invocation): void {
+export function logResult(result: RequestResult, invocation: Invocation): void {
   const level = result.retry ? 'WARN' : result.report.error ? 'ERROR' : 'INFO';
   writeLine({ level, ...result.report }, metricsOf(result), invocation);
 }
 
-/** Logs a message that could not be worked on at all. */
+/** Logs a message that could not be turned into results. */
 export function logRejection(error: unknown, invocation: Invocation): void {
   const code = error instanceof UntarError ? error.code : undefined;
   writeLine({ level: 'ERROR', error: { code, message: messageOf(error) } }, { Failures: 1 }, invocation);
 }
 
 /** An archive counts once, when it is done with: the totals of its last invocation cover the earlier ones. */
-function metricsOf({ report, retry }: Result): Metrics {
+function metricsOf({ report, retry }: RequestResult): Metrics {
   if (retry) return { Retries: 1 };
   if (report.status === 'failed') return { Archives: 1, Failures: 1 };
   if (report.status !== 'extracted') return { Failures: 0 };

@@ -3,24 +3,25 @@
 import { hasTarballEnding, parseS3 } from '../../src/options/location.ts';
 import { destinationOf, fillTemplate } from '../../src/options/template.ts';
 import { UntarError } from '../../src/report/errors.ts';
-import { listPage } from '../../src/targets/s3/listing.ts';
-import { Traffic } from '../../src/targets/s3/traffic.ts';
-import { namesOf, type Task } from './attempt.ts';
+import { listPage } from '../../src/s3/listing.ts';
+import type { RetryOptions } from '../../src/s3/request.ts';
+import { type Attempt, namesOf } from './attempt.ts';
 
-/** The key prefixes inside this task's destination that the same template gives to other archives. */
-export async function nestedPrefixes(task: Task): Promise<string[]> {
-  const { archive, destination, invocation } = task;
-  const { settings } = task.config;
-  const template = settings.destination;
+/** The key prefixes inside this attempt's destination that the same template gives to other archives. */
+export async function nestedPrefixes(attempt: Attempt, retryOptions: RetryOptions): Promise<string[]> {
+  const { archive, destination, invocation } = attempt;
+  const template = attempt.config.settings.destination;
   const folder = folderOf(template.toLowerCase());
   if (!folder) return [];
-  const prefix = fillTemplate(folder, namesOf(archive));
-  const traffic = new Traffic(archive.bucket, settings);
+  const prefix = { bucket: archive.bucket, key: fillTemplate(folder, namesOf(archive)) };
   const nested: string[] = [];
   let token: string | undefined;
   do {
-    invocation.windDown.throwIfAborted();
-    const page = await listPage(traffic, prefix, token);
+    const page = await listPage(prefix, token, {
+      ...retryOptions,
+      code: 'destination-failed',
+      signal: invocation.windDown,
+    });
     for (const { key } of page.objects.filter((object) => hasTarballEnding(object.key))) {
       const other = destinationIfAny(template, archive.bucket, key);
       if (other !== destination && other?.startsWith(destination)) nested.push(parseS3(other).key);
@@ -37,7 +38,7 @@ function folderOf(template: string): string | undefined {
   return template.includes('{name}') ? '{dir}/{name}/' : '{dir}/';
 }
 
-/** An archive whose key the template refuses is never unpacked. */
+/** An archive whose key the template refuses is never extracted. */
 function destinationIfAny(template: string, bucket: string, key: string): string | undefined {
   try {
     return destinationOf(template, namesOf({ bucket, key }));

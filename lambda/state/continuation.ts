@@ -1,11 +1,10 @@
 // The payload with which the function calls itself. Queued payloads outlive a deployment, so it has a version.
 
-import { parseS3 } from '../../src/options/location.ts';
 import { messageOf, UntarError } from '../../src/report/errors.ts';
 import { printable } from '../../src/report/text.ts';
-import type { Job } from '../events/request.ts';
-import type { Upload } from '../run/locate.ts';
+import { statusOf } from '../../src/s3/faults.ts';
 import type { Invocation } from './invocation.ts';
+import type { Upload } from './upload.ts';
 
 export interface Continuation {
   version: 1;
@@ -20,15 +19,6 @@ export interface Continuation {
 
 /** Lambda drops a chain of about 16 calls without a word, and calls that led to the upload may count too. */
 export const MAX_INVOCATIONS = 14;
-
-export function continuedJob(payload: Partial<Continuation>): Job {
-  const { version, run, invocation, source, object, pinned = false, options } = payload;
-  if (version !== 1 || !run || !invocation || !source || !object?.etag || !options) {
-    throw new UntarError('invalid-option', 'the continuation is not a whole one of version 1. Send its source again');
-  }
-  const { bucket, key } = parseS3(source);
-  return { origin: 'continuation', bucket, keys: [key], pinned, options, run: { id: run, invocation, upload: object } };
-}
 
 export async function invokeNext(continuation: Continuation, { self, lastMoment }: Invocation): Promise<void> {
   if (!self) {
@@ -45,7 +35,7 @@ export async function invokeNext(continuation: Continuation, { self, lastMoment 
   try {
     await client.send(command, { abortSignal: lastMoment });
   } catch (cause) {
-    const denied = (cause as { $metadata?: { httpStatusCode?: number } }).$metadata?.httpStatusCode === 403;
+    const denied = statusOf(cause) === 403;
     const advice = denied ? '. It needs lambda:InvokeFunction on itself' : '';
     const message = `the function could not call itself to continue: ${printable(messageOf(cause))}${advice}`;
     throw new UntarError('aborted', message, { cause, transient: !denied });

@@ -1,11 +1,4 @@
-/** What the handler uses of Lambda's context. Emulators and scripts give only some of it. */
-export interface Context {
-  awsRequestId?: string;
-  functionName?: string;
-  invokedFunctionArn?: string;
-  /** Without it there is no deadline. */
-  getRemainingTimeInMillis?(): number;
-}
+import type { Context } from 'aws-lambda';
 
 /** One call of the handler, and the time that it has. */
 export interface Invocation {
@@ -22,19 +15,22 @@ export interface Invocation {
   /** Fires just before the end, so that a request that hangs becomes a logged error. */
   lastMoment: AbortSignal;
   /** Whether practically all the working time is still ahead, so that another invocation would have no more. */
-  isYoung(): boolean;
+  hasFullTime(): boolean;
 }
 
-// Pausing takes up to 1.5 s. A longer timeout spares more, for retries of the two requests that follow.
+// Pausing takes up to 1.5 s. A longer timeout reserves more, for retries of the two requests that follow.
 const MIN_RESERVE_MS = 3500;
 const MAX_RESERVE_MS = 20_000;
 const TICK_MS = 50;
-// Any invocation spends this much on finding its archive and taking its turn.
-const MIN_PRELUDE_MS = 500;
-const PRELUDE_SHARE = 0.01;
+// Any invocation spends this much on finding its archive and taking the lease.
+const MIN_SETUP_MS = 500;
+const SETUP_SHARE = 0.01;
 
-/** Runs `work` with an eye on Lambda's own clock. */
-export async function withInvocation<T>(context: Context, work: (invocation: Invocation) => Promise<T>): Promise<T> {
+/** Calls `handle` with signals that follow Lambda's own clock. A context without one sets no deadline. */
+export async function withInvocation<T>(
+  context: Partial<Context>,
+  handle: (invocation: Invocation) => Promise<T>,
+): Promise<T> {
   const left = () => context.getRemainingTimeInMillis?.() ?? Number.POSITIVE_INFINITY;
   const total = left();
   const reserve = Math.min(Math.max(total / 10, MIN_RESERVE_MS), MAX_RESERVE_MS, total / 2);
@@ -47,7 +43,7 @@ export async function withInvocation<T>(context: Context, work: (invocation: Inv
     if (left() <= reserve / 10) lastMoment.abort(reason);
   }, TICK_MS);
   try {
-    return await work({
+    return await handle({
       requestId: context.awsRequestId,
       functionName,
       self: context.invokedFunctionArn?.startsWith('arn:') ? context.invokedFunctionArn : functionName,
@@ -55,7 +51,7 @@ export async function withInvocation<T>(context: Context, work: (invocation: Inv
       endsAt: Date.now() + total,
       windDown: windDown.signal,
       lastMoment: lastMoment.signal,
-      isYoung: () => total - left() <= Math.max(workingMs * PRELUDE_SHARE, MIN_PRELUDE_MS),
+      hasFullTime: () => total - left() <= Math.max(workingMs * SETUP_SHARE, MIN_SETUP_MS),
     });
   } finally {
     clearInterval(watch);

@@ -1,10 +1,11 @@
 // The right to write to a prefix, held in its status object. It lapses unless renewed, so a crash blocks nobody for
 // long, and a holder that cannot renew stops writing well before anyone else may start.
 
-import type { S3Address } from '../../src/options/location.ts';
 import { UntarError } from '../../src/report/errors.ts';
+import { type ArchiveReport, blankReport } from '../../src/report/report.ts';
 import type { Invocation } from './invocation.ts';
-import { readStatus, type Status, writeStatus } from './status.ts';
+import { type Run, readStatus, type Status, type StatusObject, writeStatus } from './status.ts';
+import type { Archive } from './upload.ts';
 
 export const LEASE_MS = 30_000;
 const RENEW_MS = 5000;
@@ -15,21 +16,28 @@ export function isLeased({ run }: Status): boolean {
   return run.leaseUntil !== undefined && Date.parse(run.leaseUntil) > Date.now();
 }
 
+/** What a lease is on, and who holds it. */
+export interface LeaseScope {
+  statusObject: StatusObject;
+  source: string;
+  destination: string;
+  archive: Archive;
+  invocation: Invocation;
+}
+
 export class Lease {
-  readonly #address: S3Address;
-  readonly #running: Status;
-  readonly #invocation: Invocation;
+  /** A change to it is stored by the next renewal. */
+  readonly run: Run;
+  readonly #scope: LeaseScope;
   readonly #lost = new AbortController();
   readonly #released = new AbortController();
   #etag: string | undefined;
   #renewing: NodeJS.Timeout | undefined;
   #givingUp: NodeJS.Timeout | undefined;
 
-  /** `running` is what the status object says while the lease is held. */
-  constructor(address: S3Address, running: Status, invocation: Invocation) {
-    this.#address = address;
-    this.#running = running;
-    this.#invocation = invocation;
+  constructor(scope: LeaseScope, run: Run) {
+    this.#scope = scope;
+    this.run = run;
   }
 
   /** Fires when writing must stop. */
@@ -51,44 +59,52 @@ export class Lease {
     if (!(await this.#extend())) this.#lost.abort(new Error('its status object was changed from elsewhere'));
   }
 
-  /** Stops renewing and records how the work ended. Throws if the status is no longer this attempt's. */
-  async release(status: Status): Promise<void> {
+  /** Stops renewing and records how the attempt ended. Throws if the status is no longer this attempt's. */
+  async release(report: ArchiveReport, changes: Partial<Run>): Promise<void> {
     this.#released.abort();
     clearInterval(this.#renewing);
     clearTimeout(this.#givingUp);
-    if (await this.#write(() => status, this.#invocation.lastMoment)) return;
+    if (await this.#write(() => this.#status(report, changes), this.#scope.invocation.lastMoment)) return;
     throw new UntarError('aborted', 'stopped: its status object was changed from elsewhere', { transient: true });
   }
 
   async #extend(): Promise<boolean> {
+    const { source, destination, invocation } = this.#scope;
     let askedAt = 0;
     const extended = () => {
       askedAt = Date.now();
       // Nothing of an invocation outlives its end, so a short timeout makes for a short wait after a crash.
-      const leaseUntil = new Date(Math.min(askedAt + LEASE_MS, this.#invocation.endsAt + 1000)).toISOString();
-      return { ...this.#running, run: { ...this.#running.run, leaseUntil } };
+      const leaseUntil = new Date(Math.min(askedAt + LEASE_MS, invocation.endsAt + 1000)).toISOString();
+      return {
+        ...this.#status(blankReport(source, destination, 'continued'), { leaseUntil }),
+        status: 'running' as const,
+      };
     };
-    if (!(await this.#write(extended, AbortSignal.any([this.#released.signal, this.#invocation.lastMoment]))))
-      return false;
+    if (!(await this.#write(extended, AbortSignal.any([this.#released.signal, invocation.lastMoment])))) return false;
     clearTimeout(this.#givingUp);
     const giveUp = () => this.#lost.abort(new Error('its status object could not be kept up to date'));
     this.#givingUp = setTimeout(giveUp, askedAt + GIVE_UP_MS - Date.now()).unref();
     return true;
   }
 
+  #status(report: ArchiveReport, changes: Partial<Run>): Status {
+    const complete = report.status === 'extracted';
+    return { version: 1, complete, ...report, object: this.#scope.archive.upload, run: { ...this.run, ...changes } };
+  }
+
   /** The status is made anew for each try, so that a late renewal never shortens the lease. */
   async #write(status: () => Status, signal: AbortSignal): Promise<boolean> {
     for (;;) {
       const over = this.#etag;
-      const etag = await writeStatus(this.#address, status(), over, signal);
+      const etag = await writeStatus(this.#scope.statusObject, status(), over, signal);
       if (etag) {
         this.#etag = etag;
         return true;
       }
       // The conflict may be with a write of our own: one that overtook this one, or whose reply was lost.
-      const stored = await readStatus(this.#address, signal);
+      const stored = await readStatus(this.#scope.statusObject, signal);
       if (over && stored?.etag === over) throw conditionsBroken();
-      if (stored?.status.run.writer !== this.#running.run.writer) return false;
+      if (stored?.status.run.writer !== this.run.writer) return false;
       this.#etag = stored.etag;
     }
   }

@@ -1,15 +1,20 @@
-// The status object: what users read to learn whether a prefix is complete, and what invocations take turns by.
-import { GetObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
+// The status object: what users read to learn whether a prefix is complete, and where the lease is held.
+import { GetObjectCommand, PutObjectCommand, type PutObjectCommandInput } from '@aws-sdk/client-s3';
 import type { S3Address } from '../../src/options/location.ts';
 import { UntarError } from '../../src/report/errors.ts';
 import type { ArchiveReport } from '../../src/report/report.ts';
 import { quote } from '../../src/report/text.ts';
 import { s3Client } from '../../src/s3/client.ts';
 import { statusOf } from '../../src/s3/faults.ts';
-import { s3Request } from '../../src/s3/request.ts';
+import { unquoted } from '../../src/s3/object.ts';
+import { s3Request, s3Send } from '../../src/s3/request.ts';
 import type { Checkpoint } from '../../src/targets/s3/target.ts';
-import { addressOf } from '../events/request.ts';
-import { type Upload, unquoted } from '../run/locate.ts';
+import { s3Uri, type Upload } from './upload.ts';
+
+/** Where a status lies, and what it is written with. */
+export interface StatusObject extends S3Address {
+  headers: Partial<PutObjectCommandInput>;
+}
 
 export interface Status extends Omit<ArchiveReport, 'status'> {
   version: 1;
@@ -19,7 +24,7 @@ export interface Status extends Omit<ArchiveReport, 'status'> {
   run: Run;
 }
 
-/** The unpacking of one upload, in one invocation or in a chain of them. */
+/** The extraction of one upload, in one invocation or in a chain of them. */
 export interface Run {
   id: string;
   invocation: number;
@@ -33,27 +38,23 @@ export interface Run {
   /** Where a continuation goes on from. There is none before the archive has been verified. */
   checkpoint?: Checkpoint | undefined;
   /** The state before the first write, with which a new run under the same options knows this one's files as its own. */
-  outset?: Checkpoint | undefined;
+  initialCheckpoint?: Checkpoint | undefined;
 }
 
-export interface Stored {
+export interface StoredStatus {
   status: Status;
   etag: string;
 }
 
-export function asStatus(report: Omit<Status, 'version' | 'complete' | 'object' | 'run'>, object: Upload, run: Run) {
-  return { version: 1, complete: report.status === 'extracted', ...report, object, run } satisfies Status;
-}
-
-export async function readStatus(address: S3Address, signal: AbortSignal): Promise<Stored | undefined> {
-  const about = { action: 's3:GetObject', ...address, code: 'destination-failed', signal } as const;
-  const command = new GetObjectCommand({ Bucket: address.bucket, Key: address.key });
+export async function readStatus({ bucket, key }: S3Address, signal: AbortSignal): Promise<StoredStatus | undefined> {
+  const operation = { action: 's3:GetObject', bucket, key, code: 'destination-failed', signal } as const;
+  const command = new GetObjectCommand({ Bucket: bucket, Key: key });
   try {
-    const { text, etag } = await s3Request(about, async (abortSignal) => {
+    const { text, etag } = await s3Request(operation, async (abortSignal) => {
       const { Body, ETag = '' } = await s3Client().send(command, { abortSignal });
       return { text: (await Body?.transformToString()) ?? '', etag: unquoted(ETag) };
     });
-    return { status: parseStatus(text, address), etag };
+    return { status: parseStatus(text, { bucket, key }), etag };
   } catch (error) {
     if (statusOf(error) === 404) return undefined;
     throw error;
@@ -62,22 +63,23 @@ export async function readStatus(address: S3Address, signal: AbortSignal): Promi
 
 /** Writes over the status whose ETag is `over`, or where there is none. Gives undefined if that is not what is there. */
 export async function writeStatus(
-  address: S3Address,
+  { headers, ...address }: StatusObject,
   status: Status,
   over: string | undefined,
   signal: AbortSignal,
 ): Promise<string | undefined> {
-  const about = { action: 's3:PutObject', ...address, code: 'destination-failed', signal } as const;
+  const operation = { action: 's3:PutObject', ...address, code: 'destination-failed', signal } as const;
   const command = new PutObjectCommand({
     Bucket: address.bucket,
     Key: address.key,
-    Body: `${JSON.stringify(status, null, 2)}\n`,
+    Body: serialize(status),
+    ...headers,
     ContentType: 'application/json',
     CacheControl: 'no-store',
     ...(over ? { IfMatch: over } : { IfNoneMatch: '*' }),
   });
   try {
-    const { ETag = '' } = await s3Request(about, (abortSignal) => s3Client().send(command, { abortSignal }));
+    const { ETag = '' } = await s3Send(operation, command);
     return unquoted(ETag);
   } catch (error) {
     if (statusOf(error) === 412 || (over && statusOf(error) === 404)) return undefined;
@@ -85,12 +87,18 @@ export async function writeStatus(
   }
 }
 
-/** Anything else at the address is someone's file, or the work of a later release, and is not to be written over. */
+// Version 1 stores `initialCheckpoint` as `outset`.
+function serialize({ run: { initialCheckpoint, ...run }, ...status }: Status): string {
+  return `${JSON.stringify({ ...status, run: { ...run, outset: initialCheckpoint } }, null, 2)}\n`;
+}
+
+/** Anything else at the address is someone's file, or a later release's status, and is not to be written over. */
 function parseStatus(text: string, address: S3Address): Status {
   try {
-    const status: Status = JSON.parse(text);
-    if (status.version === 1 && status.object.etag && status.run.id) return status;
+    const status = JSON.parse(text);
+    const { outset: initialCheckpoint, ...run } = status.run;
+    if (status.version === 1 && status.object.etag && run.id) return { ...status, run: { ...run, initialCheckpoint } };
   } catch {}
-  const problem = `${quote(addressOf(address))} is not a status object of version 1`;
+  const problem = `${quote(s3Uri(address))} is not a status object of version 1`;
   throw new UntarError('destination-failed', `${problem}. Delete it, or set UNTAR_STATUS to another place`);
 }

@@ -36,7 +36,7 @@ describe.concurrent('serverless.yml', () => {
     const { Handler, Runtime, Environment } = template.Resources.UntarLambdaFunction.Properties;
     const files = await unzip(zip);
     expect(Runtime).toBe('nodejs24.x');
-    expect(Object.keys(files).sort()).toEqual(['dist/lambda/THIRD-PARTY-LICENSES.txt', 'dist/lambda/index.mjs']);
+    expect(Object.keys(files).sort()).toEqual(globSync('dist/lambda/*', { cwd: ROOT }).sort());
 
     // Away from any node_modules, as on Lambda.
     const bundle = `${place.cwd}.mjs`;

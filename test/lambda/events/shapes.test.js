@@ -51,7 +51,7 @@ describe.concurrent('events', () => {
     expect((await world.invoke(eventBridge(plus))).archive.source).toBe(plus.source);
   });
 
-  it('works on every record, even after one that is refused or meets a passing fault', async ({ world }) => {
+  it('works on every record, even after one that is refused or meets a transient fault', async ({ world }) => {
     const refused = await world.upload('refused.tgz', { '../x': 'x' });
     const [unlucky, good] = [await world.upload('unlucky.tgz', FILES), await world.upload('good.tgz', FILES)];
     world.proxy.fault = ({ path }) => (path.endsWith('/unlucky.tgz') ? { throttle: true } : undefined);

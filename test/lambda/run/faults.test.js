@@ -112,7 +112,7 @@ describe.concurrent('faults', () => {
     expect((await world.status('a.tgz')).complete).toBe(true);
   });
 
-  it('throws for a passing fault, leaves no upload open, and succeeds when retried', async ({ world }) => {
+  it('throws for a transient fault, leaves no upload open, and succeeds when retried', async ({ world }) => {
     const { event } = await world.upload('a.tgz', FILES);
     const env = { AWS_MAX_ATTEMPTS: '2', UNTAR_OVERWRITE: 'error' };
     world.proxy.fault = ({ query }) => (query.partNumber === '2' ? { throttle: true } : undefined);

@@ -19,7 +19,7 @@ it('logs one JSON line for each archive, with embedded metrics', async ({ world 
   }
 });
 
-it('counts a passing fault as a retry, not as a failure', async ({ world }) => {
+it('counts a transient fault as a retry, not as a failure', async ({ world }) => {
   const { event } = await world.upload('a.tgz', { a: 'a' });
   world.proxy.fault = () => ({ throttle: true });
   const { logs } = await world.invoke(event, { env: { AWS_MAX_ATTEMPTS: '1' } });

@@ -5,7 +5,7 @@ import { hold, isFileWrite, isStatusWrite, it, largeContent, manyFiles, tarball,
 const [OLD, NEW] = [manyFiles(10, 'old'), manyFiles(10, 'new')];
 const statusReads = ({ requests }) => requests.filter(({ method, path }) => method === 'GET' && path.endsWith('.json'));
 
-/** Resolves once an invocation has looked at the status three times more, and so is waiting for its turn. */
+/** Resolves once an invocation has looked at the status three times more, and so is waiting for the lease. */
 function someoneWaits(proxy) {
   const enough = statusReads(proxy).length + 3;
   return until(() => statusReads(proxy).length >= enough);

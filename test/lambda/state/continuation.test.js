@@ -188,7 +188,7 @@ describe.concurrent('past the timeout', () => {
     expect(world.lambda.requests).toMatchObject([{ path: expect.stringContaining(`/functions/${name}/`) }]);
   });
 
-  it('resumes when a continuation is retried after a passing fault, and after a crash', async ({ world }) => {
+  it('resumes when a continuation is retried after a transient fault, and after a crash', async ({ world }) => {
     const { next } = await pausedRun(world, { env: { UNTAR_OVERWRITE: 'error' } });
     world.proxy.fault = ({ query }) => (query.partNumber === '2' ? { throttle: true } : undefined);
     expect((await world.invoke(next, { env: { AWS_MAX_ATTEMPTS: '1' } })).thrown.transient).toBe(true);
