@@ -2,6 +2,7 @@ import type { Outcome } from '../entry/outcome.ts';
 import { abortError, UntarError, withCode } from '../report/errors.ts';
 import { type ArchiveReport, blankReport, type Progress } from '../report/report.ts';
 import { printable } from '../report/text.ts';
+import type { Source } from '../sources/source.ts';
 import { dryRun } from '../targets/dry-run.ts';
 import { openTarget } from '../targets/open.ts';
 import type { Target } from '../targets/target.ts';
@@ -84,7 +85,9 @@ async function targetOf(archive: Archive, run: Run, outputs: OutputFiles, onWait
   if (signal.aborted) throw abortError(signal);
   if (archive.refusal) throw archive.refusal;
   await outputs.checkWritable(archive);
-  const options = { signal, onWait, metadata: hooks.metadata, protectedObjects: outputs.protectedObjects };
+  const silent = { ...run, hooks: { map: hooks.map } };
+  const reread = archive.source.rereadable ? (target: Target) => verify(archive.source, silent, target) : undefined;
+  const options = { signal, onWait, reread, metadata: hooks.metadata, protectedObjects: outputs.protectedObjects };
   const target = await (hooks.openTarget?.(archive.destination, options) ??
     openTarget(archive.destination, settings, options));
   return settings.dryRun ? dryRun(target) : target;
@@ -95,13 +98,7 @@ async function verifyThenWrite({ source }: Archive, run: Run, target: Target, re
   const spool = new (await import('../sources/spool.ts')).Spool();
   try {
     const [first, second] = source.rereadable ? [source, source] : spool.record(source);
-    // The second reading makes the manifest, so the first need not hash the files.
-    const verifying = { ...run, settings: { ...run.settings, manifest: undefined } };
-    const verified = await readThrough(first, verifying, {
-      phase: 'verify',
-      target: dryRun(target),
-      reporter: new Reporter(),
-    });
+    const verified = await verify(first, run, dryRun(target));
     await target.rehearse(verified.tree);
     const result = await readThrough(second, run, { phase: 'extract', target, reporter });
     if (result.sha256 !== verified.sha256) throw new UntarError('source-failed', 'it changed while it was being read');
@@ -109,6 +106,12 @@ async function verifyThenWrite({ source }: Archive, run: Run, target: Target, re
   } finally {
     await spool.close();
   }
+}
+
+/** A reading that is not reported. It makes no manifest, and so hashes no file. */
+function verify(source: Source, run: Run, target: Target): Promise<ReadResult> {
+  const settings = { ...run.settings, manifest: undefined };
+  return readThrough(source, { ...run, settings }, { phase: 'verify', target, reporter: new Reporter() });
 }
 
 /** The report as a failure, whose message names the archive. `note` says what stays behind. */

@@ -16,7 +16,7 @@ export interface Glob {
 // A name may begin with a dot or hold a newline, and must not slip past a glob for that.
 const SYNTAX = { dot: true, flags: 's', nonegate: true, posix: true };
 
-const SPECIAL = /[*?[\]{}()|\\"]/;
+const SPECIAL = /[*?[\]{}()|\\"]|\+\+/;
 
 /** macOS stores accents decomposed, and nobody types them that way. */
 export function composed(name: string): string {

@@ -9,7 +9,7 @@ type Pattern<T> = (typeof STAR | ((item: T) => boolean))[];
 export function wildcardFilter(glob: string): ((path: string) => boolean) | undefined {
   if (glob.split(/\*+/).length <= 2) return undefined;
   // A list or a class in one component stands for less than a star does.
-  const plain = glob.replace(/\{[^{}/*]*\}|\[[^[\]/]*\]/g, '\0');
+  const plain = glob.replace(/(\{[^{}/*]*\}|\[[^[\]/]*\])\+*/g, '\0');
   if (/[\\"(){}[\]|]|[^/]\*\*|\*\*[^/]/.test(plain)) return undefined;
   const components: Pattern<string> = plain.split('/').map((component) => {
     if (component === '**') return STAR;

@@ -10,6 +10,8 @@ export interface TargetOptions {
   protectedObjects?: S3Address[] | undefined;
   /** Metadata that an S3 object gets beside the target's own. */
   metadata?: ((address: S3Address) => Record<string, string> | undefined) | undefined;
+  /** Reads the archive once more, silently, into another target. Absent if the source can be read only once. */
+  reread?: ((target: Target) => Promise<unknown>) | undefined;
   /** Told what the target waits for, when another run is in its way. */
   onWait?: ((message: string) => void) | undefined;
 }

@@ -1,0 +1,50 @@
+import { expect, test } from 'vitest';
+import { file, hardLink, symlink, tar } from '../support/raw-tar.js';
+import { refusal, treeOf } from '../support/sandbox.js';
+
+const rebase = { unsafeLinks: 'rebase' };
+const ROOTFS = tar(file('./usr/bin/dash', 'sh'), symlink('./bin/sh', '/usr/bin/dash'), symlink('./top', '/'));
+
+test('the refusal of an absolute link names rebase', async () => {
+  expect((await refusal(ROOTFS)).message).toMatch(/absolute.*rebase/);
+});
+
+test.each([
+  [{}, ''],
+  [{ stripComponents: 1, countDot: true }, ''],
+  [{ rename: '. => root' }, 'root/'],
+])('a root file system works where it lands, under %j', async (options, top) => {
+  expect(await treeOf(ROOTFS, { ...rebase, ...options })).toEqual({
+    [`${top}usr/bin/dash`]: 'sh',
+    [`${top}bin/sh`]: '-> ../usr/bin/dash',
+    [`${top}top`]: '-> .',
+  });
+});
+
+test('the targets in a backup are stripped and renamed with its names', async () => {
+  const backup = tar(
+    file('/home/me/lib/a'),
+    symlink('/home/me/bin/a', '/home/me/lib/a'),
+    symlink('/home/me/bin/up', '/home/me'),
+  );
+  expect(await treeOf(backup, { ...rebase, stripComponents: 2, rename: 'lib => opt/lib' })).toEqual({
+    'opt/lib/a': '',
+    'bin/a': '-> ../opt/lib/a',
+    'bin/up': '-> ..',
+  });
+});
+
+test('a second name for a link leads to the same place, and so does a copy', async () => {
+  const archive = tar(file('etc/a', 'x'), symlink('l', '/../etc/a'), hardLink('d/e/l', 'l'));
+  expect(await treeOf(archive, rebase)).toEqual({ 'etc/a': 'x', l: '-> etc/a', 'd/e/l': '-> ../../etc/a' });
+  expect(await treeOf(archive, { ...rebase, links: 'copy' })).toEqual({ 'etc/a': 'x', l: 'x', 'd/e/l': 'x' });
+});
+
+test.each([
+  ['a relative link that climbs out', [symlink('a', '../secret')], {}],
+  ['one that climbs out through a rebased link', [symlink('d/top', '/'), symlink('a', 'd/top/../secret')], {}],
+  ['a target that is stripped away', [symlink('home/me/a', '/etc/passwd')], { stripComponents: 2 }],
+  ['a target that is renamed out', [symlink('a', '/etc/x')], { rename: 'etc => ../etc' }],
+])('refuses %s', async (_, entries, options) => {
+  expect((await refusal(tar(entries), { ...rebase, ...options })).code).toBe('unsafe-link-target');
+});
