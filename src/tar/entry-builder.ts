@@ -7,7 +7,7 @@ import { quote } from '../report/text.ts';
 import { isAllZeros } from '../stream/chunks.ts';
 import { checksumKind, FIELD, magicFormat, nameEndsWithSlash, readNumber, rewriteAsData } from './header-block.ts';
 import { Metadata } from './metadata.ts';
-import { decodeName } from './names.ts';
+import { nameDecoder } from './names.ts';
 import { paxInteger } from './pax.ts';
 import { OldSparseMap, paxSparseLayout, type SparseLayout } from './sparse.ts';
 import type { Header, RecordHandler } from './tar-stream-adapter.ts';
@@ -49,6 +49,8 @@ export class EntryBuilder implements RecordHandler {
 
   readonly #metadata = new Metadata();
   readonly #options: BuilderOptions;
+  readonly #decodePath;
+  readonly #decodeLink;
   // The current record.
   #flag = '';
   #type: EntryType | 'metadata' = 'metadata';
@@ -60,6 +62,8 @@ export class EntryBuilder implements RecordHandler {
 
   constructor(options: BuilderOptions) {
     this.#options = options;
+    this.#decodePath = nameDecoder(options.nameEncoding);
+    this.#decodeLink = nameDecoder(options.nameEncoding);
   }
 
   /** Whether the records so far describe an entry that has not come. */
@@ -128,7 +132,7 @@ export class EntryBuilder implements RecordHandler {
 
   begin(header: Header): void {
     if (this.#type === 'metadata') return;
-    const path = this.#decode(this.#metadata.name ?? header.name);
+    const path = this.#decodePath(this.#metadata.name ?? header.name, this.#metadata.format === 'pax');
     this.lastPath = path;
     this.#checkFlag(path);
     const body = new ArchiveBody(path, this.#type === 'file' ? header.size : 0, this.#options.readMore);
@@ -152,10 +156,6 @@ export class EntryBuilder implements RecordHandler {
     this.#pieces = [];
   }
 
-  #decode(raw: string): string {
-    return decodeName(raw, this.#options.nameEncoding, this.#metadata.format === 'pax');
-  }
-
   #checkFlag(path: string): void {
     const flag = this.#flag;
     if (flag === 'M' || this.#metadata.get('GNU.volume.filename')) {
@@ -173,6 +173,7 @@ export class EntryBuilder implements RecordHandler {
     const metadata = this.#metadata;
     const pax = metadata.text;
     const isLink = type === 'symlink' || type === 'hardlink';
+    const linkTarget = metadata.linkTarget ?? header.linkname ?? '';
     // Past the link name, a V7 header holds whatever was in the writer's memory.
     const extended = this.#format !== 'v7';
     return {
@@ -181,7 +182,7 @@ export class EntryBuilder implements RecordHandler {
       size: type === 'file' ? header.size : 0,
       mode: header.mode & 0o7777,
       mtime: this.#mtimeOf(path),
-      linkTarget: isLink ? this.#decode(metadata.linkTarget ?? header.linkname ?? '') : undefined,
+      linkTarget: isLink ? this.#decodeLink(linkTarget, metadata.format === 'pax') : undefined,
       uid: (pax.uid ? paxInteger(pax.uid) : header.uid) || 0,
       gid: (pax.gid ? paxInteger(pax.gid) : header.gid) || 0,
       uname: pax.uname || (extended ? header.uname : ''),

@@ -8,16 +8,15 @@ export const MAX_METADATA_BYTES = 4 * 1024 * 1024;
 const MAX_IN_A_ROW = 256;
 const MAX_GLOBAL_RECORDS = 256;
 
-// Past the limit on a path whatever its spelling. Refused here, or one global name would be decoded for every entry.
+// Past the limit on a path whatever its spelling. Refused here, since one global name is given to every entry.
 const MAX_RAW_NAME_LENGTH = 8192;
-
-const NO_TEXT = Object.freeze({});
 
 /** Gathers what the records in front of an entry say about it: pax records and GNU long names. */
 export class Metadata {
   #local = NO_RECORDS;
-  #global = NO_RECORDS;
-  #globalText: Readonly<Record<string, string>> = NO_TEXT;
+  readonly #global = new Map<string, string>();
+  #globalBytes = 0;
+  #globalText: Readonly<Record<string, string>> = Object.freeze({});
   #longName: string | undefined;
   #longLink: string | undefined;
   #inARow = 0;
@@ -43,13 +42,17 @@ export class Metadata {
     if (overlong) throw limitError(`the path ${quote(overlong)} is longer than the fixed limit of 4,096 bytes`);
   }
 
+  /** Decodes only the new records. Every entry shares the values, so a large one costs its size once. */
   #addGlobal(records: PaxRecords): void {
-    this.#global = new Map([...this.#global, ...records]);
-    const bytes = [...this.#global].reduce((sum, [key, value]) => sum + key.length + value.length, 0);
-    if (this.#global.size > MAX_GLOBAL_RECORDS || bytes > MAX_METADATA_BYTES) {
+    for (const [key, value] of records) {
+      const replaced = this.#global.get(key);
+      this.#globalBytes += value.length + (replaced === undefined ? key.length : -replaced.length);
+      this.#global.set(key, value);
+    }
+    if (this.#global.size > MAX_GLOBAL_RECORDS || this.#globalBytes > MAX_METADATA_BYTES) {
       throw limitError(`the global pax records pass the fixed limit of ${MAX_GLOBAL_RECORDS} keys or 4 MiB`);
     }
-    this.#globalText = Object.freeze(paxText(this.#global));
+    this.#globalText = Object.freeze({ ...this.#globalText, ...paxText(records) });
   }
 
   /** A pax value. An empty one cancels the record, as POSIX says. */

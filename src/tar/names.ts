@@ -6,9 +6,18 @@ import { quote } from '../report/text.ts';
 const DOUBLE_BYTE = /^(gbk|gb18030|big5|euc-kr|euc-jp)$/;
 const UTF8_BY_CHANCE = /^(?=.*[\x80-\xbf\u0100-\u07ff])[\0-\u07ff]*$/s;
 
+/** A `decodeName` that remembers its last result, since a global pax record gives one long name to every entry. */
+export function nameDecoder(encoding: string | undefined): (raw: string, isPax: boolean) => string {
+  let last = { raw: '', isPax: false, name: '' };
+  return (raw, isPax) => {
+    if (!/[\x80-\xff]/.test(raw)) return raw;
+    if (raw !== last.raw || isPax !== last.isPax) last = { raw, isPax, name: decodeName(raw, encoding, isPax) };
+    return last.name;
+  };
+}
+
 /** Turns a name's bytes, held one to a character, into text. Two names must not become one, so nothing is replaced. */
-export function decodeName(raw: string, encoding: string | undefined, isPax: boolean): string {
-  if (!/[\x80-\xff]/.test(raw)) return raw;
+function decodeName(raw: string, encoding: string | undefined, isPax: boolean): string {
   // One component at a time, so that a directory has the same name whatever is in it.
   const decoded = raw.split('/').map((component) => decodeComponent(component, encoding, isPax));
   if (!decoded.includes(undefined)) return decoded.join('/');

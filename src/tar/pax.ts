@@ -12,16 +12,18 @@ export function parsePax(data: Buffer): PaxRecords {
   const text = data.toString('latin1');
   const records = new Map<string, string>();
   const regions: string[] = [];
-  const head = /(\d{1,8}) +([^=\0]+)=/y;
+  // A key cannot begin with a space, or a run of spaces could be split between the two in every possible way.
+  const head = /(\d{1,8}) +([^ =\0][^=\0]*)=/y;
   // Some writers count the padding as part of the data.
   for (let start = 0; start < data.length && !(data[start] === 0 && /^\0*$/.test(text.slice(start))); ) {
     head.lastIndex = start;
-    const [, length, key] = head.exec(text) ?? [];
+    const [, length, rawKey] = head.exec(text) ?? [];
     const end = start + Number(length);
-    if (key === undefined || end <= head.lastIndex || data[end - 1] !== NEWLINE) {
+    if (rawKey === undefined || end <= head.lastIndex || data[end - 1] !== NEWLINE) {
       throw new UntarError('corrupt', 'a pax header holds a malformed record');
     }
-    // Not a slice of `text`, which a name would then keep in memory.
+    // Not slices of `text`, each of which would keep all of it in memory.
+    const key = data.toString('latin1', head.lastIndex - 1 - rawKey.length, head.lastIndex - 1);
     const value = data.toString('latin1', head.lastIndex, end - 1);
     // GNU's sparse format 0.0 repeats two keys. Joined, they are the map of format 0.1.
     if (key === (regions.length % 2 ? 'GNU.sparse.numbytes' : 'GNU.sparse.offset')) regions.push(value);

@@ -12,6 +12,7 @@ import { TarStreamAdapter } from './tar-stream-adapter.ts';
 export interface TarOptions {
   nameEncoding: string | undefined;
   allowUnterminated: boolean;
+  ignoreZeros: boolean;
   /** Whether a compressed stream around the tar shows that nothing is missing. */
   isVouchedFor(): boolean;
   warn: Warn;
@@ -91,7 +92,7 @@ export class TarReader {
 
   async #read(): Promise<void> {
     await pace(this.#options.signal);
-    if (this.#parser.endOffset !== undefined) return this.#readTrailer();
+    if (this.#parser.endOffset !== undefined) return this.#readTrailer(this.#parser.endOffset);
     const blocks = await this.#nextBlocks();
     if (blocks.length < BLOCK) return this.#endWithoutMarker(blocks);
     await this.#parser.write(blocks, this.#offset);
@@ -126,23 +127,50 @@ export class TarReader {
     this.#finished = true;
   }
 
-  /** Reads on to the very end, which is where a compressed stream keeps its checksum. */
-  async #readTrailer(): Promise<void> {
-    const second = await this.#input.read(BLOCK);
-    // GNU tar stops here and succeeds, but one header wiped to zeros looks just like this.
-    if (second.length === BLOCK && checksumKind(second)) {
-      throw new UntarError('corrupt', `a lone block of zeros at byte ${this.#parser.endOffset} has entries after it`);
-    }
-    let onlyZeros = isAllZeros(second);
-    for (let chunk = await this.#input.next(); chunk; chunk = await this.#input.next()) {
-      onlyZeros &&= isAllZeros(chunk);
-      await pace(this.#options.signal);
-    }
-    if (!onlyZeros && this.#parser.endOffset === 0) {
+  /** Reads on to the very end, where a compressed stream keeps its checksum, or with `ignoreZeros` to the next tar. */
+  async #readTrailer(endOffset: number): Promise<void> {
+    const next = await this.#skipZeroBlocks();
+    const isHeader = next.length === BLOCK && checksumKind(next) !== undefined;
+    if (isAllZeros(next)) {
+      this.#finished = true;
+    } else if (endOffset === 0 && !isHeader) {
       throw new UntarError('not-an-archive', 'it is not a tar archive: it starts with zeros, as a disk image does');
+    } else if (this.#options.ignoreZeros) {
+      this.#parser = new TarStreamAdapter(this.#builder, this.#offset);
+    } else {
+      const message = isHeader ? this.#secondTarWarning(endOffset) : "ignored other data after the tar's end marker";
+      while (await this.#input.next()) await pace(this.#options.signal);
+      this.#options.warn({ code: 'trailing-data', message });
+      this.#finished = true;
     }
-    if (!onlyZeros)
-      this.#options.warn({ code: 'trailing-data', message: "ignored other data after the tar's end marker" });
-    this.#finished = true;
+  }
+
+  /** Returns the first block that is not all zeros, or what is left short of a block, and leaves it in the input. */
+  async #skipZeroBlocks(): Promise<Buffer> {
+    for (;;) {
+      await pace(this.#options.signal);
+      const blocks = await this.#nextBlocks();
+      let zeros = 0;
+      while (zeros + BLOCK <= blocks.length && isAllZeros(blocks.subarray(zeros, zeros + BLOCK))) zeros += BLOCK;
+      this.#offset += zeros;
+      this.#input.unread(blocks.subarray(zeros));
+      if (zeros < blocks.length || zeros === 0) return blocks.subarray(zeros, zeros + BLOCK);
+    }
+  }
+
+  /** Throws instead where the zeros before the header are no proper end of a first tar. */
+  #secondTarWarning(endOffset: number): string {
+    const advice = 'Set ignore-zeros to read on, as tar -i does';
+    // GNU tar stops here and succeeds, but one header wiped to zeros looks just like this.
+    if (this.#offset === endOffset + BLOCK) {
+      throw new UntarError('corrupt', `a lone block of zeros at byte ${endOffset} has entries after it. ${advice}`);
+    }
+    if (endOffset === 0) {
+      throw new UntarError(
+        'not-an-archive',
+        `it starts with zeros, and a tar follows at byte ${this.#offset}. ${advice}`,
+      );
+    }
+    return `another tar follows the end marker, at byte ${this.#offset}, and was ignored. ${advice}`;
   }
 }

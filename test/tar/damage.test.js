@@ -89,7 +89,10 @@ describe('after the end', () => {
   });
 
   test('a header wiped to zeros does not pass for the end', async () => {
-    expect(await codeOf(tar(file('a'), Buffer.alloc(512), file('c')))).toBe('corrupt');
+    expect(await refusal(tar(file('a'), Buffer.alloc(512), file('c')))).toMatchObject({
+      code: 'corrupt',
+      message: expect.stringContaining('ignore-zeros'),
+    });
   });
 });
 
