@@ -1,84 +1,71 @@
-import { parseArgs } from 'node:util';
-import { expandHome } from '../options/home.ts';
-import { kebabCase, OPTION_NAMES, OPTIONS, parseValue, unknownOption } from '../options/options.ts';
-import { boolean } from '../options/values.ts';
+import { hasTarballEnding } from '../options/location.ts';
+import { OPTIONS } from '../options/options.ts';
 import { invalidOption } from '../report/errors.ts';
+import { quote } from '../report/text.ts';
+import { kindOf } from '../sources/file.ts';
+import { ABBREVIATIONS, type FlagName } from './flags.ts';
+import { expandOldStyle } from './old-style.ts';
+import { type FlagToken, OPTION_OF_FLAG, tokenise, unknownFlag } from './tokens.ts';
 
-/** The flags that belong to the command and not to the table of options. */
-export const COMMAND_FLAGS = {
-  list: { short: 't', help: 'Show each entry and where it would land, and write nothing' },
-  json: { help: 'Print the report as JSON' },
-  quiet: { short: 'q', help: 'Print nothing but errors' },
-  help: { short: 'h', help: 'Show this help' },
-  version: { short: 'V', help: 'Show the version' },
-} satisfies Record<string, { short?: string; help: string }>;
-
-export interface Call {
+export interface CommandLine {
+  /** In tar's spelling, `-f` names the one archive and the other words are members. In ours, they are archives. */
+  spelling: 'own' | 'tar';
   archives: string[];
+  members: string[];
   /** Unparsed values, under the library's names. */
   options: Record<string, unknown>;
-  flags: { [Flag in keyof typeof COMMAND_FLAGS]?: boolean };
+  flags: Partial<Record<FlagName, boolean>>;
+  /** How many times `-v` was given. */
+  verbosity: number;
 }
 
-const NAMES = new Map(OPTION_NAMES.map((name) => [kebabCase(name), name]));
+export function parseArguments(args: string[]): CommandLine {
+  const { flags: tokens, words } = tokenise(expandOldStyle(args));
+  const line: CommandLine = { spelling: 'own', archives: words, members: [], options: {}, flags: {}, verbosity: 0 };
+  for (const token of tokens) applyFlag(line, token);
 
-const SYNTAX = {
-  ...Object.fromEntries(
-    [...NAMES].map(([flag, name]) => [
-      flag,
-      { type: OPTIONS[name].kind.shape === 'boolean' ? 'boolean' : 'string' } as const,
-    ]),
-  ),
-  ...Object.fromEntries(
-    Object.entries(COMMAND_FLAGS).map(([flag, more]) => [flag, { ...more, type: 'boolean' } as const]),
-  ),
-  destination: { type: 'string', short: 'C' },
-} as Record<string, { type: 'boolean' | 'string'; short?: string }>;
+  const { extract, file, list, gzip, bzip2, xz, zstd, verbose } = line.flags;
+  const listsStandardInput = list && words.length === 0 && (gzip || bzip2 || xz || zstd || verbose || args[0] === 't');
+  if (extract || file || listsStandardInput) return inTarSpelling(line, tokens);
+  const abbreviated = tokens.find(({ typed }) => ABBREVIATIONS.has(typed.slice(2)));
+  if (abbreviated) throw unknownFlag(abbreviated.typed);
+  return line;
+}
 
-export function parseArguments(args: string[]): Call {
-  const call: Call = { archives: [], options: {}, flags: {} };
-  // Not strict, because Node's own errors suggest no spelling, and its Node 20 has no `--no-` forms.
-  for (const token of parseArgs({ args, options: SYNTAX, strict: false, tokens: true }).tokens) {
-    if (token.kind === 'positional') call.archives.push(token.value);
-    if (token.kind !== 'option') continue;
+function applyFlag(line: CommandLine, { name, value }: FlagToken): void {
+  const { options, flags } = line;
+  const option = OPTION_OF_FLAG.get(name);
+  if (option) options[option] = OPTIONS[option].kind.shape === 'list' ? [options[option] ?? [], value].flat() : value;
+  else flags[name as FlagName] = value !== false;
 
-    const [flag, value] = flagAndValue(token);
-    const name = NAMES.get(flag);
-    if (!name) call.flags[flag as keyof Call['flags']] = value as boolean;
-    else if (OPTIONS[name].kind.shape === 'list') call.options[name] = [call.options[name] ?? [], value].flat();
-    // No shell expands the tilde in `--destination=~/out`.
-    else if (token.inlineValue && OPTIONS[name].kind.placeholder === 'path')
-      call.options[name] = expandHome(String(value));
-    else call.options[name] = value;
+  if (name === 'verbose') line.verbosity = value ? line.verbosity + 1 : 0;
+  if (name === 'touch') options.mtime = value ? 'now' : undefined;
+  if (name === 'keep-old-files') options.overwrite = value ? 'never' : undefined;
+}
+
+function inTarSpelling(line: CommandLine, tokens: FlagToken[]): CommandLine {
+  const { flags, archives: members } = line;
+  const valuesOf = (flag: string) => tokens.filter(({ name }) => name === flag).map(({ value }) => String(value));
+  // These letters mean something else in tar, and must not end in the help with a status of 0.
+  const clash = tokens.find(({ typed }) => typed === '-h' || typed === '-V');
+  if (clash) throw unknownFlag(clash.typed);
+  if (flags.help || flags.version) return line;
+
+  const [archive = '-', ...more] = valuesOf('file');
+  if (/^[xtzjJvkimOC]+$/.test(archive) && !kindOf(archive)) {
+    throw invalidOption(`-f took ${quote(archive)} for the archive. Put f last among the letters, as in -xzf FILE`);
   }
-  return call;
-}
-
-interface Token {
-  name: string;
-  rawName: string;
-  value: string | undefined;
-  inlineValue: boolean | undefined;
-}
-
-function flagAndValue({ name, rawName, value, inlineValue }: Token): [string, string | boolean] {
-  const typeOf = (flag: string) => (Object.hasOwn(SYNTAX, flag) ? SYNTAX[flag]?.type : undefined);
-  if (name.startsWith('no-') && typeOf(name.slice(3)) === 'boolean' && value === undefined)
-    return [name.slice(3), false];
-  if (typeOf(name) === 'boolean') return [name, parseValue(rawName, boolean, value ?? true)];
-  if (typeOf(name) === undefined) {
-    if (/^-[xzjJfv]$/.test(rawName)) throw invalidOption(`tar's ${rawName} is not needed: just name the archive`);
-    if (/^--(dir|directory|out|output)$/.test(rawName))
-      throw invalidOption(`unknown option "${rawName}". Did you mean --destination?`);
-    throw unknownOption(
-      rawName,
-      Object.keys(SYNTAX).map((flag) => `--${flag}`),
+  if (flags.extract && flags.list) throw invalidOption('give -x to extract or -t to list, not both');
+  if (!flags.extract && !flags.list) throw invalidOption('-f needs -x to extract, or -t to list');
+  if (more.length > 0) throw invalidOption('-f names one archive. For several, leave out -x and -f: safe-untar A B');
+  // In tar each -C is relative to the one before, and holds for the members after it.
+  if (valuesOf('destination').length > 1) throw invalidOption('give -C once: all members go to one destination');
+  if (members.includes('')) throw invalidOption('the name of a member is empty');
+  const [first] = members;
+  if (!flags.file && first !== undefined && (first === '-' || hasTarballEnding(first))) {
+    throw invalidOption(
+      'without -f, -x reads standard input and the other words are members. Put -f before the archive',
     );
   }
-  // An empty value is an unset shell variable, and must not quietly mean the default directory or no digest.
-  if (value === undefined || value.trim() === '' || (!inlineValue && value.startsWith('--'))) {
-    throw invalidOption(`${rawName} needs a value`);
-  }
-  if (name === 'manifest' && value === '-') throw invalidOption('for a manifest on standard output, name /dev/stdout');
-  return [name, rawName === '-C' && inlineValue ? value.replace(/^=/, '') : value];
+  return { ...line, spelling: 'tar', archives: [archive], members, options: { countDot: true, ...line.options } };
 }

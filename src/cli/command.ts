@@ -1,70 +1,94 @@
 import { constants } from 'node:os';
 import metadata from '../../package.json' with { type: 'json' };
 import { extractArchives } from '../extract/archives.ts';
-import { kebabCase, parseOptions } from '../options/options.ts';
+import type { Hooks } from '../extract/hooks.ts';
 import { errnoOf, invalidOption, UntarError } from '../report/errors.ts';
 import { safeJson } from '../report/text.ts';
 import { resolveSources } from '../sources/resolve.ts';
-import { type Call, parseArguments } from './arguments.ts';
+import { type CommandLine, parseArguments } from './arguments.ts';
+import { complain } from './complain.ts';
 import { helpText } from './help.ts';
-import { complain, outputHooks } from './output.ts';
+import { KeptFiles } from './kept-files.ts';
+import { outputHooks } from './output.ts';
+import { settingsOf } from './settings.ts';
+import { refuseStrayWords } from './stray-words.ts';
+import { targetHook } from './targets.ts';
 
-const EXIT = { ok: 0, failed: 1, wrongCall: 2 };
+const EXIT = { ok: 0, failed: 1, usage: 2, brokenPipe: 141 };
 
 /** Runs the command, and resolves to its exit status. */
 export async function run(args: string[]): Promise<number> {
   try {
-    const call = parseArguments(args);
-    watchOutput(call);
-    if (call.flags.help || call.flags.version) {
-      process.stdout.write(call.flags.help ? helpText() : `${metadata.version}\n`);
+    const line = parseArguments(args);
+    watchOutput(line);
+    if (line.flags.help || line.flags.version) {
+      process.stdout.write(line.flags.help ? helpText() : `${metadata.version}\n`);
       return EXIT.ok;
     }
-    return await unpack(call);
+    return await extract(line);
   } catch (error) {
     if (!(error instanceof UntarError)) throw error;
     complain('error', error.message, error.code);
     process.stderr.write('Run safe-untar --help for the options.\n');
-    return EXIT.wrongCall;
+    return EXIT.usage;
   }
 }
 
-async function unpack({ archives, options, flags }: Call): Promise<number> {
+async function extract(line: CommandLine): Promise<number> {
+  const { archives, flags } = line;
   if (archives.length === 0) throw invalidOption('name an archive, or - for standard input');
-  if (archives.includes('-') && process.stdin.isTTY)
-    throw invalidOption('standard input is a terminal, not an archive');
-  if (flags.list && flags.json) throw invalidOption('for a list in JSON, use --dry-run --manifest FILE');
-  // One archive at a time, or their lines would be mixed.
-  const listing = flags.list ? { dryRun: true, concurrency: 1 } : {};
-  const settings = parseOptions({ ...options, ...listing }, (name) => `--${kebabCase(name)}`);
+  if (archives.includes('-') && process.stdin.isTTY) {
+    throw invalidOption(
+      `standard input is a terminal, not an archive${line.spelling === 'tar' ? '. Name one with -f' : ''}`,
+    );
+  }
+  const settings = settingsOf(line);
   const sources = await resolveSources(archives, { authorization: process.env.UNTAR_AUTHORIZATION || undefined });
+  refuseStrayWords(line, sources);
 
-  const stop = new AbortController();
-  let received: NodeJS.Signals | undefined;
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+  // -O has nothing to roll back, and a signal must end it even while its reader takes nothing.
+  const stop = flags['to-stdout'] ? undefined : stopOnSignals();
+  const hooks: Hooks = { ...outputHooks(line, settings.destination), ...targetHook(line), signal: stop?.signal };
+  const kept = flags['keep-old-files'] ? new KeptFiles() : undefined;
+  const report = await extractArchives(sources, settings, kept?.watch(hooks) ?? hooks);
+  if (flags.json) process.stdout.write(`${safeJson(report, 2)}\n`);
+  if (report.ok) return kept?.any ? EXIT.failed : EXIT.ok;
+  if (report.archives.some(({ error }) => error?.code === 'no-match')) explainMembers(line);
+  return stop?.received ? 128 + constants.signals[stop.received] : EXIT.failed;
+}
+
+function stopOnSignals(): { signal: AbortSignal; received?: NodeJS.Signals } {
+  const controller = new AbortController();
+  const stop: ReturnType<typeof stopOnSignals> = { signal: controller.signal };
+  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
     // Every time, not once: a second Ctrl-C must not cut the rollback short.
-    process.on(signal, () => {
-      received ??= signal;
-      stop.abort(new Error(`received ${signal}`));
+    process.on(name, () => {
+      stop.received ??= name;
+      controller.abort(new Error(`received ${name}`));
     });
   }
-  const report = await extractArchives(sources, settings, {
-    ...outputHooks(flags, settings.destination),
-    signal: stop.signal,
-  });
-  if (flags.json) process.stdout.write(`${safeJson(report, 2)}\n`);
-  if (report.ok) return EXIT.ok;
-  return received ? 128 + constants.signals[received] : EXIT.failed;
+  return stop;
 }
 
-/** When the reader of a pipe leaves, as `head` does, a listing ends there and an extraction goes on unheard. */
-function watchOutput({ flags }: Call): void {
+function explainMembers({ members }: CommandLine): void {
+  if (members.length === 0) return;
+  process.stderr.write(
+    "Words after -f ARCHIVE are members, matched literally from the archive's top. Use --include for a glob, -C for a destination, and safe-untar A B for several archives.\n",
+  );
+}
+
+/**
+ * When the reader of a pipe leaves, as `head` does, a listing ends there and an extraction goes on unheard.
+ * `-O` ends with the status of tar's SIGPIPE, since 0 would say that the whole archive passed.
+ */
+function watchOutput({ flags }: CommandLine): void {
   process.stdout.on('error', (error) => {
     if (errnoOf(error) !== 'EPIPE') {
       complain('error', `cannot write to standard output: ${error.message}`);
       process.on('exit', () => process.exit(EXIT.failed));
     }
     if (flags.list) process.exit(EXIT.ok);
+    if (flags['to-stdout']) process.exit(EXIT.brokenPipe);
   });
   process.stderr.on('error', () => {});
 }

@@ -1,5 +1,6 @@
 import type { EntryType } from '../entry/entry.ts';
 import type { Outcome } from '../entry/outcome.ts';
+import type { ErrorCode } from '../report/codes.ts';
 import { printable } from '../report/text.ts';
 
 const TYPE_LETTERS: Record<EntryType, string> = {
@@ -13,19 +14,30 @@ const TYPE_LETTERS: Record<EntryType, string> = {
 };
 
 /** A line in the manner of `tar -tv`, with the place under `destination` where the entry would land. */
-export function listingLine(outcome: Outcome, destination: string): string {
-  const { type, mode, size, mtime, path, archivePath, linkTarget, skipped } = outcome;
-  const permissions = [...'rwxrwxrwx'].map((letter, bit) => (mode & (0o400 >> bit) ? letter : '-')).join('');
+export function listingLine(outcome: Outcome, destination: string, refusal?: ErrorCode): string {
+  const { type, size, mtime, path, archivePath, linkTarget, skipped } = outcome;
   const prefix = destination === '.' ? '' : destination.replace(/\/?$/, '/');
 
-  let name = path === null || skipped ? archivePath : prefix + path + (type === 'directory' ? '/' : '');
+  const isLeftOut = skipped || refusal;
+  let name = path === null || isLeftOut ? archivePath : prefix + path + (type === 'directory' ? '/' : '');
   if (type === 'symlink') name += ` -> ${linkTarget}`;
-  if (type === 'hardlink') name += ` link to ${skipped ? '' : prefix}${linkTarget}`;
-  if (skipped) name += ` (skipped: ${skipped})`;
-  return `${TYPE_LETTERS[type]}${permissions} ${String(size).padStart(10)} ${localTime(mtime)} ${printable(name)}\n`;
+  if (type === 'hardlink') name += ` link to ${isLeftOut ? '' : prefix}${linkTarget}`;
+  if (refusal) name += ` (refused: ${refusal})`;
+  else if (skipped) name += ` (skipped: ${skipped})`;
+  return `${modeText(outcome)} ${String(size).padStart(10)} ${localTime(mtime)} ${printable(name)}\n`;
 }
 
-function localTime(time: Date): string {
+/** Such as `drwxr-xr-x`. */
+export function modeText({ type, mode }: Pick<Outcome, 'type' | 'mode'>): string {
+  const letters = [...'rwxrwxrwx'].map((letter, bit) => (mode & (0o400 >> bit) ? letter : '-'));
+  for (const [index, letter] of [...'sst'].entries()) {
+    const place = index * 3 + 2;
+    if (mode & (0o4000 >> index)) letters[place] = letters[place] === 'x' ? letter : letter.toUpperCase();
+  }
+  return TYPE_LETTERS[type] + letters.join('');
+}
+
+export function localTime(time: Date): string {
   const [month, day, hours, minutes] = [time.getMonth() + 1, time.getDate(), time.getHours(), time.getMinutes()].map(
     (number) => String(number).padStart(2, '0'),
   );

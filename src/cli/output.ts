@@ -1,40 +1,36 @@
-import type { Outcome } from '../entry/outcome.ts';
 import type { Hooks } from '../extract/hooks.ts';
-import { destinationOf } from '../options/template.ts';
 import type { ArchiveReport } from '../report/report.ts';
 import { count, formatCounts, formatDuration, printable } from '../report/text.ts';
-import type { Source } from '../sources/source.ts';
-import type { Call } from './arguments.ts';
-import { listingLine } from './listing.ts';
+import type { CommandLine } from './arguments.ts';
+import { complain } from './complain.ts';
+import { entryHooks } from './entry-output.ts';
 import { ProgressBar } from './progress-bar.ts';
 
-const COLOURS = { error: 31, warning: 33 };
-
-/** Writes `error: ...` or `warning: ...` to standard error. */
-export function complain(level: keyof typeof COLOURS, message: string, code?: string): void {
-  const { stderr, env } = process;
-  const label = code ? `${level} (${code}):` : `${level}:`;
-  const coloured = stderr.isTTY && !env.NO_COLOR && env.TERM !== 'dumb';
-  stderr.write(`${coloured ? `\x1b[1;${COLOURS[level]}m${label}\x1b[0m` : label} ${message}\n`);
-}
-
 /** What the command prints as a run goes. */
-export function outputHooks({ list, json, quiet }: Call['flags'], destination: string): Hooks {
-  const showsBar = !quiet && !list && process.stderr.isTTY && process.env.TERM !== 'dumb';
+export function outputHooks(line: CommandLine, destination: string): Hooks {
+  const { list, json, quiet, 'to-stdout': toStdout } = line.flags;
+  const printsEntries = list || toStdout || line.verbosity > 0;
+  const showsBar = !quiet && !printsEntries && process.stderr.isTTY && process.env.TERM !== 'dumb';
   const bar = showsBar ? new ProgressBar(process.stderr) : undefined;
-  const listEntry = (outcome: Outcome, source: Source) => {
-    if (outcome.skipped !== 'root') process.stdout.write(listingLine(outcome, destinationOf(destination, source)));
-  };
+  const showsResult = !quiet && !json && !list && !toStdout && line.spelling === 'own';
+  const entries = entryHooks(line, destination);
+  const waitsShown = new Set<string>();
   return {
+    ...entries,
     onProgress(progress) {
-      bar?.update(progress);
+      const { waiting } = progress;
+      if (waiting === undefined) return bar?.update(progress);
+      if (quiet || waitsShown.has(waiting)) return;
+      waitsShown.add(waiting);
+      bar?.erase();
+      process.stderr.write(`${printable(`${progress.source}: ${waiting}`)}\n`);
     },
-    onOutcome: list ? listEntry : undefined,
     onArchive(report) {
+      entries.onArchive?.(report);
       bar?.finish(report.source);
       if (!quiet && !json) printWarnings(report);
       if (report.error) complain('error', report.error.message, report.error.code);
-      else if (!quiet && !json && !list) process.stdout.write(resultLine(report));
+      else if (showsResult) process.stdout.write(resultLine(report));
     },
   };
 }

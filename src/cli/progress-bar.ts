@@ -37,6 +37,11 @@ export class ProgressBar {
   /** Makes way for the result of `source`. */
   finish(source: string): void {
     this.#running.delete(source);
+    this.erase();
+  }
+
+  /** Makes way for a message. The next update draws the bar again. */
+  erase(): void {
     if (this.#shown) this.#terminal.write(ERASE_LINE);
     this.#shown = false;
   }

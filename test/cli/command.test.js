@@ -5,19 +5,15 @@ import { open, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test, vi } from 'vitest';
+import { parseArguments } from '../../src/cli/arguments.ts';
+import { outputHooks } from '../../src/cli/output.ts';
 import { progressLine } from '../../src/cli/progress-bar.ts';
 import { kebabCase, OPTION_NAMES } from '../../src/options/options.ts';
 import { CLI, command, NODE, PROJECT, SAMPLE, start } from '../support/command.js';
 import { directory, file, hardLink, record, symlink, tar } from '../support/raw-tar.js';
-import { scratch } from '../support/sandbox.js';
 import { has, installed } from '../support/tools.js';
-import { contents, gnuSnapshot, gnuTar, plant, snapshot } from '../support/trees.js';
-
-function workspace(files = {}) {
-  const cwd = scratch();
-  plant(cwd, files);
-  return { cwd, run: (args, options) => command(args, { cwd, ...options }), out: () => contents(join(cwd, 'out')) };
-}
+import { contents, gnuSnapshot, gnuTar, snapshot } from '../support/trees.js';
+import { workspace } from './workspace.js';
 
 test('a packed node_modules comes out as GNU tar unpacks it', async () => {
   const { cwd, run } = workspace();
@@ -133,6 +129,23 @@ describe('several archives', () => {
   });
 });
 
+test.each(['out', 'out/', 'empty', '.', '*.md', 'dir/file -C out'])(
+  'a.tar %s exits with 2 before any work',
+  async (words) => {
+    const { run, cwd } = workspace({ 'a.tar': tar(file('dir/file')), empty: '/' });
+    const result = await run(['a.tar', ...words.split(' ')]);
+    expect(result).toMatchObject({ status: 2, stderr: expect.stringMatching(/-C .*--include /) });
+    expect(Object.keys(contents(cwd))).toEqual(['a.tar', 'empty']);
+  },
+);
+
+test('a later word may be a directory of archives, a glob, a missing tarball or an archive with no ending', async () => {
+  const [a, b, c, d] = [...'abcd'].map((name) => tar(file(`out/${name}`)));
+  const { run, out } = workspace({ 'a.tar': a, 'in/b.tar': b, blob: c, 'd.bin': d });
+  const { status } = await run(['a.tar', 'in', 'missing.tgz', 'blob', '*.bin', '*.tar.{gz,xz}']);
+  expect([status, Object.keys(out())]).toEqual([1, [...'abcd']]);
+});
+
 test('--json prints the report and nothing else', async () => {
   const { stdout } = await workspace().run([SAMPLE, '-C', 'out', '--json']);
   const counts = {
@@ -181,11 +194,11 @@ test.each([
   [['https:/user:password@127.0.0.1/a'], 'invalid archive "https://127.0.0.1/a"'],
   [['user:password@127.0.0.1/a?token=x'], 'invalid archive "127.0.0.1/a"'],
   [[SAMPLE, '--sha256', 'https://127.0.0.1/sum?token=x'], 'invalid --sha256: expected'],
-  [[SAMPLE, '--directory', 'out'], 'Did you mean --destination?'],
+  [[SAMPLE, '--dir', 'out'], 'Did you mean --destination?'],
   [[SAMPLE, '--manifest', '-'], '/dev/stdout'],
-  [['-xzf', SAMPLE], "tar's -x is not needed"],
+  [['-xzpf', SAMPLE], "tar's -p has no equivalent"],
   [['ftp://user:password@127.0.0.1/a.tar'], 'invalid archive "ftp://127.0.0.1/a.tar"'],
-])('the wrong call %j exits with 2 before any work', async (args, words) => {
+])('the usage error %j exits with 2 before any work', async (args, words) => {
   const { run, cwd } = workspace();
   expect(await run(args)).toMatchObject({ status: 2, stdout: '', stderr: expect.stringContaining(words) });
   expect(contents(cwd)).toEqual({});
@@ -222,6 +235,38 @@ test('--list shows where each entry would land, and writes nothing', async () =>
     ],
     {},
   ]);
+});
+
+test('--list marks each entry that would be refused, reads on, and exits with 1', async () => {
+  const input = tar(file('../a'), symlink('l', '/etc'), file('b'), file('b/c'), file('d'));
+  const { status, stdout } = await workspace().run(['--list', '-'], { input });
+  expect([status, stdout.match(/(?<=22:13 ).*/g).sort()]).toEqual([
+    1,
+    [
+      '../a (refused: unsafe-path)',
+      'b',
+      'b/c (refused: path-conflict)',
+      'd',
+      'l -> /etc (refused: unsafe-link-target)',
+    ],
+  ]);
+});
+
+test('--list looks for conflicts only in a destination that is named', async () => {
+  const { run } = workspace({ 'a.tar': tar(file('a/b'), file('c')), a: 'file', 'c/d': '' });
+  expect(await run(['--list', 'a.tar'])).toMatchObject({ status: 0, stderr: '' });
+  expect(await run(['--list', 'a.tar', '-C', '.'])).toMatchObject({ status: 1, stdout: expect.stringContaining(' c') });
+});
+
+test('a wait for another run is said once, unless --quiet', () => {
+  const write = vi.spyOn(process.stderr, 'write').mockReturnValue(true);
+  for (const args of [['a.tar'], ['a.tar', '--quiet']]) {
+    const { onProgress } = outputHooks(parseArguments(args), '.');
+    for (const entries of [1, 2]) onProgress({ source: 'a.tar', entries, waiting: 'waiting for another run' });
+  }
+  const written = write.mock.calls.flat();
+  write.mockRestore();
+  expect(written).toEqual(['a.tar: waiting for another run\n']);
 });
 
 test.each([[[]], [['--json']]])('no control character of a name reaches the terminal (%j)', async (flags) => {

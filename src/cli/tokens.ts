@@ -1,0 +1,84 @@
+import { parseArgs } from 'node:util';
+import { expandHome } from '../options/home.ts';
+import { kebabCase, OPTION_NAMES, OPTIONS, parseValue, unknownOption } from '../options/options.ts';
+import { boolean } from '../options/values.ts';
+import { invalidOption, type UntarError } from '../report/errors.ts';
+import { ABBREVIATIONS, ALIASES, COMMAND_FLAGS, type Flag, OPTION_LETTERS, TAR_FLAGS } from './flags.ts';
+import { tarFlagError } from './tar-advice.ts';
+
+/** One flag of the command line, with its value. */
+export interface FlagToken {
+  /** The long name, whichever letter or alias was typed. */
+  name: string;
+  typed: string;
+  value: string | boolean;
+}
+
+type Syntax = { type: 'boolean' | 'string'; short?: string };
+
+export const OPTION_OF_FLAG = new Map(OPTION_NAMES.map((name) => [kebabCase(name), name]));
+
+const syntaxOf = (takesValue: boolean, short: string | undefined): Syntax => ({
+  type: takesValue ? 'string' : 'boolean',
+  ...(short && { short }),
+});
+
+const SYNTAX = new Map<string, Syntax>();
+for (const [flag, name] of OPTION_OF_FLAG)
+  SYNTAX.set(flag, syntaxOf(OPTIONS[name].kind.shape !== 'boolean', OPTION_LETTERS[name]));
+for (const [flag, { placeholder, short }] of Object.entries<Flag>({ ...COMMAND_FLAGS, ...TAR_FLAGS })) {
+  SYNTAX.set(flag, syntaxOf(placeholder !== undefined, short));
+}
+const SUGGESTIONS = [...SYNTAX.keys(), ...ALIASES.keys()].map((flag) => `--${flag}`);
+const OTHER_NAMES = new Map([...ALIASES, ...ABBREVIATIONS]);
+for (const [alias, flag] of OTHER_NAMES) SYNTAX.set(alias, syntaxOf(SYNTAX.get(flag)?.type === 'string', undefined));
+
+/** Splits a command line into its flags and its other words. */
+export function tokenise(args: string[]): { flags: FlagToken[]; words: string[] } {
+  // Not strict, because Node's own errors suggest no spelling.
+  const options = Object.fromEntries(SYNTAX);
+  const { tokens, positionals } = parseArgs({ args, options, strict: false, allowNegative: true, tokens: true });
+  const flags = tokens.flatMap((token) => (token.kind === 'option' ? [flagToken(token)] : []));
+  return { flags, words: positionals };
+}
+
+interface RawToken {
+  name: string;
+  rawName: string;
+  value: string | undefined;
+  inlineValue: boolean | undefined;
+}
+
+function flagToken(token: RawToken): FlagToken {
+  const { rawName: typed } = token;
+  const name = OTHER_NAMES.get(token.name) ?? token.name;
+  const type = SYNTAX.get(name)?.type;
+  const isNegated = typed === `--no-${token.name}`;
+  if (type === 'boolean') return { name, typed, value: !isNegated && parseValue(typed, boolean, token.value ?? true) };
+  if (type === undefined || isNegated) throw unknownFlag(typed);
+  return { name, typed, value: textOf(name, token) };
+}
+
+function textOf(name: string, { rawName, value = '', inlineValue }: RawToken): string {
+  // In tar, --overwrite has no value.
+  if (name === 'overwrite' && /^(-|$)/.test(value)) {
+    throw invalidOption('--overwrite needs a value: always, which is the default, never or error');
+  }
+  // An empty value is an unset shell variable, and must not quietly mean the default directory or no digest.
+  if (value.trim() === '' || (!inlineValue && (name === 'file' ? /^-./ : /^--/).test(value))) {
+    throw invalidOption(`${rawName} needs a value`);
+  }
+  if (name === 'manifest' && value === '-') throw invalidOption('for a manifest on standard output, name /dev/stdout');
+  if (!inlineValue) return value;
+  const text = rawName.startsWith('--') ? value : value.replace(/^=/, '');
+  if (text === '') throw invalidOption(`${rawName} needs a value`);
+  const option = OPTION_OF_FLAG.get(name);
+  // No shell expands the tilde in `--destination=~/out`.
+  return name === 'file' || (option && OPTIONS[option].kind.placeholder === 'path') ? expandHome(text) : text;
+}
+
+export function unknownFlag(typed: string): UntarError {
+  if (/^--(dir|out|output)$/.test(typed))
+    return invalidOption(`unknown option "${typed}". Did you mean --destination?`);
+  return tarFlagError(typed) ?? unknownOption(typed, SUGGESTIONS);
+}
