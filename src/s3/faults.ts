@@ -22,7 +22,10 @@ export interface Subject {
 
 const UNREACHABLE = ['ECONNREFUSED', 'ENOTFOUND', 'EHOSTUNREACH', 'ENETUNREACH'];
 const BROKEN = ['ECONNRESET', 'ECONNABORTED', 'EPIPE', 'ETIMEDOUT', 'EAI_AGAIN', 'ERR_STREAM_PREMATURE_CLOSE'];
-const TRANSIENT = /^(SlowDown|InternalError|RequestTimeout|TimeoutError|IncompleteBody|BadDigest|.*Throttl.*)$/;
+// The name lookup reports a lack of descriptors as EBUSY.
+const OUT_OF_DESCRIPTORS = ['EMFILE', 'ENFILE', 'EBUSY'];
+const THROTTLED = /^SlowDown$|Throttl/;
+const TRANSIENT = /^(InternalError|RequestTimeout|TimeoutError|IncompleteBody|BadDigest)$/;
 // Sending the request again is no use, but a new run starts its own upload and gets its own token.
 const MENDED_BY_A_NEW_RUN = ['NoSuchUpload', 'ExpiredToken'];
 const BAD_CREDENTIALS = /^(InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken|TokenRefreshRequired)$/;
@@ -40,14 +43,22 @@ export function isUnreachable(error: unknown): boolean {
   return UNREACHABLE.includes(faultOf(error).code ?? '');
 }
 
+/** Whether fewer requests at once would help. */
+export function isOverload(error: unknown): boolean {
+  const { name = '', code = '' } = faultOf(error);
+  if (THROTTLED.test(name) || OUT_OF_DESCRIPTORS.includes(code)) return true;
+  // The SDK gives the status 503 to any error that came inside a 200.
+  return statusOf(error) === 429 || (statusOf(error) === 503 && name !== 'InternalError');
+}
+
 /** Whether the same request may succeed if it is sent again. */
 export function isTransient(error: unknown): boolean {
   const { name = '', code = '', $metadata } = faultOf(error);
-  if (TRANSIENT.test(name) || BROKEN.includes(code) || isUnreachable(error)) return true;
+  if (TRANSIENT.test(name) || BROKEN.includes(code) || isUnreachable(error) || isOverload(error)) return true;
   const status = statusOf(error) ?? 0;
   // The SDK sets this on any error whose Date header is off, but only these can have been caused by the clock.
   if ($metadata?.clockSkewCorrected && (status === 400 || status === 403)) return true;
-  return status === 408 || status === 409 || status === 429 || (status >= 500 && status !== 501);
+  return status === 408 || status === 409 || (status >= 500 && status !== 501);
 }
 
 export function s3Error(subject: Subject, cause: unknown, attempts = 1): UntarError {
@@ -84,6 +95,7 @@ function explain({ action }: Subject, error: unknown): string {
   if (status === 412 && action.startsWith('s3:Get')) return 'the object was replaced by another while it was in use';
 
   const said = detailOf(name, message, code, status);
+  if (OUT_OF_DESCRIPTORS.includes(code ?? '')) return `too many files are open (${said}). Lower concurrency`;
   if (isTransient(error))
     return status && status >= 400 ? `S3 is busy or failing (${said})` : `the connection failed (${said})`;
   if (/^KMS|\bkms:/.test(`${name} ${message}`)) {

@@ -5,6 +5,7 @@ import { backOff } from '../stream/backoff.ts';
 import { watchStall } from '../stream/stall.ts';
 import { s3Client } from './client.ts';
 import { isTransient, isUnreachable, placeOf, type Subject, s3Error } from './faults.ts';
+import type { Limiter } from './limiter.ts';
 
 const ATTEMPTS = 10;
 // A wrong endpoint is likelier than an outage, and should not take long to report.
@@ -21,8 +22,10 @@ export interface RetryOptions {
 /** How a request is sent, whatever it asks for. */
 export interface RequestOptions extends RetryOptions, Pick<Subject, 'code'> {
   signal?: AbortSignal | undefined;
-  /** Runs the request when its turn has come. */
-  schedule?: (<T>(request: () => Promise<T>) => Promise<T>) | undefined;
+  /** Shared by the requests that S3 throttles together. */
+  limiter?: Limiter | undefined;
+  /** Lets an attempt in flight finish, unlike `signal`, but no further one start. Only with a limiter. */
+  stop?: AbortSignal | undefined;
 }
 
 export interface Operation extends Subject, RequestOptions {}
@@ -44,31 +47,40 @@ export function s3Send<Input extends ServiceInputTypes, Output extends ServiceOu
 }
 
 /** Sends a request until it succeeds or fails for good. The error's `cause` is the SDK's. */
-export function s3Request<T>(operation: Operation, send: (signal: AbortSignal) => Promise<T>): Promise<T> {
-  const { signal = new AbortController().signal, stallMs = Infinity, schedule = (request) => request() } = operation;
-  return schedule(async () => {
-    for (let attempt = 1; ; attempt++) {
-      try {
-        signal.throwIfAborted();
-        return await watchStall(send(signal), stallMs, () => reportStall(operation));
-      } catch (error) {
-        await waitOrGiveUp(operation, error, attempt);
-      }
+export async function s3Request<T>(operation: Operation, send: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  const { signal = new AbortController().signal, stop = signal, stallMs = Infinity, limiter } = operation;
+  const sendOnce = () => watchStall(send(signal), stallMs, () => reportStall(operation));
+  let successes = limiter?.successes;
+  let failures = 0;
+  for (let attempt = 1; ; attempt++) {
+    try {
+      signal.throwIfAborted();
+      return await (limiter ? limiter.run(sendOnce, attempt, stop) : sendOnce());
+    } catch (error) {
+      // While other requests succeed, this one has been unlucky, and does not run out of attempts.
+      failures = limiter?.successes === successes ? failures + 1 : 0;
+      successes = limiter?.successes;
+      await waitOrGiveUp(operation, error, attempt, failures);
     }
-  });
+  }
 }
 
 export function reportStall(operation: Operation): void {
   operation.onRetry?.(`a request for ${placeOf(operation)} stalled`);
 }
 
-/** Waits for the next attempt after a failed one, or throws if there is to be none. */
-export async function waitOrGiveUp(operation: Operation, error: unknown, attempt: number): Promise<void> {
+/** Waits for the next attempt after a failed one, or throws if there is to be none. Only `failures` of them count. */
+export async function waitOrGiveUp(
+  operation: Operation,
+  error: unknown,
+  attempt: number,
+  failures = attempt,
+): Promise<void> {
   const { signal, onRetry } = operation;
   if (signal?.aborted) throw abortError(signal);
   if (error instanceof UntarError) throw error;
   if (isTransient(error)) onRetry?.(s3Error(operation, error).message);
-  if (!isTransient(error) || attempt >= maxAttempts(error)) throw s3Error(operation, error, attempt);
+  if (!isTransient(error) || failures >= maxAttempts(error)) throw s3Error(operation, error, attempt);
   await backOff(attempt, BACKOFF, signal);
 }
 

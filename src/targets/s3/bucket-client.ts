@@ -2,15 +2,18 @@ import { setMaxListeners } from 'node:events';
 import type { Settings } from '../../options/options.ts';
 import type { UntarError } from '../../report/errors.ts';
 import { statusOf } from '../../s3/faults.ts';
+import { Limiter } from '../../s3/limiter.ts';
 import { describeObject, type ObjectFacts } from '../../s3/object.ts';
 import type { Operation, RequestOptions, RetryOptions } from '../../s3/request.ts';
 import { Semaphore } from './semaphore.ts';
 
 const DEFAULT_CONCURRENCY = 128;
+// Each request takes a socket, and a Lambda has 1,024 file descriptors in all.
+const MAX_CONCURRENCY = 512;
 const BUDGET_BYTES = 96 * 1024 * 1024;
 
 interface Budget {
-  requests: Semaphore;
+  limiter: Limiter;
   bytes: Semaphore;
 }
 
@@ -21,26 +24,30 @@ const budgets = new WeakMap<Settings, Budget>();
 export class BucketClient {
   readonly bucket: string;
   readonly options: RequestOptions;
-  /** Why no request starts any more. */
-  stopped: UntarError | undefined;
   readonly #budget: Budget;
   readonly #minShare: number;
   readonly #inFlight = new AbortController();
+  readonly #stop = new AbortController();
   readonly #waits = new Set<(reason: UntarError) => void>();
 
   constructor(bucket: string, settings: Settings, { onRetry, stallMs }: RetryOptions = {}) {
-    const concurrency = settings.concurrency ?? DEFAULT_CONCURRENCY;
+    const concurrency = Math.min(settings.concurrency ?? DEFAULT_CONCURRENCY, MAX_CONCURRENCY);
     this.bucket = bucket;
-    const { signal } = this.#inFlight;
-    this.options = { code: 'destination-failed', signal, onRetry, stallMs, schedule: (send) => this.#schedule(send) };
     this.#budget = budgets.get(settings) ?? {
-      requests: new Semaphore(concurrency),
+      limiter: new Limiter(concurrency),
       bytes: new Semaphore(BUDGET_BYTES),
     };
     budgets.set(settings, this.#budget);
     // However small the files, no more writes wait than are in flight. That keeps a checkpoint short.
     this.#minShare = Math.ceil(BUDGET_BYTES / (2 * concurrency));
-    setMaxListeners(0, signal);
+    const [signal, stop] = [this.#inFlight.signal, this.#stop.signal];
+    setMaxListeners(0, signal, stop);
+    this.options = { code: 'destination-failed', signal, stop, limiter: this.#budget.limiter, onRetry, stallMs };
+  }
+
+  /** Why no request starts any more. */
+  get stopped(): UntarError | undefined {
+    return this.#stop.signal.reason;
   }
 
   /** Waits until this many bytes may be held in memory. Call the result, once, to give them back. */
@@ -76,22 +83,11 @@ export class BucketClient {
 
   /** Starts no further request. Those in flight go on until `cut`. The first reason stands. */
   stop(reason: UntarError): void {
-    if (this.stopped) return;
-    this.stopped = reason;
+    this.#stop.abort(reason);
     for (const reject of this.#waits) reject(reason);
   }
 
   cut(): void {
     this.#inFlight.abort(this.stopped);
-  }
-
-  async #schedule<T>(request: () => Promise<T>): Promise<T> {
-    await this.#budget.requests.acquire(1);
-    try {
-      if (this.stopped) throw this.stopped;
-      return await request();
-    } finally {
-      this.#budget.requests.release(1);
-    }
   }
 }

@@ -35,9 +35,14 @@ export function progressed(before: Checkpoint | undefined, after: Checkpoint): b
   return is.writes > was.writes || is.parts > was.parts || is.pruned > was.pruned;
 }
 
-function measure({ calls = 0, unfinished = [], uploads = [], pruned = 0 }: Partial<Checkpoint> = {}) {
+export function writesDone({ calls = 0, unfinished = [] }: Partial<Checkpoint>): number {
+  return calls - unfinished.length;
+}
+
+function measure(checkpoint: Partial<Checkpoint> = {}) {
+  const { uploads = [], pruned = 0 } = checkpoint;
   const parts = uploads.reduce((sum, upload) => sum + upload.parts.filter(Boolean).length, 0);
-  return { writes: calls - unfinished.length, parts, pruned };
+  return { writes: writesDone(checkpoint), parts, pruned };
 }
 
 /** Numbers the writes, and knows which are done, in this invocation or an earlier one. */

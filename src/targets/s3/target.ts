@@ -9,7 +9,7 @@ import type { RetryOptions } from '../../s3/request.ts';
 import { abortUpload } from '../../s3/writable.ts';
 import type { Target, TargetOptions } from '../target.ts';
 import { BucketClient } from './bucket-client.ts';
-import { type Checkpoint, type OpenUpload, Progress } from './checkpoint.ts';
+import { type Checkpoint, type OpenUpload, Progress, writesDone } from './checkpoint.ts';
 import { ColdStorage } from './cold-storage.ts';
 import { Existing } from './existing.ts';
 import { type FileFacts, headersOf } from './headers.ts';
@@ -17,14 +17,17 @@ import { Ownership, type Write } from './ownership.ts';
 import { checkGivesFiles, deleteKeys, liesUnder, staleKeys } from './prune.ts';
 import { Uploader } from './uploader.ts';
 
-export { type Checkpoint, progressed } from './checkpoint.ts';
+export { type Checkpoint, progressed, writesDone } from './checkpoint.ts';
 
 const MAX_KEY_BYTES = 1024;
 const MAX_OBJECT_BYTES = 10_000 * 4 * 1024 ** 3;
 const GRACE_MS = 1500;
 
 export interface S3Target extends Target {
-  /** Takes no more work, gives the requests in flight a moment to finish, and says how far the run came. */
+  /**
+   * Takes no more work, gives the requests in flight a moment to finish, and says how far the run came. After
+   * `discard` that still holds, but a large file that was under way starts again.
+   */
   pause(): Promise<Checkpoint>;
 }
 
@@ -197,10 +200,10 @@ class PrefixTarget implements S3Target {
     const notes = aborts.flatMap((abort) =>
       abort.status === 'rejected' ? [`A multipart upload stays open (${messageOf(abort.reason)})`] : [],
     );
-    const { calls, unfinished } = this.#progress.snapshot();
-    if (calls > unfinished.length) {
+    const written = writesDone(this.#progress.snapshot());
+    if (written > 0) {
       const place = quote(`s3://${this.#bucket}/${this.#prefix}`);
-      notes.unshift(`What was already written stays under ${place} (${count(calls - unfinished.length, 'write')})`);
+      notes.unshift(`What was already written stays under ${place} (${count(written, 'write')})`);
     }
     return notes.join('. ') || undefined;
   }

@@ -1,8 +1,8 @@
 import { CreateMultipartUploadCommand, ListMultipartUploadsCommand } from '@aws-sdk/client-s3';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { extractArchives } from '../../../src/extract/archives.ts';
 import { parseOptions } from '../../../src/options/options.ts';
-import { abandon, progressed, s3Target } from '../../../src/targets/s3/target.ts';
+import { abandon, progressed, s3Target, writesDone } from '../../../src/targets/s3/target.ts';
 import {
   file,
   hardLink,
@@ -40,7 +40,7 @@ async function invoke(entries, { resume, pauseAt = () => false, fault, beforeFir
     return target;
   };
   const { archives } = await extractArchives([source], settings, { openTarget });
-  return { report: archives[0], checkpoint: pausing && JSON.parse(JSON.stringify(await pausing)) };
+  return { report: archives[0], target, checkpoint: pausing && JSON.parse(JSON.stringify(await pausing)) };
 }
 
 function nth(count, operation) {
@@ -160,6 +160,18 @@ describe('a retry from the same checkpoint', () => {
     const { report } = await invoke(manyFiles(3), { overwrite: 'error', resume: starts[0].start });
     expect(report).toMatchObject({ status: 'extracted', files: 3 });
   });
+});
+
+test('a run that failed can go on from its checkpoint', async () => {
+  vi.stubEnv('AWS_MAX_ATTEMPTS', '2');
+  const entries = [...manyFiles(5), big];
+  const fault = (request) => operationOf(request) === 'Part' && { throttle: true };
+  const { report, target } = await invoke(entries, { fault });
+  const resume = await target.pause();
+  expect([report.status, s3.openUploads(), writesDone(resume)]).toEqual(['failed', 0, 5]);
+  await invoke(entries, { resume });
+  expect(await s3.tree()).toEqual(treeOf(entries));
+  expect(s3.sent('Put')).toHaveLength(5);
 });
 
 test('beforeFirstWrite comes at the commit if nothing is written', async () => {
