@@ -1,9 +1,11 @@
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { extract, readEntries } from '../../src/index.ts';
-import { ERROR_CODES } from '../../src/report/errors.ts';
+import { pathToFileURL } from 'node:url';
+import { ERROR_CODES } from '../../src/report/codes.ts';
 import { inPieces } from '../support/raw-tar.js';
-import { makeCase } from './cases.js';
+
+const { FUZZ_LIBRARY } = process.env;
+const { extract, readEntries } = await import(FUZZ_LIBRARY ? pathToFileURL(FUZZ_LIBRARY).href : '../../src/index.ts');
 
 const LIMITS = { maxSize: '64MB', allowUnterminated: true };
 const DRY_RUN = {
@@ -14,9 +16,9 @@ const DRY_RUN = {
   nameEncoding: 'latin1',
 };
 
-async function readAll(source) {
+async function readAll(source, options) {
   let seen = '';
-  for await (const { path, size, body } of readEntries(source, LIMITS)) {
+  for await (const { path, size, body } of readEntries(source, { ...LIMITS, ...options })) {
     let length = 0;
     for await (const piece of body) length += piece.length;
     if (length !== size) throw new Error(`${path} has ${length} bytes, not ${size}`);
@@ -27,17 +29,17 @@ async function readAll(source) {
 
 /** A refusal with a code is a fine result. Anything else is a finding, and so is a bug that was given a code. */
 function codeOf(error) {
-  const isBug = error.code === 'aborted' || error.code === 'source-failed' || /read in two ways/.test(error.message);
+  const isBug =
+    ['aborted', 'source-failed', 'invalid-option'].includes(error.code) || /read in two ways/.test(error.message);
   if (isBug || !ERROR_CODES.includes(error.code)) throw error;
   return { code: error.code };
 }
 
 /** Resolves to what became of a case, or rejects with a finding. */
-export async function attempt(number) {
-  const { bytes, sizes } = makeCase(number);
-  const whole = await readAll(bytes).catch(codeOf);
-  const chunked = await readAll(inPieces(bytes, sizes)).catch(codeOf);
+export async function attempt({ bytes, sizes, options }) {
+  const whole = await readAll(bytes, options).catch(codeOf);
+  const chunked = await readAll(inPieces(bytes, sizes), options).catch(codeOf);
   if (whole !== chunked && !(whole.code && chunked.code)) throw new Error('the result depends on the chunking');
-  const { code = 'accepted' } = await extract({ source: bytes, ...DRY_RUN }).catch(codeOf);
+  const { code = 'accepted' } = await extract({ source: bytes, ...DRY_RUN, ...options }).catch(codeOf);
   return code;
 }

@@ -5,6 +5,7 @@ import { seeded } from '../support/random.js';
 import {
   base256,
   directory,
+  END,
   field,
   file,
   hardLink,
@@ -17,6 +18,7 @@ import {
   symlink,
   tar,
 } from '../support/raw-tar.js';
+import { largeArchive } from './large-cases.js';
 
 const slots = (...numbers) => Buffer.concat(numbers.map((number) => field(number, 12)));
 
@@ -62,13 +64,15 @@ const RECORDS = [
   ],
 ].map((parts) => Buffer.concat(parts));
 
+const SEED = tar(RECORDS);
+
 const COMPRESSED = [
   ['gzip'],
   ['zstd'],
   ['xz', '-0'],
   ['xz', '-0', '--check=sha256', '--block-size=4096'],
   ['bzip2', '-1'],
-].map(([tool, ...flags]) => execFileSync(tool, ['-c', ...flags], { input: tar(RECORDS) }));
+].map(([tool, ...flags]) => execFileSync(tool, ['-c', ...flags], { input: SEED }));
 
 const NUMBERS = [0, 1, 511, 512, 513, 2 ** 22 + 1, 2 ** 31, 2 ** 33 - 1];
 const FIELDS = [
@@ -83,9 +87,21 @@ const FIELDS = [
 ];
 const WORDS = ['..', '/', '\0', '\n', '=', ' ', ',', '-1', '9'.repeat(20), '\\', 'size=', 'path=', '\xff'];
 
+// These take a hundred times as long as the others.
+const LARGE_CASE_EVERY = 100;
+
 export function makeCase(number) {
   const random = seeded(number);
   const pick = (list) => list[random(list.length)];
+  const options = random(4) === 0 ? { ignoreZeros: true } : {};
+  const caseOf = (bytes, sizes) => ({
+    sizes,
+    options,
+    bytes: random(10) ? bytes : gzipSync(bytes),
+    tarSize: bytes.length,
+  });
+  if (number % LARGE_CASE_EVERY === LARGE_CASE_EVERY - 1) return caseOf(largeArchive(pick), [pick([5000, 65_536])]);
+
   const sizes = Array.from({ length: 3 }, () => pick([17, 511, 512, 700, 1e6]));
   const mutateBytes = (bytes) => {
     const at = random(bytes.length);
@@ -112,13 +128,11 @@ export function makeCase(number) {
     if (isHeader) seal(block);
   };
 
-  if (random(8) === 0)
-    return {
-      sizes,
-      bytes: mutateBytes(Buffer.concat(random(3) ? [pick(COMPRESSED)] : [pick(COMPRESSED), pick(COMPRESSED)])),
-    };
-  const records = Array.from({ length: 1 + random(6) }, () => Buffer.from(pick(RECORDS)));
+  if (random(8) === 0) {
+    const bytes = mutateBytes(Buffer.concat(random(3) ? [pick(COMPRESSED)] : [pick(COMPRESSED), pick(COMPRESSED)]));
+    return { sizes, options, bytes, tarSize: 2 * SEED.length };
+  }
+  const records = Array.from({ length: 1 + random(6) }, () => Buffer.from(random(20) ? pick(RECORDS) : END));
   for (let count = 1 + random(3); count > 0; count--) mutateRecord(pick(records));
-  const bytes = random(4) === 0 ? mutateBytes(tar(records)) : tar(records);
-  return { sizes, bytes: random(10) === 0 ? gzipSync(bytes) : bytes };
+  return caseOf(random(4) === 0 ? mutateBytes(tar(records)) : tar(records), sizes);
 }

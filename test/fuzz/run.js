@@ -1,36 +1,56 @@
 // npm run fuzz -- [seconds] [first case]
+// FUZZ_LIBRARY names another module to test than src/index.ts, such as dist/index.js.
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
-import { attempt } from './attempt.js';
+import { Budget } from './budget.js';
 
-const HANG_MS = 20_000;
+// For a case that waits for ever. One that loops for ever passes its budget long before.
+const HANG_MS = 120_000;
+const CHECK_EVERY_MS = 10;
 
-if (isMainThread) {
+function supervise() {
   const [seconds = 60, first = Date.now() % 2 ** 30] = process.argv.slice(2).map(Number);
   if (!(seconds > 0 && Number.isInteger(first))) throw new Error('usage: npm run fuzz -- [seconds] [first case]');
+  const budget = new Budget();
+  const current = new Int32Array(new SharedArrayBuffer(4)).fill(first);
   // In a worker, so that even a loop that never yields is seen from here.
-  const worker = new Worker(import.meta.filename, { workerData: { first, until: Date.now() + seconds * 1000 } });
+  const worker = new Worker(import.meta.filename, { workerData: { seconds, current, memory: budget.memory } });
   const results = {};
-  let current = first;
   let finished = false;
   const fail = (finding) => {
-    console.error(`Case ${current}:`, finding, `\nRun it again with: npm run fuzz -- 1 ${current}`);
+    console.error(`Case ${current[0]}:`, finding, `\nRun it again with: npm run fuzz -- 1 ${current[0]}`);
     process.exit(1);
   };
-  const watchdog = setTimeout(() => fail('it hangs'), HANG_MS);
+  const watchdog = setTimeout(() => fail('it hangs'), HANG_MS).unref();
+  setInterval(() => {
+    const excess = budget.excess();
+    if (excess) fail(excess);
+  }, CHECK_EVERY_MS).unref();
   worker.on('error', fail).on('message', (result) => {
     watchdog.refresh();
     finished = result === null;
-    if (finished) return;
-    results[result] = (results[result] ?? 0) + 1;
-    current++;
+    if (!finished) results[result] = (results[result] ?? 0) + 1;
   });
   worker.on('exit', () => {
     if (!finished) fail('it waits for something that cannot happen');
-    clearTimeout(watchdog);
-    console.log(`${current - first} cases from ${first} in ${seconds} s, and no finding.`, results);
+    console.log(`${current[0] - first} cases from ${first} in ${seconds} s, and no finding.`, results);
   });
-} else {
-  for (let number = workerData.first; Date.now() < workerData.until; number++)
-    parentPort.postMessage(await attempt(number));
+}
+
+async function runCases({ seconds, current, memory }) {
+  const { attempt } = await import('./attempt.js');
+  const { makeCase } = await import('./cases.js');
+  const budget = new Budget(memory);
+  for (const until = Date.now() + seconds * 1000; Date.now() < until; current[0]++) {
+    const testCase = makeCase(current[0]);
+    budget.start(testCase.tarSize);
+    const result = await attempt(testCase);
+    const excess = budget.excess();
+    if (excess) throw new Error(excess);
+    budget.stop();
+    parentPort.postMessage(result);
+  }
   parentPort.postMessage(null);
 }
+
+if (isMainThread) supervise();
+else await runCases(workerData);
