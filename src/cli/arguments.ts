@@ -21,6 +21,7 @@ export interface CommandLine {
 
 export function parseArguments(args: string[]): CommandLine {
   const { flags: tokens, words } = tokenise(expandOldStyle(args));
+  refuseTypesetDashes(words);
   const line: CommandLine = { spelling: 'own', archives: words, members: [], options: {}, flags: {}, verbosity: 0 };
   for (const token of tokens) applyFlag(line, token);
 
@@ -30,6 +31,13 @@ export function parseArguments(args: string[]): CommandLine {
   const abbreviated = tokens.find(({ typed }) => ABBREVIATIONS.has(typed.slice(2)));
   if (abbreviated) throw unknownFlag(abbreviated.typed);
   return line;
+}
+
+/** Word processors and blogs turn `-` and `--` into longer dashes, and the flag would pass for a name. */
+function refuseTypesetDashes(words: string[]): void {
+  const word = words.find((each) => /^[\u2010-\u2015\u2212]+-?[a-z]/i.test(each) && !kindOf(each));
+  if (word)
+    throw invalidOption(`${quote(word)} begins with a typeset dash. Type a flag with - or --, or put ./ before a name`);
 }
 
 function applyFlag(line: CommandLine, { name, value }: FlagToken): void {

@@ -10,11 +10,12 @@ const GLOB = /[*?[{]/;
 const GLOB_FOR_TARBALLS = /[.{,]t(ar|[gbx]z|zst)/i;
 
 /**
- * Throws if a word after the first archive was meant as a destination or a member, as in `safe-untar a.tgz out`.
+ * Throws if one of several words was meant as a destination or a member, as in `safe-untar a.tgz out`.
  * A missing word that is named like a tarball is an archive: it fails by itself, and the others still run.
  */
 export function refuseStrayWords({ archives, options }: CommandLine, sources: readonly Source[]): void {
-  if (archives.length < 2) return;
+  // Of several directories, any may be empty on a given day.
+  if (archives.length < 2 || archives.every((word) => kindOf(word) === 'directory')) return;
   const hasDestination = options.destination !== undefined;
   const labels = new Set(sources.map(({ label }) => label));
   const namedIn = (directory: string) =>
@@ -30,7 +31,7 @@ export function refuseStrayWords({ archives, options }: CommandLine, sources: re
     if (kind) return false;
     return !GLOB.test(word) || (!hasDestination && labels.has(word) && !GLOB_FOR_TARBALLS.test(word));
   };
-  const stray = archives.slice(1).find(isStray);
+  const stray = archives.find(isStray);
   if (stray === undefined) return;
   const word = quote(stray);
   throw invalidOption(

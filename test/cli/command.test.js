@@ -139,6 +139,12 @@ test.each(['out', 'out/', 'empty', '.', '*.md', 'dir/file -C out'])(
   },
 );
 
+test('a stray word may come first, and one of several directories may be empty', async () => {
+  const { run, out } = workspace({ 'in/a.tar': tar(file('out/a')), empty: '/' });
+  expect([(await run(['out', 'in/a.tar'])).status, out()]).toEqual([2, {}]);
+  expect([(await run(['in', 'empty'])).status, out()]).toEqual([1, { a: '' }]);
+});
+
 test('a later word may be a directory of archives, a glob, a missing tarball or an archive with no ending', async () => {
   const [a, b, c, d] = [...'abcd'].map((name) => tar(file(`out/${name}`)));
   const { run, out } = workspace({ 'a.tar': a, 'in/b.tar': b, blob: c, 'd.bin': d });

@@ -117,6 +117,8 @@ test.each([
 
 test.each([
   ['-xfz a.tgz', 'Put f last'],
+  ['–xzf a.tgz', 'typeset dash'],
+  ['-xf a.tgz —strip-components=1', 'typeset dash'],
   ['-xzf', '-f needs a value'],
   ['-xf -C out', '-f needs a value'],
   ['-xz a.tgz', 'Put -f before the archive'],
