@@ -53,7 +53,8 @@ export class Reading {
   }
 
   async #stored(source: ByteSource): Promise<Chunks> {
-    const { chunks, size } = await source.open(this.#signal).catch((error) => {
+    const { connections } = this.#options.settings;
+    const { chunks, size } = await source.open(this.#signal, { connections }).catch((error) => {
       throw withCode(error, 'source-failed', 'cannot open it');
     });
     this.totalBytes = size;

@@ -1,16 +1,14 @@
 import { closeSync, constants, fstatSync, openSync, readSync, type Stats, statSync } from 'node:fs';
 import { basename } from 'node:path';
-import { abortError, UntarError } from '../report/errors.ts';
+import { abortError, errnoOf, UntarError } from '../report/errors.ts';
 import { systemError } from '../report/system-error.ts';
 import { checkRanges } from './ranges.ts';
-import type { ByteSource, RangeReader } from './source.ts';
+import type { ByteSource, Opened, RangeReader } from './source.ts';
 
 const MAX_CHUNK_BYTES = 1024 * 1024;
 const MIN_CHUNK_BYTES = 16 * 1024;
 // Progress is counted in chunks, so a small archive is read in small ones.
 const MIN_CHUNKS = 32;
-
-type Opened = Awaited<ReturnType<ByteSource['open']>>;
 
 export function fileSource(path: string, named: { label?: string; fileName?: string } = {}): ByteSource {
   return {
@@ -38,7 +36,9 @@ export function fileSource(path: string, named: { label?: string; fileName?: str
 }
 
 function openError(error: unknown): UntarError {
-  return systemError(error, 'source-failed', 'cannot open it');
+  const { message } = systemError(error, 'source-failed', 'cannot open it');
+  const notFound = errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENOTDIR';
+  return new UntarError('source-failed', message, { cause: error, notFound });
 }
 
 /** What a path names, following symlinks. Undefined if that cannot be told: opening it will then say why. */

@@ -1,40 +1,50 @@
 // One HTTP exchange, through proxies and redirects. Not fetch: on Node 20 it knows no proxies, and it always undoes
 // a Content-Encoding, which would change the digest of a .tar.gz that a server labels as gzip.
-import {
-  type Agent,
-  request as httpRequest,
-  type IncomingMessage,
-  type OutgoingHttpHeaders,
-  STATUS_CODES,
-} from 'node:http';
+import { request as httpRequest, type IncomingMessage, type OutgoingHttpHeaders, STATUS_CODES } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { unescape as percentDecode } from 'node:querystring';
-import { HttpProxyAgent } from 'http-proxy-agent';
-import { HttpsProxyAgent } from 'https-proxy-agent';
 import { errnoOf, messageOf } from '../report/errors.ts';
 import { printable } from '../report/text.ts';
-import { watchStall } from '../stream/stall.ts';
+import type { Chunks } from '../stream/chunks.ts';
+import { watchChunks, watchStall } from '../stream/stall.ts';
+import { type AgentPool, createAgent } from './agents.ts';
 import { proxyFor } from './proxy.ts';
 
 export interface Request {
   url: string;
-  method: 'GET' | 'HEAD';
+  method: 'GET' | 'HEAD' | 'POST';
   headers: OutgoingHttpHeaders;
+  body?: string | undefined;
   authorization: string | undefined;
   /** How long the server may stay silent. */
   stallMs: number;
   signal: AbortSignal;
+  /** If false, a redirect is the answer. */
+  follow?: boolean;
+  /** Without them, the request has a connection of its own. */
+  agents?: AgentPool;
+}
+
+export interface Answer {
+  response: IncomingMessage;
+  /** The address that gave it, and the Authorization header that it was sent. */
+  url: URL;
+  authorization: string | undefined;
+  isRedirected: boolean;
 }
 
 /** A failed exchange. Its message never holds more of an address than the origin. */
 export class HttpFailure extends Error {
   readonly transient: boolean;
   readonly retryAfterMs: number;
+  /** The server's, if it refused. */
+  readonly status: number | undefined;
 
-  constructor(message: string, transient: boolean, retryAfterMs = 0) {
+  constructor(message: string, transient: boolean, retryAfterMs = 0, status?: number) {
     super(message);
     this.transient = transient;
     this.retryAfterMs = retryAfterMs;
+    this.status = status;
   }
 }
 
@@ -42,25 +52,34 @@ const MAX_REDIRECTS = 20;
 const REDIRECTS = [301, 302, 303, 307, 308];
 const TRANSIENT_STATUSES = [408, 425, 429, 500, 502, 503, 504];
 const CERTIFICATE_FAULT = /CERT|UNABLE_TO_VERIFY/;
+const ONLY_A_SCHEME = /^(bearer|token|basic)$/i;
+// GitHub describes an asset in JSON unless its bytes are asked for, and its tarball route refuses that very request.
+const RELEASE_ASSET = /\/(repos\/[^/]+\/[^/]+|repositories\/\d+)\/releases\/assets\/\d+\/?$/;
 
-/** Resolves to a 200 or 206 response, with the address that gave it. */
-export async function exchange(request: Request): Promise<{ response: IncomingMessage; url: URL }> {
+/** Resolves to a 200 or 206 response. */
+export async function exchange(request: Request): Promise<Answer> {
   let url = parseUrl(request.url);
   let authorization = request.authorization?.trim() || basicAuthorization(url);
   const { origin } = url;
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
     const response = await send(url, request, authorization);
     const { statusCode = 0, headers } = response;
-    if (statusCode === 200 || statusCode === 206) return { response, url };
-    response.destroy();
-    if (!REDIRECTS.includes(statusCode) || !headers.location) {
-      throw refusal(response, url.origin === origin ? 'the server' : `${url.origin}, after a redirect,`, authorization);
+    const isRedirect = REDIRECTS.includes(statusCode);
+    if (statusCode === 200 || statusCode === 206 || (isRedirect && request.follow === false)) {
+      return { response, url, authorization, isRedirected: redirects > 0 };
     }
+    response.destroy();
+    if (!isRedirect || !headers.location) throw refusal(response, url, origin, authorization);
     const next = redirected(url, headers.location);
     if (next.origin !== url.origin) authorization = basicAuthorization(next);
     url = next;
   }
   throw new HttpFailure(`the server redirected more than ${MAX_REDIRECTS} times`, false);
+}
+
+/** A response's bytes. They fail if the server falls silent while they are awaited. */
+export function bodyOf(response: IncomingMessage, stallMs: number): Chunks {
+  return watchChunks<Buffer>(response, stallMs, () => response.destroy(silence(stallMs)));
 }
 
 function parseUrl(url: string): URL {
@@ -82,49 +101,88 @@ function redirected(from: URL, location: string): URL {
   throw new HttpFailure(`refused a redirect from ${from.protocol}// to ${to.protocol}//`, false);
 }
 
-function refusal({ statusCode = 0, headers }: IncomingMessage, who: string, authorization?: string): HttpFailure {
-  let hint = '';
-  if (statusCode === 401 || statusCode === 403) {
-    if (!authorization) hint = '. No authorization was sent to it';
-    else if (!authorization.includes(' ')) hint = '. authorization is a whole header value, such as "Bearer TOKEN"';
-  }
+function refusal(response: IncomingMessage, url: URL, origin: string, authorization?: string): HttpFailure {
+  const { statusCode = 0, headers } = response;
+  // For https://, a proxy can refuse only the tunnel. For http://, its answers look like the server's.
+  const isProxied = url.protocol === 'http:' && proxyFor(url) !== undefined;
+  if (isProxied && statusCode === 407) return proxyRefusal(statusCode, url);
+  let who = url.origin === origin ? 'the server' : `${url.origin}, after a redirect,`;
+  if (isProxied) who = `the proxy or ${who}`;
   const after = headers['retry-after'] ?? '';
   const retryAfterMs = /^\d+$/.test(after) ? Number(after) * 1000 : Date.parse(after) - Date.now() || 0;
-  const status = `${statusCode} ${STATUS_CODES[statusCode] ?? ''}`.trim();
-  return new HttpFailure(`${who} answered ${status}${hint}`, TRANSIENT_STATUSES.includes(statusCode), retryAfterMs);
+  const message = `${who} answered ${statusText(statusCode)}${authorizationHint(statusCode, authorization)}`;
+  return new HttpFailure(message, TRANSIENT_STATUSES.includes(statusCode), retryAfterMs, statusCode);
+}
+
+function authorizationHint(status: number, authorization = ''): string {
+  // GitHub answers 404 for what is private.
+  if (ONLY_A_SCHEME.test(authorization) && [400, 401, 403, 404].includes(status)) {
+    return `. authorization has nothing after "${authorization}": the secret that should follow is empty or not set`;
+  }
+  if (status !== 401 && status !== 403) return '';
+  if (!authorization) return '. No authorization was sent to it';
+  return authorization.includes(' ') ? '' : '. authorization is a whole header value, such as "Bearer TOKEN"';
+}
+
+function proxyRefusal(status: number, { origin }: URL): HttpFailure {
+  const hint =
+    status === 407
+      ? 'Give its user and password in the proxy variable, as http://USER:PASSWORD@HOST:PORT'
+      : 'The proxy must allow that host, or no_proxy must name it';
+  const message = `the proxy answered ${statusText(status)} when asked for ${origin}`;
+  const transient = TRANSIENT_STATUSES.includes(status);
+  return new HttpFailure(transient ? message : `${message}. ${hint}`, transient);
+}
+
+function statusText(status: number): string {
+  return `${status} ${STATUS_CODES[status] ?? ''}`.trim();
 }
 
 async function send(url: URL, request: Request, authorization: string | undefined): Promise<IncomingMessage> {
-  const { method, signal, stallMs } = request;
-  const headers = { 'user-agent': 'safe-untar', accept: '*/*', 'accept-encoding': 'identity', ...request.headers };
+  const { stallMs } = request;
+  const headers = {
+    'user-agent': 'safe-untar',
+    accept: RELEASE_ASSET.test(url.pathname) ? 'application/octet-stream' : '*/*',
+    'accept-encoding': 'identity',
+    ...request.headers,
+    ...(authorization && { authorization }),
+  };
   const proxy = proxyFor(url);
-  // The request's own signal does not reach a connection to a proxy that has yet to answer.
+  if (proxy && (!/^https?:/i.test(proxy) || !URL.canParse(proxy))) {
+    throw new HttpFailure('the proxy variable must hold an http:// or https:// address', false);
+  }
   const stalled = new AbortController();
-  const either = AbortSignal.any([signal, stalled.signal]);
-  const agent = proxy ? proxyAgent(url, proxy, either) : false;
+  const signal = AbortSignal.any([request.signal, stalled.signal]);
   try {
-    const answer = new Promise<IncomingMessage>((resolve, reject) => {
-      const options = { method, agent, auth: null, signal: either };
-      const all = authorization ? { ...headers, authorization } : headers;
-      (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, { ...options, headers: all }, resolve)
-        .on('error', reject)
-        .end();
-    });
-    return await watchStall(answer, stallMs, () => stalled.abort());
+    return await watchStall(responseTo(url, proxy, { ...request, headers, signal }), stallMs, () => stalled.abort());
   } catch (error) {
+    if (error instanceof HttpFailure) throw error;
     const cause = stalled.signal.aborted ? silence(stallMs) : error;
     throw networkFailure(cause, `cannot reach ${url.origin}${proxy ? ' through the proxy' : ''}`);
   }
 }
 
-function proxyAgent(url: URL, proxy: string, signal: AbortSignal): Agent {
-  if (!/^https?:/i.test(proxy) || !URL.canParse(proxy)) {
-    throw new HttpFailure('the proxy variable must hold an http:// or https:// address', false);
-  }
-  return new (url.protocol === 'https:' ? HttpsProxyAgent : HttpProxyAgent)(proxy, { signal });
+function responseTo(url: URL, proxy: string | undefined, request: Request): Promise<IncomingMessage> {
+  const { method, headers, body, signal, agents } = request;
+  const agent = agents?.agentFor(url, proxy) ?? createAgent(url, proxy, signal);
+  let onAbort = () => {};
+  return new Promise<IncomingMessage>((resolve, reject) => {
+    signal.throwIfAborted();
+    // A request that is still waiting for a tunnel does not report its abort.
+    onAbort = () => reject(signal.reason);
+    signal.addEventListener('abort', onAbort);
+    const options = { method, headers, agent, auth: null, signal };
+    const sent = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, options, resolve);
+    sent.on('error', reject).on('proxyConnect', ({ statusCode }: { statusCode: number }) => {
+      if (statusCode === 200) return;
+      reject(proxyRefusal(statusCode, url));
+      sent.on('response', (response) => response.destroy());
+    });
+    sent.end(body);
+  }).finally(() => signal.removeEventListener('abort', onAbort));
 }
 
-export function silence(stallMs: number): Error {
+function silence(stallMs: number): Error {
   return new Error(`no answer for ${stallMs / 1000} s`);
 }
 

@@ -6,7 +6,7 @@ import { bodyOf, drain } from '../entry/body.ts';
 import type { Entry } from '../entry/entry.ts';
 import { systemError } from '../report/system-error.ts';
 import { quote } from '../report/text.ts';
-import type { ByteSource, EntrySource, Source } from './source.ts';
+import type { ByteSource, EntrySource, Opened, Source } from './source.ts';
 
 const CHUNK_SIZE = 1024 * 1024;
 
@@ -25,11 +25,18 @@ export class Spool {
   }
 
   #ofBytes(source: ByteSource): [ByteSource, ByteSource] {
+    let again: Awaited<Opened['reread']>;
+    let total: number | undefined;
     const record: ByteSource['open'] = async (signal, options) => {
-      const { chunks, size } = await source.open(signal, options);
-      return { chunks: this.#recorded(chunks), size };
+      const { chunks, size, reread } = await source.open(signal, options);
+      total = size;
+      reread?.then((read) => {
+        again = read;
+      });
+      return { chunks: this.#recorded(chunks, () => !again), size };
     };
-    const play = async () => ({ chunks: this.#played(0, this.#size), size: this.#size });
+    const play = async (signal: AbortSignal) =>
+      again ? { chunks: again(signal), size: total } : { chunks: this.#played(0, this.#size), size: this.#size };
     return [
       { ...source, open: record },
       { ...source, open: play },
@@ -58,18 +65,22 @@ export class Spool {
     ];
   }
 
-  async *#recorded<T extends Uint8Array>(chunks: AsyncIterable<T>): AsyncGenerator<T> {
+  async *#recorded<T extends Uint8Array>(chunks: AsyncIterable<T>, isNeeded = () => true): AsyncGenerator<T> {
     for await (const chunk of chunks) {
-      try {
-        this.#file ??= await anonymousFile();
-        await this.#file.appendFile(chunk);
-      } catch (error) {
-        const context = `cannot keep a copy in ${quote(tmpdir())}, which verify-first needs for a source that is read once`;
-        throw systemError(error, 'source-failed', context);
-      }
-      this.#size += chunk.length;
+      if (isNeeded()) await this.#append(chunk);
       yield chunk;
     }
+  }
+
+  async #append(chunk: Uint8Array): Promise<void> {
+    try {
+      this.#file ??= await anonymousFile();
+      await this.#file.appendFile(chunk);
+    } catch (error) {
+      const context = `cannot keep a copy in ${quote(tmpdir())}, which verify-first needs for a source that is read once`;
+      throw systemError(error, 'source-failed', context);
+    }
+    this.#size += chunk.length;
   }
 
   async *#played(start: number, end: number): AsyncGenerator<Buffer> {

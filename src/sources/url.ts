@@ -1,10 +1,11 @@
 import { invalidOption, withCode } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
-import type { Description, Download, DownloadOptions } from './download.ts';
-import type { ByteSource, Source } from './source.ts';
+import type { Description, Download, DownloadOptions, RemoteFile } from './download.ts';
+import type { ByteSource, OpenOptions, Source } from './source.ts';
 
 export interface UrlSource extends ByteSource {
-  open(signal: AbortSignal): Promise<Download>;
+  open(signal: AbortSignal, options?: OpenOptions): Promise<Download>;
+  openRanges: NonNullable<ByteSource['openRanges']>;
   /** Which version the server holds, learned without downloading it. */
   describe(signal: AbortSignal): Promise<Description>;
 }
@@ -26,15 +27,20 @@ export function urlSource(url: string, options: DownloadOptions = {}): UrlSource
   if (/[^\t -~]/.test(options.authorization?.trim() ?? '')) {
     throw invalidOption('invalid authorization: expected one line of ASCII text');
   }
-  const failed = (error: unknown): never => {
-    throw withCode(error, 'source-failed', 'cannot download');
+  const remote = async <T>(use: (file: RemoteFile) => Promise<T>): Promise<T> => {
+    try {
+      return await use(new (await import('./download.ts')).RemoteFile(url, options));
+    } catch (error) {
+      throw withCode(error, 'source-failed', 'cannot download');
+    }
   };
   return {
     label,
     fileName: decoded(label.split('/').findLast(Boolean) ?? '').replace(/^.*[\\/]/s, '') || 'archive',
     rereadable: false,
-    open: (signal) => import('./download.ts').then(({ download }) => download(url, options, signal)).catch(failed),
-    describe: (signal) => import('./download.ts').then(({ describe }) => describe(url, options, signal)).catch(failed),
+    open: (signal, how = {}) => remote((file) => file.download(signal, how)),
+    openRanges: (signal, how = {}) => remote((file) => file.openRanges(signal, how)),
+    describe: (signal) => remote((file) => file.describe(signal)),
   };
 }
 

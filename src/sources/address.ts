@@ -1,0 +1,86 @@
+import { type Answer, exchange, HttpFailure, type Request } from './http.ts';
+
+/** What stores answer once a signature has expired. */
+const EXPIRED = [400, 401, 403, 404, 410];
+
+export interface AddressOptions {
+  /** The value of the Authorization header, for the address's own origin only. */
+  authorization?: string | undefined;
+  /** How long the server may stay silent before the connection counts as cut. */
+  stallMs?: number;
+  /** Gives a fresh address for the same file, when the server refuses a signed one. */
+  renew?: ((signal: AbortSignal) => Promise<string>) | undefined;
+}
+
+type Asked = Pick<Request, 'method' | 'headers' | 'signal' | 'agents'>;
+
+/** A URL, and where its redirects last led. */
+export class Address {
+  readonly stallMs: number;
+  readonly #options: AddressOptions;
+  #url: string;
+  #last: Omit<Answer, 'response'> | undefined;
+  #following: Promise<unknown> | undefined;
+
+  constructor(url: string, options: AddressOptions) {
+    this.#url = url;
+    this.#options = options;
+    this.stallMs = options.stallMs ?? 30_000;
+  }
+
+  /** Whether it may stop working for good: a query can be a signature, and nothing renews it. */
+  get mayExpire(): boolean {
+    return !this.#options.renew && new URL(this.#url).search !== '';
+  }
+
+  /** Sends a request to the address itself, and follows its redirects. */
+  async follow(asked: Asked): Promise<Answer> {
+    try {
+      return await this.#followOnce(asked);
+    } catch (error) {
+      if (!this.#options.renew || !isExpiry(error)) throw error;
+      return this.#followAnew(asked);
+    }
+  }
+
+  /** Sends a request to where the redirects led. If that has expired, one request follows them again for all. */
+  async revisit(asked: Asked): Promise<Answer> {
+    for (;;) {
+      await this.#following;
+      const last = this.#last;
+      if (!last) return this.follow(asked);
+      try {
+        return await exchange({
+          ...asked,
+          url: last.url.href,
+          authorization: last.authorization,
+          stallMs: this.stallMs,
+        });
+      } catch (error) {
+        if (!isExpiry(error) || !(last.isRedirected || this.#options.renew)) throw error;
+      }
+      if (this.#following || this.#last !== last) continue;
+      const answer = this.#followAnew(asked).finally(() => {
+        this.#following = undefined;
+      });
+      this.#following = answer.catch(() => {});
+      return answer;
+    }
+  }
+
+  async #followAnew(asked: Asked): Promise<Answer> {
+    this.#url = (await this.#options.renew?.(asked.signal)) ?? this.#url;
+    return this.#followOnce(asked);
+  }
+
+  async #followOnce(asked: Asked): Promise<Answer> {
+    const { authorization } = this.#options;
+    const { response, ...last } = await exchange({ ...asked, url: this.#url, authorization, stallMs: this.stallMs });
+    this.#last = last;
+    return { response, ...last };
+  }
+}
+
+export function isExpiry(error: unknown): error is HttpFailure {
+  return error instanceof HttpFailure && EXPIRED.includes(error.status ?? 0);
+}

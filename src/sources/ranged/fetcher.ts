@@ -1,0 +1,67 @@
+import { ConnectionLimit } from './connection-limit.ts';
+import type { Origin } from './origin.ts';
+import type { Piece } from './piece.ts';
+import { Stragglers } from './stragglers.ts';
+
+/** Fills pieces from an origin, over a limited number of connections, through cuts, refusals and stragglers. */
+export class Fetcher {
+  readonly #origin: Origin;
+  readonly #limit: ConnectionLimit;
+  readonly #stragglers = new Stragglers();
+  #pieces = 0;
+  #openRequests = 0;
+
+  constructor(origin: Origin, connections: number) {
+    this.#origin = origin;
+    this.#limit = new ConnectionLimit(connections);
+  }
+
+  /** Each attempt goes on from where the last one stopped. Earlier pieces get their connections first. */
+  async fill(piece: Piece, onBytes: () => void, signal: AbortSignal): Promise<void> {
+    const rank = this.#pieces++;
+    let failures = 0;
+    let patience = 1;
+    const attempt = async () => {
+      if (signal.aborted) return;
+      const from = piece.position;
+      const straggling = new AbortController();
+      try {
+        const request = this.#request(piece, onBytes, AbortSignal.any([signal, straggling.signal]));
+        await this.#stragglers.watch(request, piece.end - from, patience, () => straggling.abort());
+        failures = 0;
+        this.#limit.succeeded();
+      } catch (error) {
+        if (piece.isComplete) return;
+        if (piece.position > from) failures = 0;
+        if (straggling.signal.aborted) patience *= 2;
+        else {
+          failures = this.#afterFailure(error, failures);
+          // The connection stays taken meanwhile, or the next piece would ignore a Retry-After.
+          await this.#origin.waitOrGiveUp(error, failures, signal);
+        }
+      }
+    };
+    while (!piece.isComplete && !signal.aborted) await this.#limit.run(rank, attempt);
+  }
+
+  async #request(piece: Piece, onBytes: () => void, signal: AbortSignal): Promise<void> {
+    this.#openRequests++;
+    try {
+      for await (const chunk of this.#origin.fetch({ start: piece.position, end: piece.end }, signal)) {
+        piece.add(chunk);
+        onBytes();
+        if (piece.position > piece.end) return;
+      }
+    } finally {
+      this.#openRequests--;
+    }
+  }
+
+  /** The new count of failures in a row. The refusal of an extra connection lowers the limit instead. */
+  #afterFailure(error: unknown, failures: number): number {
+    const isThrottling = this.#origin.isThrottling(error);
+    // Some servers drop the connections that they do not want, so a repeated failure is a sign too.
+    if (isThrottling || failures > 0) this.#limit.lowerTo(this.#openRequests);
+    return isThrottling && this.#openRequests > 0 ? Math.max(failures, 1) : failures + 1;
+  }
+}
