@@ -27,6 +27,12 @@ const sparse = (records, data) => [pax({ 'GNU.sparse.size': 2 ** 24, ...records 
 const regions = (count) => times(count, (n) => [2 * n, 1]);
 const fullSlots = (start, count) => Buffer.concat(times(count, (n) => [field(2 * (start + n), 12), field(1, 12)]));
 
+/** Copies of these links double at each level, until there are too many or their paths are too much to index. */
+const doublingLinks = (levels, nameLength) => [
+  file('d0/f'),
+  ...times(levels, (n) => ['a', 'b'].map((link) => symlink(`d${n + 1}/${link.repeat(nameLength)}`, `../d${n}`))),
+];
+
 /** Each gives records, from a long `text`, a shorter `name`, a pax `key`, a pax `flag` and a `count`. */
 const SHAPES = [
   ({ text, flag }) => [record({ name: 'p', flag }, Buffer.concat([Buffer.from('9 '), text])), file('a')],
@@ -43,8 +49,7 @@ const SHAPES = [
   ({ count }) => times(count, () => [directory('d'), file('d/same', 'x'), hardLink('h', 'd/same')]),
   ({ count }) => [...times(count, (n) => symlink(`l${n}`, `l${n + 1}`)), file(`l${count}`)],
   ({ count }) => [file('a'), ...times(count, (n) => hardLink(`h${n + 1}`, n ? `h${n}` : 'a'))],
-  // Copies of these links double at each level.
-  () => [file('d0/f'), ...times(40, (n) => ['a', 'b'].map((link) => symlink(`d${n + 1}/${link}`, `../d${n}`)))],
+  ({ flag }) => (flag === 'x' ? doublingLinks(40, 1) : doublingLinks(17, 200)),
   ({ count }) => times(count, (n) => [file(`f${n}`), END]),
   ({ text }) => [file('a'), padded(Buffer.alloc(text.length)), file('b')],
   ({ count }) => sparse({ 'GNU.sparse.map': regions(count * 5).join() }, Buffer.alloc(count * 5)),
