@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 
-/** Two changes to how the Actions toolkit is bundled. */
+/** Leaves two unused modules out of @actions/core, and puts our adapter into @actions/cache. */
 export function actionPlugin(root) {
   return {
     name: 'toolkit',
@@ -10,11 +10,17 @@ export function actionPlugin(root) {
       build.onResolve({ filter: /^\.\/(oidc-utils|platform)\.js$/ }, ({ path, resolveDir }) => {
         if (/@actions[\\/]core[\\/]lib$/.test(resolveDir)) return { path: join(resolveDir, path), sideEffects: false };
       });
-      // The file that takes its place gives the reason.
-      build.onResolve({ filter: /^\.\/internal\/tar\.js$/ }, ({ resolveDir }) => {
-        if (/@actions[\\/]cache[\\/]lib$/.test(resolveDir))
-          return { path: join(root, 'src/action/cache/client-adapter.ts') };
+      // The adapter gives the reasons.
+      const adapter = join(root, 'src/action/cache/client-adapter.ts');
+      build.onResolve({ filter: /^\.\/internal\/(tar|cacheUtils)\.js$/ }, ({ path, resolveDir, namespace }) => {
+        if (namespace !== 'file' || !/@actions[\\/]cache[\\/]lib$/.test(resolveDir)) return undefined;
+        if (path.endsWith('/tar.js')) return { path: adapter };
+        return { path, namespace: 'cache-adapter', pluginData: resolveDir };
       });
+      build.onLoad({ filter: /./, namespace: 'cache-adapter' }, ({ path, pluginData }) => ({
+        contents: `export * from '${path}'; export { getCompressionMethod } from ${JSON.stringify(adapter)};`,
+        resolveDir: pluginData,
+      }));
     },
   };
 }

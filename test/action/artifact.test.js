@@ -1,6 +1,7 @@
 import { readdirSync, readlinkSync, statSync } from 'node:fs';
 import { describe, test } from 'vitest';
 import { BUILD, BUILD_FILES, sha256, tar, tgz, zip } from './support/archives.js';
+import { serve } from './support/http.js';
 import { GITHUB_TOKEN, newJob } from './support/runner.js';
 import { serveArtifacts } from './support/services.js';
 
@@ -9,6 +10,8 @@ const UNZIPPED = { name: 'build.tgz', body: BUILD };
 const THERE = { 'run-id': 42, repository: 'octo/there' };
 
 const FAST_CLOCK = { NODE_OPTIONS: `--import ${new URL('support/fast-clock.cjs', import.meta.url)}` };
+
+const holding = async (name, file = name) => ({ name, body: await zip({ 'a.tar': await tar({ [file]: '' }) }) });
 
 async function run(t, artifacts, inputs, env) {
   const service = await serveArtifacts(t, artifacts, { elsewhere: 'run-id' in inputs });
@@ -32,7 +35,6 @@ describe.concurrent('an artifact', () => {
   });
 
   test('is found by glob or by a name that looks like one, the newest of a name, and once', async (t) => {
-    const holding = async (name, file) => ({ name, body: await zip({ 'a.tar': await tar({ [file]: '' }) }) });
     const pairs = [
       ['os-linux', 'stale'],
       ['os-linux', 'linux'],
@@ -43,6 +45,50 @@ describe.concurrent('an artifact', () => {
     const artifacts = await Promise.all(pairs.map((pair) => holding(...pair)));
     const { job, codes } = await run(t, artifacts, { artifact: 'os-*\r\n docs [ab]\nos-mac' });
     t.expect([job.list(), codes.length]).toEqual([['docs', 'linux', 'mac'], 3]);
+  });
+
+  test.for([{}, THERE])('of a re-run is the newest by time, whatever its id (%o)', async (where, t) => {
+    const attempts = [
+      { ...(await holding('build', 'second')), createdAt: '2026-01-01T10:30:00Z' },
+      { ...(await holding('build', 'first')), createdAt: '2026-01-01T10:00:00Z' },
+    ];
+    t.expect((await run(t, attempts, { artifact: 'build', ...where })).job.list()).toEqual(['second']);
+  });
+
+  test.for([
+    ['pkg-*\n!pkg-debug', ['pkg-a', 'pkg-debug-2']],
+    ['!pkg-debug*\npkg-*', ['pkg-a']],
+    ['!pkg-a\n!pkg-d*\n!absent', ['docs (en, 1)']],
+    ['pkg-*\n!pkg-debug*\npkg-debug-2', ['pkg-a', 'pkg-debug-2']],
+    ['docs (en, *)', ['docs (en, 1)']],
+    ['pkg-a\n!pkg-*', []],
+  ])('is selected by %j', async ([artifact, files], t) => {
+    const artifacts = await Promise.all(
+      ['pkg-a', 'pkg-debug', 'pkg-debug-2', 'docs (en, 1)'].map((name) => holding(name)),
+    );
+    const { code, job } = await run(t, artifacts, { artifact });
+    t.expect([code, job.list()]).toEqual([files.length > 0 ? 0 : 1, files]);
+  });
+
+  test.for([{}, THERE])('on Enterprise Server is refused by name (%o)', async (where, t) => {
+    const { errors } = await run(
+      t,
+      [ZIPPED],
+      { artifact: 'build', ...where },
+      { GITHUB_SERVER_URL: 'http://127.0.0.1' },
+    );
+    t.expect(errors).toEqual([t.expect.stringMatching(/Enterprise Server.*download-artifact@v3/)]);
+    t.expect(errors[0]).not.toContain('actions: read');
+  });
+
+  test.for([{}, THERE])('that a proxy refuses blames the proxy (%o)', async (where, t) => {
+    const proxy = await serve(t, (_, response) => response.writeHead(403).end());
+    proxy.server.on('connect', (_, socket) => socket.on('error', () => {}).end('HTTP/1.1 403 Forbidden\r\n\r\n'));
+    // The clients take no proxy for 127.0.0.1 itself.
+    const behind = `http://api.localhost:${proxy.port}`;
+    const env = { http_proxy: proxy.url, ACTIONS_RESULTS_URL: behind, GITHUB_API_URL: behind };
+    const { errors } = await run(t, [ZIPPED], { artifact: 'build', ...where }, env);
+    t.expect(errors).toEqual([t.expect.stringMatching(/cannot list the artifacts of [^:]*: the proxy answered 403/)]);
   });
 
   test('gets its own directory from {artifact}, which its name cannot steer', async (t) => {
@@ -57,8 +103,8 @@ describe.concurrent('an artifact', () => {
     t.expect(job.list('os-mac')).toEqual(BUILD_FILES);
   });
 
-  test('is found beyond the first page of another run', async (t) => {
-    const filler = Array.from({ length: 120 }, (_, index) => ({ name: `log-${index}`, body: Buffer.from('x') }));
+  test('is found beyond the first thousand of another run', async (t) => {
+    const filler = Array.from({ length: 1120 }, (_, index) => ({ name: `log-${index}`, body: Buffer.from('x') }));
     const { job } = await run(t, [...filler, ZIPPED], { artifact: 'build', ...THERE });
     t.expect(job.list()).toEqual(BUILD_FILES);
   });
@@ -126,7 +172,7 @@ describe.concurrent('the zip of an artifact', () => {
     ];
     const { code, job } = await run(t, artifacts, { artifact: '*', destination: '{name}' });
     t.expect([code, readdirSync(job.workspace)]).toEqual([0, ['a', 'b', 'payload']]);
-    t.expect(readdirSync(job.directory)).toEqual(['home', 'output', 'summary', 'temp', 'work']);
+    t.expect(readdirSync(job.directory)).toEqual(['home', 'output', 'path', 'summary', 'temp', 'work']);
   });
 
   test('is refused by name when it is not what it should be', async (t) => {

@@ -6,13 +6,19 @@ import { describe, test, vi } from 'vitest';
 import { BUILD, BUILD_FILES, noise, sha256, tar, tgz } from './support/archives.js';
 import { sendFile, serve } from './support/http.js';
 import { newJob } from './support/runner.js';
-import { cacheEnv, serveCache } from './support/services.js';
+import { cacheEnv, reply, serveCache } from './support/services.js';
 
 // Several of these tests wait out the cache's patience, which they can do side by side.
 vi.setConfig({ maxConcurrency: 8 });
 
 const OTHER = await tgz({ other: 'other' });
 const PINNED = { sha256: sha256(BUILD) };
+const sealed = (body) => Buffer.concat([body, Buffer.from(sha256(body))]);
+/** The cache client's `version` of the entries that release 1.0 saved, by what the runner had. */
+const RELEASED_VERSIONS = {
+  zstd: '89c00bfedc55cfa30df4e5f7ba10d704014fc36ec150d90b3f31e2c40679937a',
+  gzip: 'b7da9c616cfc935df189f0c5d06641a848cfca525d22924919be76761c647263',
+};
 
 /** An origin whose `file` a test may change, a cache, and `run`, which is one job on a new runner. */
 async function setUp(t, headers = { etag: '"1"' }) {
@@ -129,6 +135,64 @@ describe.concurrent('a miss, then a hit', () => {
   });
 });
 
+describe.concurrent('runners with and without zstd', () => {
+  test('share one entry', async (t) => {
+    const { cache, run } = await setUp(t);
+    t.expect(await run(PINNED, { PATH: '' })).toMatchObject(MISS);
+    t.expect(await run(PINNED)).toMatchObject(HIT);
+    t.expect(cache.entries.map(({ version }) => version)).toEqual([RELEASED_VERSIONS.zstd]);
+  });
+
+  test.for(Object.keys(RELEASED_VERSIONS))('both hit what release 1.0 saved on a runner with %s', async (tool, t) => {
+    const { cache, run } = await setUp(t);
+    cache.add({ key: `safe-untar-1-sha256-${PINNED.sha256}`, version: RELEASED_VERSIONS[tool], blob: sealed(BUILD) });
+    t.expect(await run(PINNED)).toMatchObject({ ...HIT, asked: [] });
+    t.expect(await run(PINNED, { PATH: '' })).toMatchObject({ ...HIT, asked: [] });
+  });
+});
+
+describe.concurrent('a cache that refuses', () => {
+  const answering = (method, body, status) => (request, response) => {
+    if (request.url.endsWith(method)) reply(response, body, status);
+    return request.url.endsWith(method);
+  };
+  const creating = (body, status) => answering('CreateCacheEntry', body, status);
+  const READ_ONLY = /Did not cache .*read-only/;
+
+  test.for([
+    ['by its mode', () => false, { ACTIONS_CACHE_MODE: 'read' }, READ_ONLY],
+    ['in its answer', creating({ ok: false, message: 'cache write denied: no scope' }), {}, READ_ONLY],
+    ['with 403', creating({ code: 'permission_denied', msg: 'no scope' }, 403), {}, READ_ONLY],
+    ['a key that is taken', creating({ code: 'already_exists', msg: 'taken' }, 409), {}, /another job/],
+    ['to be read', () => false, { ACTIONS_CACHE_MODE: 'write-only' }, /may not read the cache.*Cached/s],
+  ])('%s is no fault, and the log says why', async ([, intercept, env, message], t) => {
+    const { cache, run } = await setUp(t);
+    cache.intercept = intercept;
+    t.expect(await run(PINNED, env)).toMatchObject({ ...MISS, warnings: [], log: t.expect.stringMatching(message) });
+  });
+
+  test('for another reason does not blame another job', async (t) => {
+    const { cache, run } = await setUp(t);
+    cache.intercept = creating({ code: 'invalid_argument', msg: 'over the budget' }, 400);
+    t.expect(await run(PINNED)).toMatchObject({ ...MISS, warnings: [t.expect.stringContaining('over the budget')] });
+  });
+});
+
+test.concurrent('a miss unpacks while it downloads', async (t) => {
+  const body = await tgz({ 'first.txt': 'first', 'noise.bin': noise(2_000_000) });
+  const [cache, begun] = [await serveCache(t), Promise.withResolvers()];
+  const origin = await serve(t, async (_, response) => {
+    response.write(body.subarray(0, 1_500_000));
+    await begun.promise;
+    response.end(body.subarray(1_500_000));
+  });
+  const job = newJob(t, {}, cache.env);
+  const step = job.start({ archive: `${origin.url}/a.tgz`, sha256: sha256(body), cache: true });
+  await t.expect.poll(() => job.list().join(), { timeout: 100_000 }).toContain('first.txt');
+  begun.resolve();
+  t.expect([(await step.result).code, cache.entries[0].blob.equals(sealed(body))]).toEqual([0, true]);
+});
+
 describe.concurrent('nothing is saved', () => {
   test.for([
     ['of a refused archive', { 'top-directory': 'elsewhere' }, 'tarbomb'],
@@ -153,8 +217,6 @@ describe.concurrent('nothing is saved', () => {
 });
 
 describe.concurrent('an entry is not used', () => {
-  const sealed = (body) => Buffer.concat([body, Buffer.from(sha256(body))]);
-
   test('if its key only begins like ours', async (t) => {
     const { cache, run } = await setUp(t);
     await run();

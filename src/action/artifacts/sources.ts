@@ -1,18 +1,16 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import picomatch from 'picomatch';
 import { UntarError, withCode } from '../../report/errors.ts';
 import { formatBytes, nearest, quote, someOf } from '../../report/text.ts';
 import { fileSource } from '../../sources/file.ts';
 import { failingSource } from '../../sources/resolve.ts';
 import type { ByteSource } from '../../sources/source.ts';
 import type { ActionContext } from '../context.ts';
+import type { Artifact } from '../toolkit/artifact-calls.ts';
 import { callToolkit } from '../toolkit.ts';
-import type { Operations } from '../toolkit-process.ts';
+import { newestOfEachName, selectArtifacts } from './select.ts';
 import { isZip, tarballsInZip } from './zip.ts';
-
-type Artifact = Awaited<ReturnType<Operations['listArtifacts']>>[number];
 
 const DOWNLOADS_AT_ONCE = 4;
 
@@ -25,11 +23,10 @@ export async function artifactSources(context: ActionContext): Promise<ByteSourc
   } catch (error) {
     return patterns.map((pattern) => failed(pattern, error));
   }
-  const matches = patterns.map((pattern) => matching(pattern, artifacts));
-  const missing = patterns.filter((_, index) => matches[index]?.length === 0);
+  const { selected, missing } = selectArtifacts(patterns, artifacts);
   const sourcesOf = (artifact: Artifact) =>
     tarballsOf(artifact, context).catch((error) => [failed(artifact.name, error)]);
-  const found: ByteSource[] = await Readable.from(new Set(matches.flat()))
+  const found: ByteSource[] = await Readable.from(selected)
     .flatMap(sourcesOf, { concurrency: DOWNLOADS_AT_ONCE })
     .toArray();
   return [...found, ...missing.map((pattern) => failed(pattern, noMatch(pattern, artifacts, context)))];
@@ -39,25 +36,17 @@ async function list(context: ActionContext): Promise<Artifact[]> {
   const findBy = context.inputs.otherRun;
   try {
     const artifacts = await callToolkit(context, 'listArtifacts', { findBy }, { directory: context.temp.directory() });
-    return artifacts.sort((a, b) => (a.name < b.name ? -1 : 1));
+    return newestOfEachName(artifacts);
   } catch (error) {
-    const hint = findBy ? ' (github-token needs the permission "actions: read" there)' : '';
-    throw withCode(error, 'source-failed', `cannot list the artifacts of ${runOf(context)}${hint}`);
+    throw withCode(error, 'source-failed', `cannot list the artifacts of ${runOf(context)}`);
   }
-}
-
-/** A name such as `build [linux]` is tried as it stands before it is read as a glob. */
-function matching(pattern: string, artifacts: Artifact[]): Artifact[] {
-  const exact = artifacts.filter(({ name }) => name === pattern);
-  const matches = picomatch(pattern, { dot: true });
-  return exact.length > 0 ? exact : artifacts.filter(({ name }) => matches(name));
 }
 
 function noMatch(pattern: string, artifacts: Artifact[], context: ActionContext): UntarError {
   const names = artifacts.map(({ name }) => name);
   const near = nearest(pattern, names);
   const existing = `It has ${names.length > 0 ? someOf(names) : 'none'}${near ? `. Did you mean ${quote(near)}?` : ''}`;
-  return new UntarError('source-failed', `no artifact of ${runOf(context)} matches. ${existing}`);
+  return new UntarError('source-failed', `no artifact of ${runOf(context)} matches. ${existing}`, { notFound: true });
 }
 
 function runOf({ inputs: { otherRun: run } }: ActionContext): string {
@@ -84,8 +73,7 @@ async function download({ id, name, size, digest }: Artifact, context: ActionCon
     if (arrived)
       log.throttled(() => `Downloading artifact ${quote(name)}: ${formatBytes(arrived)} of ${formatBytes(size)}`);
   };
-  const expectedHash = digest?.toLowerCase();
-  const options = { id, path: directory, skipDecompress: true, expectedHash, findBy: inputs.otherRun };
+  const options = { id, path: directory, skipDecompress: true, expectedHash: digest, findBy: inputs.otherRun };
   const { digestMismatch } = await callToolkit(context, 'downloadArtifact', options, { directory, onTraffic });
   if (digestMismatch) {
     throw new UntarError(

@@ -5,7 +5,7 @@ import { messageOf } from '../../report/errors.ts';
 import type { Report } from '../../report/report.ts';
 import { formatBytes } from '../../report/text.ts';
 import { fileSource } from '../../sources/file.ts';
-import type { ByteSource, Source } from '../../sources/source.ts';
+import type { ByteSource, OpenOptions, Source } from '../../sources/source.ts';
 import { isUrlSource } from '../../sources/url.ts';
 import type { Chunks } from '../../stream/chunks.ts';
 import type { ActionContext } from '../context.ts';
@@ -38,7 +38,7 @@ export class ArchiveCache {
   wrap(source: Source): Source {
     if (!this.#enabled || !('open' in source) || !(isUrlSource(source) || source.object)) return source;
     const { label, fileName, object } = source;
-    const open = (signal: AbortSignal) => this.#open(source, wrapped, signal);
+    const open: ByteSource['open'] = (signal, options) => this.#open(source, wrapped, signal, options);
     const wrapped: ByteSource = { label, fileName, ...(object && { object }), rereadable: false, open };
     this.#remote.add(wrapped);
     return wrapped;
@@ -56,25 +56,25 @@ export class ArchiveCache {
       if (!entry || !sha256 || status !== 'extracted' || !this.#enabled) continue;
       try {
         await appendDigest(join(entry.directory, ENTRY_FILE), sha256);
-        const saved = await this.#call('saveCache', entry, `Saving ${source.label} to the cache`);
-        const note = saved ? `as ${entry.key}` : 'the service declined, as it does when another job is saving it';
-        this.#context.log.info(saved ? `Cached ${source.label} ${note}` : `Did not cache ${source.label}: ${note}`);
+        const { label } = source;
+        const { done, refusal } = await this.#call('saveCache', entry, `Saving ${label} to the cache`);
+        this.#context.log.info(done ? `Cached ${label} as ${entry.key}` : `Did not cache ${label}: ${refusal}`);
       } catch (error) {
         this.#disable(error);
       }
     }
   }
 
-  async #open(source: ByteSource, wrapped: Source, signal: AbortSignal): ReturnType<ByteSource['open']> {
+  async #open(source: ByteSource, wrapped: Source, signal: AbortSignal, options: OpenOptions | undefined) {
     const version = await this.#versionOf(source, signal);
-    if (!version) return source.open(signal);
+    if (!version) return source.open(signal, options);
     const lookup = await this.#restore(version.key, source.label);
     if (lookup.result === 'hit') {
       this.#context.log.info(`Restored ${source.label} from the cache`);
       this.#hits.add(wrapped);
       return fileSource(join(lookup.entry.directory, ENTRY_FILE)).open(signal);
     }
-    const { chunks, size, matchesKey } = await version.open(signal);
+    const { chunks, size, matchesKey } = await version.open(signal, options);
     if (lookup.result === 'unusable' || !matchesKey || this.#context.inputs.settings.dryRun) return { chunks, size };
     return { chunks: this.#copying(chunks, wrapped, lookup.entry), size };
   }
@@ -97,8 +97,9 @@ export class ArchiveCache {
     const { inputs, log, temp } = this.#context;
     try {
       const entry = { key, directory: temp.directory() };
-      // The service matches by prefix.
-      if ((await this.#call('restoreCache', entry, `Restoring ${label}`)) !== key) return { result: 'miss', entry };
+      const { done, refusal } = await this.#call('restoreCache', entry, `Restoring ${label}`);
+      if (refusal) log.info(`Did not restore ${label}: ${refusal}`);
+      if (!done) return { result: 'miss', entry };
       if (await verifyEntry(join(entry.directory, ENTRY_FILE), inputs.settings.sha256)) return { result: 'hit', entry };
       log.warning(`${label}: its cache entry is damaged and was not used. To replace it: gh cache delete ${key}`);
     } catch (error) {
@@ -125,7 +126,7 @@ export class ArchiveCache {
 
   #call(name: 'restoreCache' | 'saveCache', { key, directory }: CacheEntry, doing: string) {
     const onTraffic = (bytes: number) => this.#context.log.throttled(() => `${doing}: ${formatBytes(bytes)}`);
-    return callToolkit(this.#context, name, { key, file: ENTRY_FILE }, { directory, onTraffic });
+    return callToolkit(this.#context, name, { key }, { directory, onTraffic });
   }
 
   /** After one failure the cache is left alone, so that an outage costs its wait once. */

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { ByteSource } from '../../sources/source.ts';
+import type { ByteSource, OpenOptions } from '../../sources/source.ts';
 import { isUrlSource, type UrlSource } from '../../sources/url.ts';
 import type { Chunks } from '../../stream/chunks.ts';
 
@@ -7,7 +7,10 @@ import type { Chunks } from '../../stream/chunks.ts';
 export interface RemoteVersion {
   key: string;
   /** `matchesKey` is false if the archive was replaced after the key was made. */
-  open(signal: AbortSignal): Promise<{ chunks: Chunks; size?: number | undefined; matchesKey: boolean }>;
+  open(
+    signal: AbortSignal,
+    options?: OpenOptions,
+  ): Promise<{ chunks: Chunks; size?: number | undefined; matchesKey: boolean }>;
 }
 
 /** The number stands for the layout of an entry. */
@@ -30,7 +33,7 @@ export async function remoteVersion(
 }
 
 function exactly(key: string, source: ByteSource): RemoteVersion {
-  return { key, open: async (signal) => ({ ...(await source.open(signal)), matchesKey: true }) };
+  return { key, open: async (signal, options) => ({ ...(await source.open(signal, options)), matchesKey: true }) };
 }
 
 async function urlVersion(source: UrlSource, signal: AbortSignal): Promise<RemoteVersion | undefined> {
@@ -38,8 +41,8 @@ async function urlVersion(source: UrlSource, signal: AbortSignal): Promise<Remot
   if (!validator) return undefined;
   return {
     key: keyOf('url', [address, validator, size]),
-    async open(signal) {
-      const download = await source.open(signal);
+    async open(signal, options) {
+      const download = await source.open(signal, options);
       return { ...download, matchesKey: download.validator === validator };
     },
   };

@@ -64,7 +64,8 @@ function inputVariables(inputs) {
 }
 
 function start(t, job, inputs, extraEnv) {
-  const files = { GITHUB_OUTPUT: join(job.directory, 'output'), GITHUB_STEP_SUMMARY: join(job.directory, 'summary') };
+  const names = { GITHUB_OUTPUT: 'output', GITHUB_STEP_SUMMARY: 'summary', GITHUB_PATH: 'path' };
+  const files = Object.fromEntries(Object.entries(names).map(([key, name]) => [key, join(job.directory, name)]));
   for (const path of Object.values(files)) writeFileSync(path, '');
   const env = {
     PATH: process.env.PATH,
@@ -82,8 +83,14 @@ function start(t, job, inputs, extraEnv) {
   let printed = '';
   for (const stream of [child.stdout, child.stderr]) stream.setEncoding('utf8').on('data', (text) => (printed += text));
   const result = once(child, 'close').then(([code]) => {
-    const [output, summary] = Object.values(files).map((path) => readFileSync(path, 'utf8'));
-    return checked(t, job, { code, ...readLog(printed), ...readOutputs(output), summary });
+    const [output, summary, paths] = Object.values(files).map((path) => readFileSync(path, 'utf8'));
+    return checked(t, job, {
+      code,
+      ...readLog(printed),
+      ...readOutputs(output),
+      summary,
+      paths: paths.split('\n').filter(Boolean),
+    });
   });
   return { child, result, printed: () => printed };
 }

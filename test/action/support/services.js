@@ -7,7 +7,7 @@ import { GITHUB_TOKEN } from './runner.js';
 const claims = Buffer.from(JSON.stringify({ scp: 'Actions.Results:run:job' })).toString('base64url');
 const ACTIONS_RUNTIME_TOKEN = `e30.${claims}.s3cret`;
 
-function reply(response, body, status = 200) {
+export function reply(response, body, status = 200) {
   response.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify(body));
 }
 
@@ -24,7 +24,8 @@ export function cacheEnv(url) {
 /** `entries` holds `{ key, version, blob }`. A test may set `intercept`, which returns true if it took a request. */
 export async function serveCache(t) {
   const reserved = [];
-  const service = { entries: [], intercept: () => false };
+  const add = (entry) => [reserved, service.entries].map((list) => list.push(entry));
+  const service = { entries: [], add, intercept: () => false };
   const addressOf = (entry) => `${server.url}/account/container/${reserved.indexOf(entry)}?sig=s3cret`;
   const methods = {
     CreateCacheEntry({ key, version }) {
@@ -53,13 +54,14 @@ export async function serveCache(t) {
 }
 
 /**
- * Serves `{ name, body, digest?, fileName?, stallAt?, cutAt?, status? }` as artifacts of this run, or with
- * `elsewhere` only through the REST API, as those of run 42 in octo/there. Only the first download is cut.
+ * Serves `{ name, body, digest?, fileName?, createdAt?, stallAt?, cutAt?, status? }` as artifacts of this
+ * run, or with `elsewhere` only through the REST API, as those of run 42 in octo/there. Only the first download is cut.
  */
 export async function serveArtifacts(t, given, { elsewhere = false } = {}) {
   const artifacts = given.map((artifact, index) => ({
     id: index + 1,
     digest: `sha256:${sha256(artifact.body)}`,
+    createdAt: '2026-01-01T00:00:00Z',
     ...artifact,
   }));
   const blobs = await serve(t, (request, response, number) => {
@@ -82,15 +84,19 @@ export async function serveArtifacts(t, given, { elsewhere = false } = {}) {
   return { blobs, api, env: { ACTIONS_RESULTS_URL: api.url, GITHUB_API_URL: api.url, ACTIONS_RUNTIME_TOKEN } };
 }
 
+/** Each artifact comes from a job of its own, and only that job's id and the name together tell which it is. */
 function thisRun(artifacts, addressOf) {
+  const row = ({ id, name, body, digest, createdAt }) => {
+    const ids = { workflow_run_backend_id: 'run', workflow_job_run_backend_id: `job-${id}`, database_id: `${id}` };
+    return { ...ids, name, size: `${body.length}`, digest, created_at: createdAt };
+  };
   return {
-    ListArtifacts({ id_filter: only }) {
-      const listed = artifacts.filter(({ id }) => !only || id === Number(only));
-      const ids = { workflow_run_backend_id: 'run', workflow_job_run_backend_id: 'job' };
-      const row = ({ id, name, body, digest }) => ({ ...ids, database_id: id, name, size: body.length, digest });
-      return { artifacts: listed.map(row) };
+    ListArtifacts: ({ id_filter: only }) => ({
+      artifacts: artifacts.filter(({ id }) => !only || `${id}` === only).map(row),
+    }),
+    GetSignedArtifactURL({ name, workflow_job_run_backend_id: job }) {
+      return { signed_url: addressOf(artifacts.find((one) => one.name === name && `job-${one.id}` === job).id) };
     },
-    GetSignedArtifactURL: ({ name }) => ({ signed_url: addressOf(artifacts.findLast((one) => one.name === name).id) }),
   };
 }
 
@@ -102,7 +108,9 @@ function otherRun(request, response, artifacts, addressOf) {
   else if (pathname !== '/repos/octo/there/actions/runs/42/artifacts') reply(response, { message: 'Not Found' }, 404);
   else {
     const [page, size] = ['page', 'per_page'].map((name) => Number(searchParams.get(name)));
-    const rows = artifacts.map(({ id, name, body, digest }) => ({ id, name, size_in_bytes: body.length, digest }));
+    const rows = artifacts.map(({ id, name, body, digest, createdAt }) => {
+      return { id, name, size_in_bytes: body.length, digest, created_at: createdAt };
+    });
     reply(response, { total_count: rows.length, artifacts: rows.slice((page - 1) * size, page * size) });
   }
 }
