@@ -8,7 +8,7 @@ inputs:
   archive:
     description: 'What to unpack, one a line: a path, a glob, a directory of tarballs, an HTTP(S) URL or an s3:// key'
   artifact:
-    description: In place of archive, names or globs of artifacts, one a line. The tarballs in them are unpacked
+    description: In place of archive, names or globs of artifacts, one a line; a leading ! excludes. The tarballs in them are unpacked
   run-id:
     description: The workflow run that holds the artifacts, if it is not this one
   repository:
@@ -21,6 +21,14 @@ inputs:
   cache:
     description: Keep archives from URLs and S3 in the Actions cache
     default: 'false'
+  if-not-found:
+    description: What to do about an archive or artifact that does not exist (error, warn, ignore)
+    default: error
+  add-to-path:
+    description: Directories under the destination to add to the PATH of later steps, one a line
+  summary:
+    description: Write a job summary
+    default: 'true'
   destination:
     description: A directory or s3://bucket/prefix/. {name} is the archive's name without its endings; an S3 source also has
       {bucket}, {key} and {dir}. {artifact} is the name of the artifact that holds it
@@ -116,6 +124,8 @@ outputs:
     description: The sum of their sizes
   sha256:
     description: The SHA-256 of each archive that passed, one a line
+  found:
+    description: true if at least one archive was found, else false
   cache-hit:
     description: true if every remote archive came from the cache, else false
   report:

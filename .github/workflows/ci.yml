@@ -42,8 +42,26 @@ jobs:
           path: test/fixtures/sample.tgz
           archive: false
 
+  # Saves the entry before the three systems race for its key, so that each of them must hit.
+  fill-cache:
+    runs-on: ubuntu-latest
+    timeout-minutes: 5
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - id: digest
+        run: echo "sha256=$(sha256sum test/fixtures/sample.tgz | cut -c -64)" >> "$GITHUB_OUTPUT"
+      - uses: ./
+        with:
+          archive: https://raw.githubusercontent.com/${{ github.repository }}/${{ github.sha }}/test/fixtures/sample.tgz
+          authorization: Bearer ${{ github.token }}
+          sha256: ${{ steps.digest.outputs.sha256 }}
+          cache: true
+          destination: out
+
   action:
-    needs: upload
+    needs: [upload, fill-cache]
     strategy:
       fail-fast: false
       matrix:
@@ -75,14 +93,32 @@ jobs:
           artifact: sample.tgz
           destination: out/unzipped
 
-      - name: From a URL, through the cache
+      - name: From a URL
+        uses: ./
+        with:
+          archive: https://raw.githubusercontent.com/${{ github.repository }}/${{ github.sha }}/test/fixtures/sample.tgz
+          authorization: Bearer ${{ github.token }}
+          sha256: ${{ steps.file.outputs.sha256 }}
+          destination: out/url
+
+      - name: From the cache, as a tool
+        id: cached
         uses: ./
         with:
           archive: https://raw.githubusercontent.com/${{ github.repository }}/${{ github.sha }}/test/fixtures/sample.tgz
           authorization: Bearer ${{ github.token }}
           sha256: ${{ steps.file.outputs.sha256 }}
           cache: true
-          destination: out/url
+          destination: out/cached
+          add-to-path: sample/bin
+          summary: false
+
+      - name: From an artifact that does not exist
+        id: absent
+        uses: ./
+        with:
+          artifact: absent
+          if-not-found: ignore
 
       - name: With Windows paths
         if: runner.os == 'Windows'
@@ -103,11 +139,16 @@ jobs:
       - name: Check the results
         env:
           FILES: ${{ steps.file.outputs.files }}
+          CACHE_HIT: ${{ steps.cached.outputs.cache-hit }}
+          FOUND: ${{ steps.file.outputs.found }} ${{ steps.absent.outputs.found }}
           REFUSAL: ${{ steps.refused.outcome }} ${{ fromJSON(steps.refused.outputs.report).archives[0].error.code }}
         run: |
           test "$FILES" -ge 2
           test "$REFUSAL" = 'failure tarbomb'
           test ! -e out/refused
+          test "$CACHE_HIT" = true
+          test "$FOUND" = 'true false'
+          [[ "$PATH" == *out/cached/sample/bin* ]]
           for tree in out/*/sample; do
             test -s "$tree/README.md"
             cmp "$tree/hello" "$tree/bin/hello"

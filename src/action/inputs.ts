@@ -1,10 +1,13 @@
 import { getInput, setSecret } from '@actions/core';
 import { expandHome } from '../options/home.ts';
-import { kebabCase, OPTION_NAMES, parseOptions, parseValue, type Settings } from '../options/options.ts';
+import { isS3 } from '../options/location.ts';
+import { kebabCase, OPTION_NAMES, OPTIONS, parseOptions, parseValue, type Settings } from '../options/options.ts';
 import * as kinds from '../options/values.ts';
 import { invalidOption } from '../report/errors.ts';
-import { nearest, quote } from '../report/text.ts';
+import { quote } from '../report/text.ts';
 import { withoutSecrets } from '../sources/url.ts';
+import type { Log } from './log.ts';
+import { checkUnknownInputs } from './unknown-inputs.ts';
 
 /** A workflow run whose artifacts are read through GitHub's API. */
 export interface OtherRun {
@@ -21,25 +24,38 @@ export interface Inputs {
   otherRun: OtherRun | undefined;
   authorization: string | undefined;
   cache: boolean;
+  ifNotFound: 'error' | 'warn' | 'ignore';
+  /** Directories, relative to the destination. */
+  addToPath: string[];
+  summary: boolean;
   settings: Settings;
 }
 
-const OWN_INPUTS = ['archive', 'artifact', 'run-id', 'repository', 'github-token', 'authorization', 'cache'];
-export const INPUT_NAMES = [...OWN_INPUTS, ...OPTION_NAMES.map(kebabCase)];
-
-/** What other actions call these inputs, which no likeness of spelling would find. */
-const ALIASES = {
-  artifact: ['name', 'pattern'],
-  archive: ['file', 'url', 'source'],
-  destination: ['path', 'dir', 'directory', 'folder', 'out', 'output', 'output-dir', 'target', 'target-dir', 'to'],
-  sha256: ['checksum'],
+/** The inputs that only the Action has, with their defaults. */
+const OWN_INPUTS = {
+  archive: '',
+  artifact: '',
+  'run-id': '',
+  repository: '',
+  'github-token': '',
+  authorization: '',
+  cache: 'false',
+  'if-not-found': 'error',
+  'add-to-path': '',
+  summary: 'true',
 };
 
-export function readInputs(): Inputs {
-  const authorization = readAuthorization();
-  refuseUnknownInputs();
-  const archives = parseValue('archive', kinds.list('path', expandHome), getInput('archive'));
-  const artifacts = parseValue('artifact', kinds.list('name', artifactName), getInput('artifact'));
+export const INPUT_DEFAULTS: Record<string, string> = {
+  ...OWN_INPUTS,
+  ...Object.fromEntries(OPTION_NAMES.map((name) => [kebabCase(name), OPTIONS[name].default ?? ''])),
+};
+export const INPUT_NAMES = Object.keys(INPUT_DEFAULTS);
+
+export function readInputs(log: Log): Inputs {
+  const authorization = readAuthorization(log);
+  checkUnknownInputs(INPUT_NAMES, unsetInputs(), (message) => log.warning(message));
+  const archives = read('archive', kinds.list('path', expandHome));
+  const artifacts = read('artifact', kinds.list('name', artifactName));
   if (archives.length > 0 && artifacts.length > 0) throw invalidOption('give archive or artifact, not both');
   if (archives.length + artifacts.length === 0) throw invalidOption('nothing to unpack: give archive or artifact');
   const otherRun = readOtherRun();
@@ -48,8 +64,31 @@ export function readInputs(): Inputs {
   const values = Object.fromEntries(OPTION_NAMES.map((name) => [name, getInput(kebabCase(name))]));
   const paths = { destination: expandHome(getInput('destination')), manifest: expandHome(getInput('manifest')) };
   const settings = parseOptions({ ...values, ...paths }, kebabCase);
-  const cache = parseValue('cache', kinds.boolean, getInput('cache') || 'false');
-  return { archives, artifacts, otherRun, authorization, cache, settings };
+  const addToPath = read('add-to-path', kinds.list('directory', relativeDirectory));
+  if (addToPath.length > 0 && isS3(settings.destination)) throw invalidOption('add-to-path needs a local destination');
+  const ifNotFound = read('if-not-found', kinds.keyword('error', 'warn', 'ignore'));
+  const [cache, summary] = [read('cache', kinds.boolean), read('summary', kinds.boolean)];
+  return { archives, artifacts, otherRun, authorization, cache, ifNotFound, addToPath, summary, settings };
+}
+
+function read<T>(name: keyof typeof OWN_INPUTS, kind: kinds.Kind<T>): T {
+  return parseValue(name, kind, getInput(name) || OWN_INPUTS[name]);
+}
+
+/** The inputs that are as if left out. `archive` and `artifact` stand in for each other. */
+function unsetInputs(): string[] {
+  const given = (name: string) => !['', INPUT_DEFAULTS[name]].includes(getInput(name));
+  const hasSource = given('archive') || given('artifact');
+  return INPUT_NAMES.filter((name) => !(name === 'archive' || name === 'artifact' ? hasSource : given(name)));
+}
+
+/** Either slash separates, so that one workflow serves every system. */
+function relativeDirectory(line: string): string {
+  const directory = line.replaceAll('\\', '/');
+  if (/^(\/|[a-z]:|~(\/|$))/i.test(directory) || directory.split('/').includes('..')) {
+    throw new Error('expected a directory under the destination, such as bin, or . for the destination itself');
+  }
+  return directory.replace(/(?<=[^/])\/+$/, '');
 }
 
 /** Messages show these names whole, so an address must not pass for one. */
@@ -58,24 +97,18 @@ function artifactName(name: string): string {
   return name;
 }
 
-function readAuthorization(): string | undefined {
+function readAuthorization(log: Log): string | undefined {
   const value = getInput('authorization');
+  if (/^(bearer|basic|token)$/i.test(value)) {
+    log.warning(
+      `authorization has nothing after "${value}": its secret is empty. A secret that is misspelt, or that a fork's run asks for, is blank`,
+    );
+    return value;
+  }
   // The credentials are masked on their own too, as they may turn up without their scheme.
   const secrets = kinds.lines(value).flatMap((line) => [line, line.replace(/^\S+\s+/, '')]);
   for (const secret of new Set(secrets)) setSecret(secret);
   return value || undefined;
-}
-
-/** The runner only warns of an input that action.yml lacks, and a misspelt `sha256` must not pass for a check. */
-function refuseUnknownInputs(): void {
-  for (const variable of Object.keys(process.env)) {
-    const name = /^INPUT_(.+)/.exec(variable)?.[1]?.toLowerCase();
-    if (name === undefined || INPUT_NAMES.includes(name)) continue;
-    const alias = Object.entries(ALIASES).find(([, names]) => names.includes(name.replaceAll('_', '-')));
-    const meant = alias?.[0] ?? nearest(name, INPUT_NAMES);
-    const problem = `unknown input ${quote(name)}. ${meant ? `Did you mean ${meant}? ` : ''}`;
-    throw invalidOption(`${problem}If it is not under "with", rename or unset the variable ${variable}`);
-  }
 }
 
 function readOtherRun(): OtherRun | undefined {
@@ -85,7 +118,7 @@ function readOtherRun(): OtherRun | undefined {
     if (repository.toLowerCase() !== here.toLowerCase()) throw invalidOption('repository needs run-id');
     return undefined;
   }
-  const workflowRunId = parseValue('run-id', kinds.wholeNumber(1), getInput('run-id'));
+  const workflowRunId = read('run-id', kinds.wholeNumber(1));
   const [, repositoryOwner, repositoryName] = /^([\w.-]+)\/([\w.-]+)$/.exec(repository) ?? [];
   if (!repositoryOwner || !repositoryName) {
     throw invalidOption(`invalid repository ${quote(withoutSecrets(repository))}: expected owner/name`);

@@ -22,6 +22,7 @@ export class Log {
   #warnings = 0;
   #successes = 0;
   #lastProgress = Date.now();
+  readonly #waiting = new Set<string>();
 
   info(message: string): void {
     info(escapeCommands(message));
@@ -48,7 +49,12 @@ export class Log {
     this.info(line());
   }
 
-  progress({ source, phase, bytesRead, totalBytes, entries }: Progress): void {
+  progress({ source, phase, bytesRead, totalBytes, entries, waiting }: Progress): void {
+    if (waiting) {
+      if (!this.#waiting.has(source)) this.info(`${source}: ${waiting}`);
+      this.#waiting.add(source);
+      return;
+    }
     this.throttled(() => {
       const share = totalBytes ? ` of ${formatBytes(totalBytes)} (${Math.floor((100 * bytesRead) / totalBytes)}%)` : '';
       const read = `${formatBytes(bytesRead)}${share}, ${count(entries, 'entry', 'entries')}`;
@@ -76,8 +82,11 @@ export class Log {
 
   totals({ archives }: Report): void {
     if (archives.length < 2) return;
-    const failed = archives.filter((archive) => archive.status === 'failed').length;
-    this.info(`${count(archives.length, 'archive')} in all, ${failed || 'none'} failed.`);
+    const [failed, skipped] = ['failed', 'skipped'].map(
+      (word) => archives.filter(({ status }) => status === word).length,
+    );
+    const missing = skipped ? `, ${skipped} not found` : '';
+    this.info(`${count(archives.length, 'archive')} in all${missing}, ${failed || 'none'} failed.`);
   }
 }
 

@@ -3,6 +3,7 @@ import { setOutput } from '@actions/core';
 import { isS3 } from '../options/location.ts';
 import { type ArchiveReport, failedFirst, type Report } from '../report/report.ts';
 import { jsonEscape, safeJson } from '../report/text.ts';
+import { realPath } from '../targets/disk/real-path.ts';
 import { escapeCommands } from './log.ts';
 
 // A job's outputs may hold 1 MB, counted in UTF-16. A later step that takes one through `env` has less: Linux lets
@@ -10,9 +11,9 @@ import { escapeCommands } from './log.ts';
 const MAX_BYTES = 120_000;
 
 export function setOutputs(report: Report, cacheHit: boolean): void {
-  const passed = report.archives.filter((archive) => archive.status !== 'failed');
+  const passed = report.archives.filter((archive) => archive.status !== 'failed' && archive.status !== 'skipped');
   const destinations = passed.map(({ destination }) =>
-    escapeCommands(isS3(destination) ? destination : resolve(destination)),
+    escapeCommands(isS3(destination) ? destination : absolutePath(destination)),
   );
   const digests = passed.map((archive) => archive.sha256 ?? '');
   const sum = (key: 'files' | 'bytes') => passed.reduce((total, archive) => total + archive[key], 0);
@@ -20,8 +21,18 @@ export function setOutputs(report: Report, cacheHit: boolean): void {
   setOutput('files', sum('files'));
   setOutput('bytes', sum('bytes'));
   setOutput('sha256', takeWithinLimit(digests, (line) => line).join('\n'));
+  setOutput('found', report.archives.some(wasFound));
   setOutput('cache-hit', cacheHit);
   setOutput('report', reportJson(report));
+}
+
+/** A path keeps its spelling, unless a `..` in it could follow a symlink. */
+export function absolutePath(path: string): string {
+  return path.split(/[\\/]/).includes('..') ? realPath(path) : resolve(path);
+}
+
+function wasFound({ status, error }: ArchiveReport): boolean {
+  return status !== 'skipped' && error?.code !== 'source-failed';
 }
 
 /** The whole report if it fits; else without its warnings; else as many archives as fit, the failed ones first. */

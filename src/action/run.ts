@@ -4,10 +4,12 @@ import { messageOf, UntarError } from '../report/errors.ts';
 import type { Report } from '../report/report.ts';
 import { resolveSources } from '../sources/resolve.ts';
 import type { Source } from '../sources/source.ts';
+import { addToPath } from './add-to-path.ts';
 import type { ArchiveCache } from './cache/archive-cache.ts';
 import type { ActionContext } from './context.ts';
 import { readInputs } from './inputs.ts';
 import { Log } from './log.ts';
+import { MissingArchives } from './not-found.ts';
 import { setOutputs } from './outputs.ts';
 import { Previews } from './summary/preview.ts';
 import { writeSummary } from './summary/summary.ts';
@@ -17,7 +19,7 @@ export async function run(): Promise<void> {
   const log = new Log();
   const temp = new TempFiles();
   try {
-    const report = await unpack({ inputs: readInputs(), log, temp, signal: cancellation() });
+    const report = await unpack({ inputs: readInputs(log), log, temp, signal: cancellation() });
     if (!report.ok) process.exitCode = 1;
   } catch (error) {
     log.error(messageOf(error), error instanceof UntarError ? error.code : undefined);
@@ -31,17 +33,22 @@ async function unpack(context: ActionContext): Promise<Report> {
   const { inputs, log, signal } = context;
   const cache = await openCache(context);
   const sources = await findSources(context, cache);
-  const previews = new Previews(sources);
-  const report = await extractArchives(sources, inputs.settings, {
+  const previews = inputs.summary ? new Previews(sources) : undefined;
+  const missing = new MissingArchives(context);
+  const extracted = await extractArchives(sources, inputs.settings, {
     signal,
     onProgress: (progress) => log.progress(progress),
-    onOutcome: (outcome, source) => previews.add(outcome, source),
-    onArchive: (archive) => log.archive(archive, inputs.settings.sha256 !== undefined),
+    onOutcome: previews && ((outcome, source) => previews.add(outcome, source)),
+    onArchive(archive, error) {
+      if (!missing.skips(archive, error)) log.archive(archive, inputs.settings.sha256 !== undefined);
+    },
   });
+  const report = missing.amend(extracted);
   log.totals(report);
   setOutputs(report, cache?.allHit() ?? false);
-  await writeSummary(report, previews, log);
+  if (previews) await writeSummary(report, previews, log);
   await cache?.save(sources, report);
+  if (report.ok) addToPath(inputs.addToPath, report, log);
   return report;
 }
 
@@ -61,10 +68,10 @@ async function findSources(context: ActionContext, cache: ArchiveCache | undefin
   return cache ? sources.map((source) => cache.wrap(source)) : sources;
 }
 
-/** The runner cancels a step with SIGINT, then SIGTERM. Both leave the engine time to roll back. */
+/** The runner cancels a step with SIGINT, then SIGTERM or on Windows Ctrl-Break. Each leaves the engine time to roll back. */
 function cancellation(): AbortSignal {
   const controller = new AbortController();
-  for (const name of ['SIGINT', 'SIGTERM']) {
+  for (const name of ['SIGINT', 'SIGTERM', 'SIGBREAK']) {
     process.on(name, () => controller.abort(new Error(`the step was cancelled (${name})`)));
   }
   return controller.signal;

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, readlinkSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readlinkSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { BUILD, BUILD_FILES, sha256, tgz, zip } from './support/archives.js';
@@ -17,19 +17,26 @@ describe('a local archive', () => {
     expect(log).toMatch(/^Extracted build.tgz to out: 2 files[^\n]*$/);
   });
 
+  test('names its destination as the system resolves it', async (t) => {
+    const job = newJob(t, { 'build.tgz': BUILD, 'deep/er/file': '' });
+    symlinkSync('deep/er', job.path('link'));
+    const { outputs } = await job.run({ archive: 'build.tgz', destination: 'link/../t' });
+    expect([outputs.destination, job.list('deep/t')]).toEqual([job.path('deep/t'), BUILD_FILES]);
+  });
+
   test('loads no client, no AWS SDK and no HTTP stack', async (t) => {
-    const recorder = `const { appendFileSync } = require('node:fs');
+    const recorder = `const files = [];
       require('node:module').registerHooks({ load(url, context, next) {
-        appendFileSync('loaded', url + '\\n');
+        if (url.startsWith('file:')) files.push(url);
         return next(url, context);
-      } });`;
+      } });
+      process.on('exit', () => require('node:fs').writeFileSync('loaded', JSON.stringify([files, process.moduleLoadList])));`;
     const job = newJob(t, { 'build.tgz': BUILD, 'recorder.cjs': recorder });
     const { code } = await job.run({ archive: 'build.tgz', cache: true }, { NODE_OPTIONS: '-r ./recorder.cjs' });
-    const loaded = job.read('loaded').split('\n');
-    const files = loaded.filter((url) => url.startsWith('file:'));
-    expect([code, files[0]]).toEqual([0, expect.stringMatching(/action\.js$/)]);
-    const source = files.map((url) => readFileSync(new URL(url), 'utf8')).join('');
-    expect(source.match(/twirp|x-amz-|undici|child_process|node:http/g)).toBeNull();
+    const [files, builtins] = JSON.parse(job.read('loaded'));
+    expect([code, files]).toEqual([0, [expect.stringMatching(/action\.js$/)]]);
+    expect(builtins).toContain('NativeModule zlib');
+    expect(builtins.filter((name) => /^NativeModule (https?|tls|child_process)$|undici/.test(name))).toEqual([]);
   });
 
   test('that is refused fails the step, names the entry and the cause, and changes nothing', async (t) => {
@@ -90,15 +97,30 @@ describe('inputs', () => {
     expect([code, warnings, job.read('app/README.md')]).toEqual([0, [], 'read me']);
   });
 
+  test("that are the job's own variables cost a warning each", async (t) => {
+    const job = newJob(t, { 'build.tgz': BUILD });
+    const names = ['VERSION', 'TOKEN', 'TAG', 'SHA', 'NAME', 'FILE', 'DIR'].map((name) => `INPUT_${name}`);
+    const env = Object.fromEntries(names.map((name) => [name, 's3cret']));
+    const { code, warnings } = await job.run({ archive: 'build.tgz', destination: 'out' }, env);
+    expect([code, job.list('out')]).toEqual([0, BUILD_FILES]);
+    expect(warnings).toEqual(names.map((name) => expect.stringContaining(name)));
+    expect(warnings[1]).toContain('Did you mean github-token');
+  });
+
   test.for([
     [{ strip_components: 1 }, /"strip_components". Did you mean strip-components/],
     [{ 'sha-256': 'x' }, /Did you mean sha256/],
-    [{ token: 's3cret' }, /Did you mean github-token/],
+    [{ exlcude: 'x' }, /Did you mean exclude/],
+    [{ archive: '', url: 'x' }, /Did you mean archive/],
     [{ path: 'out' }, /Did you mean destination/],
     [{ dir: 'out' }, /Did you mean destination.*variable INPUT_DIR$/],
     [{ overwrite: 'nevr' }, /invalid overwrite "nevr".*Did you mean never/],
     [{ rename: 'app => caf\uFFFD' }, /invalid rename: .*UTF-8/],
     [{ destination: 'out/{artifact}' }, /\{artifact\} needs the Action's artifact input/],
+    [{ 'if-not-found': 'skip' }, /invalid if-not-found/],
+    [{ 'add-to-path': '/usr/bin' }, /invalid add-to-path.*under the destination/],
+    [{ 'add-to-path': 'bin\\..\\..' }, /invalid add-to-path/],
+    [{ 'add-to-path': 'bin', destination: 's3://bucket/' }, /add-to-path needs a local destination/],
     [{ cache: 'maybe' }, /invalid cache/],
     [{ archive: ' \n' }, /give archive or artifact/],
     [{ artifact: 'build' }, /not both/],

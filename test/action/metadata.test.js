@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import { build } from 'esbuild';
 import { afterEach, expect, test, vi } from 'vitest';
 import { parse } from 'yaml';
-import { INPUT_NAMES, readInputs } from '../../src/action/inputs.ts';
+import { INPUT_DEFAULTS, INPUT_NAMES, readInputs } from '../../src/action/inputs.ts';
+import { Log } from '../../src/action/log.ts';
 import { kebabCase, OPTIONS } from '../../src/options/options.ts';
 import { METADATA, ROOT } from './support/runner.js';
 
@@ -47,10 +48,11 @@ test('action.yml passes the parser, which does refuse a wrong one', async () => 
 
 test('action.yml has every option, with its default and its help, and no input that the code ignores', () => {
   expect(Object.keys(METADATA.inputs)).toEqual(INPUT_NAMES);
+  for (const name of INPUT_NAMES.filter((each) => each !== 'github-token')) {
+    expect([name, METADATA.inputs[name].default ?? '']).toEqual([name, INPUT_DEFAULTS[name]]);
+  }
   for (const [name, option] of Object.entries(OPTIONS)) {
-    const input = METADATA.inputs[kebabCase(name)];
-    expect([name, input.default]).toEqual([name, option.default]);
-    expect(input.description).toContain(option.help);
+    expect(METADATA.inputs[kebabCase(name)].description).toContain(option.help);
   }
 });
 
@@ -74,6 +76,6 @@ test.for([...WORKFLOWS, ...EXAMPLES])('%s passes the parser, and gives the Actio
       const standIn = name === 'sha256' ? '0'.repeat(64) : '1';
       vi.stubEnv(`INPUT_${name.toUpperCase()}`, `${value}`.replace(/\$\{\{.*?\}\}/g, standIn));
     }
-    expect(readInputs).not.toThrow();
+    expect(() => readInputs(new Log())).not.toThrow();
   }
 });

@@ -26,6 +26,11 @@ describe('the summary', () => {
     expect(job.list()).toEqual(['build.tgz']);
   });
 
+  test('can be turned off', async (t) => {
+    const { summary, outputs } = await newJob(t, { 'build.tgz': BUILD }).run({ archive: 'build.tgz', summary: false });
+    expect([summary, outputs.files]).toEqual(['', '2']);
+  });
+
   test('that cannot be written does not fail the step', async (t) => {
     const job = newJob(t, { 'build.tgz': BUILD });
     const { code, warnings } = await job.run({ archive: 'build.tgz' }, { GITHUB_STEP_SUMMARY: job.path('no/such') });

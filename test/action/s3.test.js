@@ -38,3 +38,10 @@ test.concurrent('a zipped artifact is unpacked into S3', async (t) => {
   const { Body } = await s3.client.send(new GetObjectCommand({ Bucket, Key: 'www/app/run' }));
   t.expect(await Body.transformToString()).toBe('#!/bin/sh\n');
 });
+
+test.concurrent.for([false, true])('a missing key can be skipped (cache: %s)', async (cache, t) => {
+  const job = newJob(t, {}, { ...s3.env, ...(await serveCache(t)).env });
+  const archive = `s3://${await s3.createBucket()}/no.tgz`;
+  const { code, codes, outputs } = await job.run({ archive, cache, 'if-not-found': 'ignore' });
+  t.expect([code, codes, outputs.found]).toEqual([0, ['skipped'], 'false']);
+});

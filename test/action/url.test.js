@@ -45,6 +45,12 @@ test.concurrent('a failure names the status, and github-token is not tried', asy
   t.expect(JSON.stringify(site.requests)).not.toContain(GITHUB_TOKEN);
 });
 
+test.concurrent('an empty secret after Bearer is named, and the word is not masked', async (t) => {
+  const site = await serve(t, (_, response) => response.end(BUILD));
+  const { code, warnings, masks } = await newJob(t).run({ archive: `${site.url}/a.tgz`, authorization: 'Bearer ' });
+  t.expect([code, warnings, masks]).toEqual([0, [t.expect.stringContaining('secret is empty')], []]);
+});
+
 test.concurrent.for([' ', ',', '", "'])('two URLs joined by %j are refused, unsent and unshown', async (joint, t) => {
   const site = await serve(t, (_, response) => response.end(BUILD));
   const archive = `${site.url}/a.tgz${joint}${site.url.replace('//', '//me:s3cret@')}/b.tgz`;
@@ -90,12 +96,14 @@ test.concurrent('long work shows its progress', async (t) => {
   t.expect([code, log]).toEqual([0, t.expect.stringMatching(/^Unpacking .*a\.tgz: .* of 1\.9 MiB \(\d+%\)/)]);
 });
 
-test.concurrent.for(['SIGINT', 'SIGTERM'])('%s half way leaves nothing behind', async (signal, t) => {
+test.concurrent.for(['SIGINT', 'SIGTERM', 'SIGBREAK'])('%s half way leaves nothing behind', async (signal, t) => {
   const site = await serve(t, (request, response) => sendFile(request, response, LARGE, { stallAt: 1_500_000 }));
   const job = newJob(t);
-  const step = job.start({ archive: `${site.url}/a.tgz` });
+  // Only Windows has SIGBREAK, so another signal raises its event.
+  const relay = `--import data:text/javascript,process.on('SIGUSR2',()=>process.emit('SIGBREAK'))`;
+  const step = job.start({ archive: `${site.url}/a.tgz` }, { NODE_OPTIONS: relay });
   await t.expect.poll(() => job.list().join(), { timeout: 100_000 }).toContain('first.txt');
-  step.child.kill(signal);
+  step.child.kill(signal === 'SIGBREAK' ? 'SIGUSR2' : signal);
   const { code, codes } = await step.result;
   t.expect([code, codes, readdirSync(job.workspace)]).toEqual([1, ['aborted'], []]);
 });

@@ -68,6 +68,7 @@ function archiveTable(archives: ArchiveReport[]): string {
       const cause = `<td colspan="5">${code(error.message, 1000)}</td></tr>`;
       return row([...names, `❌ ${error.code}`]).replace('</tr>', () => cause);
     }
+    if (status === 'skipped') return row([...names, '➖ not found', '', '', '', '', '']);
     const time = formatDuration(durationMs);
     return row([...names, `✅ ${status}`, ...[files, links, skipped].map(formatNumber), formatBytes(bytes), time]);
   });
@@ -77,7 +78,7 @@ function archiveTable(archives: ArchiveReport[]): string {
 }
 
 function detailsOf(archive: ArchiveReport, { root, skipped }: Preview): string {
-  if (archive.status === 'failed') return '';
+  if (archive.status === 'failed' || archive.status === 'skipped') return '';
   const verb = archive.status === 'checked' ? 'would write' : 'wrote';
   const parts = [`<details><summary>What ${code(archive.source)} ${verb}</summary>\n`, `<pre>${tree(root)}</pre>\n`];
   if (archive.sha256) parts.push(`<p>SHA-256 ${code(archive.sha256)}</p>\n`);

@@ -1,0 +1,38 @@
+// The runner passes inputs as INPUT_* variables, and only warns of one that action.yml lacks. A variable of that form
+// may also be the job's own, and nothing tells the two apart.
+import { distance } from 'fastest-levenshtein';
+import { invalidOption } from '../report/errors.ts';
+import { nearest, quote } from '../report/text.ts';
+
+/** What other actions call these inputs, which no likeness of spelling would find. */
+const ALIASES = {
+  artifact: ['name', 'pattern'],
+  archive: ['file', 'url', 'source'],
+  destination: ['path', 'dir', 'directory', 'folder', 'out', 'output', 'output-dir', 'target', 'target-dir', 'to'],
+  sha256: ['checksum', 'sha256sum'],
+  'strip-components': ['strip'],
+};
+
+/**
+ * Throws for a variable that looks meant for one of the `unset` inputs: a misspelt `sha256` must not pass for a check.
+ * Any other gets a warning.
+ */
+export function checkUnknownInputs(known: string[], unset: string[], warn: (message: string) => void): void {
+  for (const variable of Object.keys(process.env)) {
+    const name = /^INPUT_(.+)/.exec(variable)?.[1]?.toLowerCase();
+    if (name === undefined || known.includes(name)) continue;
+    const spelling = name.replaceAll('_', '-');
+    const alias = Object.entries(ALIASES).find(([, names]) => names.includes(spelling))?.[0];
+    const meant = alias ?? known.find((input) => isMisspelt(spelling, input));
+    const near = meant ?? nearest(name, known);
+    const problem = `unknown input ${quote(name)}. ${near ? `Did you mean ${near}? ` : ''}If it is not under "with", `;
+    if (meant && unset.includes(meant))
+      throw invalidOption(`${problem}give ${meant}, or unset the variable ${variable}`);
+    warn(`ignored the ${problem}it comes from the variable ${variable}`);
+  }
+}
+
+/** Short words lie too close to each other: INPUT_TAG is no slip for `tags`. */
+function isMisspelt(name: string, input: string): boolean {
+  return distance(name, input) <= (Math.min(name.length, input.length) < 6 ? 0 : 2);
+}
