@@ -66,6 +66,7 @@ export async function startLink({ bytesPerSecond = 40e6, latencyMs = 30, ranges 
     /** The same file as an object, for a client whose S3 endpoint is `endpoint`. */
     s3Url: (path) => `s3:/${BUCKET}${path}`,
     /** For a server that shares its endpoint with this one. */
+    owns: (request) => request.url.startsWith(`${BUCKET}/`),
     answer: (request, response) => server.emit('request', request, response),
     [Symbol.dispose]: () => server.close().closeAllConnections(),
   };
