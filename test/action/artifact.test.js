@@ -2,8 +2,8 @@ import { readdirSync, readlinkSync, statSync } from 'node:fs';
 import { describe, test } from 'vitest';
 import { BUILD, BUILD_FILES, sha256, tar, tgz, zip } from './support/archives.js';
 import { serve } from './support/http.js';
-import { GITHUB_TOKEN, newJob } from './support/runner.js';
-import { serveArtifacts } from './support/services.js';
+import { newJob } from './support/runner.js';
+import { GITHUB_TOKEN, serveArtifacts } from './support/services.js';
 
 const ZIPPED = { name: 'build', body: await zip({ 'dist/build.tgz': BUILD, 'notes.txt': 'notes' }) };
 const UNZIPPED = { name: 'build.tgz', body: BUILD };
@@ -131,7 +131,7 @@ describe.concurrent('an artifact', () => {
     t.expect(log).not.toContain('Downloading artifact "build":');
   });
 
-  test('whose download is cut starts over', async (t) => {
+  test('whose download is cut carries on', async (t) => {
     const { errors, job, service } = await run(t, [{ ...ZIPPED, cutAt: 100 }], { artifact: 'build' }, FAST_CLOCK);
     t.expect([errors, job.list()]).toEqual([[], BUILD_FILES]);
     t.expect(service.blobs.requests.length).toBeGreaterThan(1);
@@ -147,11 +147,12 @@ describe.concurrent('an artifact', () => {
     t.expect(codes).toEqual(['extracted', 'extracted', 'source-failed']);
   });
 
-  test('whose download is cancelled leaves nothing behind', async (t) => {
-    const service = await serveArtifacts(t, [{ ...ZIPPED, stallAt: 100 }]);
+  test.for([true, false])('whose download is cancelled leaves nothing behind (ranges: %s)', async (ranges, t) => {
+    const service = await serveArtifacts(t, [{ ...ZIPPED, stallAt: 100 }], { ranges });
     const job = newJob(t, {}, service.env);
     const step = job.start({ artifact: 'build' });
-    await t.expect.poll(() => job.list('../temp'), { timeout: 100_000 }).toHaveLength(1);
+    const begun = () => (ranges ? service.blobs.requests : job.list('../temp'));
+    await t.expect.poll(begun, { timeout: 100_000 }).toHaveLength(1);
     step.child.kill('SIGINT');
     t.expect(await step.result).toMatchObject({ code: 1, codes: ['aborted'] });
   });

@@ -4,7 +4,8 @@ import { test } from 'vitest';
 import { has } from '../support/tools.js';
 import { BUILD, BUILD_FILES, noise, sha256, tgz } from './support/archives.js';
 import { makeCertificate, sendFile, serve, serveProxy } from './support/http.js';
-import { GITHUB_TOKEN, newJob } from './support/runner.js';
+import { newJob } from './support/runner.js';
+import { GITHUB_TOKEN } from './support/services.js';
 
 const LARGE = await tgz({ 'first.txt': 'first', 'noise.bin': noise(2_000_000) });
 

@@ -1,20 +1,19 @@
-import { readdirSync, statSync } from 'node:fs';
-import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { UntarError, withCode } from '../../report/errors.ts';
-import { formatBytes, nearest, quote, someOf } from '../../report/text.ts';
-import { fileSource } from '../../sources/file.ts';
+import { nearest, quote, someOf } from '../../report/text.ts';
 import { failingSource } from '../../sources/resolve.ts';
 import type { ByteSource } from '../../sources/source.ts';
 import type { ActionContext } from '../context.ts';
 import type { Artifact } from '../toolkit/artifact-calls.ts';
 import { callToolkit } from '../toolkit.ts';
+import type { ArtifactContent } from './content.ts';
+import { openArtifact } from './open.ts';
 import { newestOfEachName, selectArtifacts } from './select.ts';
 import { isZip, tarballsInZip } from './zip.ts';
 
-const DOWNLOADS_AT_ONCE = 4;
+const OPENED_AT_ONCE = 8;
 
-/** Downloads the artifacts that the inputs name. Whatever goes wrong becomes a source that fails. */
+/** The tarballs in the artifacts that the inputs name. Whatever goes wrong becomes a source that fails. */
 export async function artifactSources(context: ActionContext): Promise<ByteSource[]> {
   const patterns = context.inputs.artifacts;
   let artifacts: Artifact[];
@@ -27,7 +26,7 @@ export async function artifactSources(context: ActionContext): Promise<ByteSourc
   const sourcesOf = (artifact: Artifact) =>
     tarballsOf(artifact, context).catch((error) => [failed(artifact.name, error)]);
   const found: ByteSource[] = await Readable.from(selected)
-    .flatMap(sourcesOf, { concurrency: DOWNLOADS_AT_ONCE })
+    .flatMap(sourcesOf, { concurrency: OPENED_AT_ONCE })
     .toArray();
   return [...found, ...missing.map((pattern) => failed(pattern, noMatch(pattern, artifacts, context)))];
 }
@@ -54,42 +53,24 @@ function runOf({ inputs: { otherRun: run } }: ActionContext): string {
 }
 
 async function tarballsOf(artifact: Artifact, context: ActionContext): Promise<ByteSource[]> {
-  const path = await download(artifact, context);
-  const label = labelOf(artifact.name);
-  const sources = (await isZip(path))
-    ? await tarballsInZip(path, label, context.inputs.settings)
-    : [fileSource(path, { label, fileName: artifact.name })];
-  return sources.map((source) => ({ ...source, artifact: artifact.name }));
-}
-
-/** As it is stored: the client would unzip whatever a zip holds, without a limit. */
-async function download({ id, name, size, digest }: Artifact, context: ActionContext): Promise<string> {
-  const { inputs, log, temp } = context;
-  const directory = temp.directory();
-  log.info(`Downloading artifact ${quote(name)} (${formatBytes(size)})`);
-  // Traffic also counts the answers to tries that failed.
-  const onTraffic = () => {
-    const arrived = longestFile(directory)?.size;
-    if (arrived)
-      log.throttled(() => `Downloading artifact ${quote(name)}: ${formatBytes(arrived)} of ${formatBytes(size)}`);
-  };
-  const options = { id, path: directory, skipDecompress: true, expectedHash: digest, findBy: inputs.otherRun };
-  const { digestMismatch } = await callToolkit(context, 'downloadArtifact', options, { directory, onTraffic });
-  if (digestMismatch) {
-    throw new UntarError(
-      'digest-mismatch',
-      `the download does not match the digest recorded at its upload, ${quote(`${digest}`)}`,
-    );
+  const { name } = artifact;
+  const content = await openArtifact(artifact, context);
+  const diagnose = (signal: AbortSignal) => content.mismatch(signal);
+  try {
+    const sources = (await isZip(content))
+      ? await tarballsInZip(content, labelOf(name), context.inputs.settings)
+      : [unzipped(content, name)];
+    return sources.map((source) => ({ ...source, artifact: name, diagnose }));
+  } catch (error) {
+    const damaged = error instanceof UntarError && error.code === 'corrupt';
+    throw (damaged && (await diagnose(context.signal))) || error;
   }
-  const file = longestFile(directory);
-  if (!file) throw new Error('the client wrote no file');
-  return file.path;
 }
 
-/** The client does not say which file it writes, and a try that was cut may have left a shorter one. */
-function longestFile(directory: string): { path: string; size: number } | undefined {
-  const paths = readdirSync(directory).map((name) => join(directory, name));
-  return paths.map((path) => ({ path, size: statSync(path).size })).sort((a, b) => b.size - a.size)[0];
+function unzipped(content: ArtifactContent, name: string): ByteSource {
+  const { size } = content;
+  const open = async (signal: AbortSignal) => ({ chunks: content.read({ start: 0, end: size }, signal), size });
+  return { label: labelOf(name), fileName: name, rereadable: true, open };
 }
 
 function labelOf(name: string): string {

@@ -1,10 +1,12 @@
 // The tarballs in a zipped artifact. The zip is as untrusted as they are, so they are read straight out of it and
 // none of its names becomes a path.
-import { createReadStream } from 'node:fs';
-import { addAbortSignal } from 'node:stream';
-import { buffer } from 'node:stream/consumers';
-import { crc32 } from 'node:zlib';
-import { type Entry, getFileNameLowLevel, openPromise, type ZipFile } from 'yauzl';
+import {
+  type Entry,
+  fromRandomAccessReaderPromise,
+  getFileNameLowLevel,
+  RandomAccessReader,
+  type ZipFile,
+} from 'yauzl';
 import { LimitCounter } from '../../check/limits.ts';
 import { baseOf } from '../../entry/paths.ts';
 import { hasTarballEnding } from '../../options/location.ts';
@@ -12,35 +14,65 @@ import type { Settings } from '../../options/options.ts';
 import { UntarError, withCode } from '../../report/errors.ts';
 import { formatNumber, MAX_NAMES_SHOWN, someOf } from '../../report/text.ts';
 import type { ByteSource } from '../../sources/source.ts';
+import type { ArtifactContent } from './content.ts';
+import { readMember } from './zip-member.ts';
 
 const MAX_TARBALLS = 10_000;
+const READ_AHEAD_BYTES = 1024 * 1024;
 
 interface Member {
   name: string;
   entry: Entry;
 }
 
-export async function isZip(path: string): Promise<boolean> {
-  const magic = await buffer(createReadStream(path, { end: 3 }));
-  return ['504b0304', '504b0506'].includes(magic.toString('hex'));
+export async function isZip(content: ArtifactContent): Promise<boolean> {
+  return ['504b0304', '504b0506'].includes((await content.peek(0, 4)).toString('hex'));
 }
 
-export async function tarballsInZip(path: string, label: string, { maxRatio }: Settings): Promise<ByteSource[]> {
+export async function tarballsInZip(
+  content: ArtifactContent,
+  label: string,
+  { maxRatio }: Settings,
+): Promise<ByteSource[]> {
   try {
-    const zip = await openZip(path, true);
+    // Names stay undecoded, or one odd name beside the tarballs would make yauzl refuse them all.
+    const zip = await fromRandomAccessReaderPromise(new DirectoryReader(content), content.size, {
+      decodeStrings: false,
+    });
     const members = await pickTarballs(zip);
     // The sum, since the members of a zip bomb share their compressed bytes.
     const expanded = members.reduce((total, { entry }) => total + entry.uncompressedSize, 0);
-    new LimitCounter({ maxRatio, maxSize: 0, maxEntries: 0 }).checkStream(expanded, zip.fileSize);
-    return members.sort((a, b) => (a.name < b.name ? -1 : 1)).map((member) => memberSource(path, label, member));
+    new LimitCounter({ maxRatio, maxSize: 0, maxEntries: 0 }).checkStream(expanded, content.size);
+    return members.sort((a, b) => (a.name < b.name ? -1 : 1)).map((member) => memberSource(content, label, member));
   } catch (error) {
     throw withCode(error, 'corrupt', 'its zip is damaged');
   }
 }
 
-/** Names stay undecoded, or one odd name beside the tarballs would make yauzl refuse them all. */
-function openZip(path: string, autoClose: boolean): Promise<ZipFile> {
-  return openPromise(path, { decodeStrings: false, autoClose });
+/** yauzl reads a zip's directory a few bytes at a time, which must not cost a request each. */
+class DirectoryReader extends RandomAccessReader {
+  readonly #content: ArtifactContent;
+  #start = 0;
+  #bytes: Buffer = Buffer.alloc(0);
+
+  constructor(content: ArtifactContent) {
+    super();
+    this.#content = content;
+  }
+
+  override read(target: Buffer, offset: number, length: number, position: number, done: (error: Error | null) => void) {
+    this.#bytesAt(position, length).then((bytes) => {
+      done(bytes.copy(target, offset) < length ? new Error('its directory passes its end') : null);
+    }, done);
+  }
+
+  async #bytesAt(position: number, length: number): Promise<Buffer> {
+    if (position < this.#start || position + length > this.#start + this.#bytes.length) {
+      this.#bytes = await this.#content.peek(position, Math.max(length, READ_AHEAD_BYTES));
+      this.#start = position;
+    }
+    return this.#bytes.subarray(position - this.#start, position - this.#start + length);
+  }
 }
 
 /** Those named as tarballs are, or else the only file, whatever its name. */
@@ -64,31 +96,11 @@ async function pickTarballs(zip: ZipFile): Promise<Member[]> {
   throw new UntarError('not-an-archive', `it holds no tarball${files > 0 ? `, only ${someOf(names, files)}` : ''}`);
 }
 
-function memberSource(path: string, label: string, { name, entry }: Member): ByteSource {
+function memberSource(content: ArtifactContent, label: string, { name, entry }: Member): ByteSource {
   return {
     label: `${label}/${name}`,
     fileName: baseOf(name),
     rereadable: true,
-    open: async (signal) => ({ chunks: read(path, entry, signal), size: entry.uncompressedSize }),
+    open: async (signal) => ({ chunks: readMember(content, entry, signal), size: entry.uncompressedSize }),
   };
-}
-
-/** yauzl holds a member to its declared size, and leaves the checksum to its caller. */
-async function* read(path: string, entry: Entry, signal: AbortSignal): AsyncGenerator<Buffer> {
-  let zip: ZipFile | undefined;
-  try {
-    zip = await openZip(path, false);
-    const stream = await zip.openReadStreamPromise(entry);
-    // The file stays open for as long as the stream lives, and no longer.
-    zip.close();
-    let checksum = 0;
-    for await (const chunk of addAbortSignal(signal, stream)) {
-      checksum = crc32(chunk, checksum);
-      yield chunk;
-    }
-    if (checksum !== entry.crc32) throw new Error('the checksum is wrong');
-  } catch (error) {
-    zip?.close();
-    throw withCode(error, 'corrupt', 'the zip around it is damaged');
-  }
 }

@@ -31,7 +31,7 @@ export function sendFile(request, response, body, { headers = {}, ranges = true,
   const [, from, to] = /^bytes=(\d+)-(\d*)$/.exec(request.headers.range ?? '') ?? [];
   const condition = request.headers['if-range'];
   const partial = ranges && from && (!condition || [headers.etag, headers['last-modified']].includes(condition));
-  const end = to ? Number(to) : body.length - 1;
+  const end = Math.min(to ? Number(to) : Infinity, body.length - 1);
   const part = partial ? body.subarray(Number(from), end + 1) : body;
   const range = partial ? { 'content-range': `bytes ${from}-${end}/${body.length}` } : {};
   response.writeHead(partial ? 206 : 200, { ...headers, ...range, 'content-length': part.length });

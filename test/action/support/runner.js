@@ -15,10 +15,10 @@ import { tmpdir } from 'node:os';
 import { dirname, join, relative, resolve } from 'node:path';
 import { afterAll, beforeAll } from 'vitest';
 import { parse } from 'yaml';
+import { GITHUB_TOKEN } from './services.js';
 
 export const ROOT = resolve(import.meta.dirname, '../../..');
 export const METADATA = parse(readFileSync(join(ROOT, 'action.yml'), 'utf8'));
-export const GITHUB_TOKEN = 'ghs_token-of-the-job';
 
 let base;
 

@@ -2,8 +2,8 @@
 import { buffer, json } from 'node:stream/consumers';
 import { sha256 } from './archives.js';
 import { sendFile, serve } from './http.js';
-import { GITHUB_TOKEN } from './runner.js';
 
+export const GITHUB_TOKEN = 'ghs_token-of-the-job';
 const claims = Buffer.from(JSON.stringify({ scp: 'Actions.Results:run:job' })).toString('base64url');
 const ACTIONS_RUNTIME_TOKEN = `e30.${claims}.s3cret`;
 
@@ -54,10 +54,11 @@ export async function serveCache(t) {
 }
 
 /**
- * Serves `{ name, body, digest?, fileName?, createdAt?, stallAt?, cutAt?, status? }` as artifacts of this
- * run, or with `elsewhere` only through the REST API, as those of run 42 in octo/there. Only the first download is cut.
+ * Serves `{ name, body, digest?, fileName?, createdAt?, stallAt?, cutAt?, status?, url? }` as artifacts of this run, or with
+ * `elsewhere` only through the REST API, as those of run 42 in octo/there. Only the first download is cut.
+ * A test may set `intercept` on `api` or `blobs`, which returns true if it took a request.
  */
-export async function serveArtifacts(t, given, { elsewhere = false } = {}) {
+export async function serveArtifacts(t, given, { elsewhere = false, ranges = true } = {}) {
   const artifacts = given.map((artifact, index) => ({
     id: index + 1,
     digest: `sha256:${sha256(artifact.body)}`,
@@ -65,19 +66,23 @@ export async function serveArtifacts(t, given, { elsewhere = false } = {}) {
     ...artifact,
   }));
   const blobs = await serve(t, (request, response, number) => {
+    if (blobs.intercept?.(request, response)) return;
     const artifact = artifacts[Number.parseInt(request.url.slice(1), 10) - 1];
     const { name, body, fileName = name, stallAt, cutAt, status } = artifact;
     if (status) return reply(response, {}, status);
     const zipped = body.toString('latin1', 0, 2) === 'PK';
     const headers = {
+      etag: '"0x8D"',
       'content-type': zipped ? 'application/zip' : 'application/gzip',
       'content-disposition': `attachment; filename*=UTF-8''${encodeURIComponent(fileName)}${zipped ? '.zip' : ''}`,
     };
-    sendFile(request, response, body, { headers, stallAt, cutAt: number === 1 ? cutAt : undefined });
+    sendFile(request, response, body, { headers, ranges, stallAt, cutAt: number === 1 ? cutAt : undefined });
   });
-  const addressOf = (id) => `${blobs.url}/${id}?sig=s3cret`;
+  let signatures = 0;
+  const addressOf = (id) => given[id - 1].url ?? `${blobs.url}/${id}?sig=s3cret-${++signatures}`;
   const methods = thisRun(elsewhere ? [] : artifacts, addressOf);
   const api = await serve(t, (request, response) => {
+    if (api.intercept?.(request, response)) return;
     if (request.url.startsWith('/twirp/')) twirp(request, response, methods);
     else otherRun(request, response, elsewhere ? artifacts : [], addressOf);
   });
