@@ -1,5 +1,6 @@
 // Seeded inputs for the benchmark. They are made once and kept in the work directory.
 import { execFileSync } from 'node:child_process';
+import { createCipheriv } from 'node:crypto';
 import {
   closeSync,
   existsSync,
@@ -128,6 +129,20 @@ export function hugeFile(mebibytes) {
     writeSync(fd, gzipSync(END));
     closeSync(fd);
     tally.add('huge.txt', size, crc);
+  });
+}
+
+/** Four files of noise in one gzip member. */
+export function incompressible(megabytes) {
+  return cached(`noise-${megabytes}.tar.gz`, (path, tally) => {
+    const noise = createCipheriv('aes-128-ctr', Buffer.alloc(16), Buffer.alloc(16));
+    const size = Math.ceil((megabytes * 1e6) / 4 / 512) * 512;
+    const records = [0, 1, 2, 3].flatMap((index) => {
+      const content = noise.update(Buffer.alloc(size));
+      tally.add(`noise-${index}.bin`, size, crc32(content));
+      return [header({ name: `noise-${index}.bin`, format: 'gnu', size: base256(size, 12) }), content];
+    });
+    writeFileSync(path, gzipSync(Buffer.concat([...records, END]), { level: 1 }));
   });
 }
 

@@ -13,6 +13,15 @@ const PEERS = {
   'modern-tar': async (file, out) =>
     pipeline(createReadStream(file), createGunzip(), (await import('modern-tar/fs')).unpackTar(out)),
 
+  /** As actions/download-artifact does: unzipped if it is a zip, and with its digest checked. */
+  async 'download-artifact'(name, path) {
+    const { default: client } = await import('@actions/artifact');
+    const { artifacts } = await client.listArtifacts({ latest: true });
+    const { id, digest } = artifacts.find((artifact) => artifact.name === name);
+    const { digestMismatch } = await client.downloadArtifact(id, { path, expectedHash: digest });
+    process.exit(digestMismatch ? 1 : 0);
+  },
+
   async gunzip(file) {
     let bytes = 0;
     const gunzip = createGunzip({ chunkSize: MiB }).on('data', (chunk) => {
