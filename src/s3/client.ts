@@ -3,6 +3,7 @@ import { Agent as HttpsAgent } from 'node:https';
 import { S3Client } from '@aws-sdk/client-s3';
 import { watchfulAgent } from './agent.ts';
 import type { S3Fault } from './faults.ts';
+import { paysAsRequester } from './requester-pays.ts';
 
 // Any region will do for a first request: S3 answers with the bucket's own.
 const FALLBACK_REGION = 'us-east-1';
@@ -29,7 +30,16 @@ function createClient(): S3Client {
     requestHandler: { httpAgent: watchfulAgent(HttpAgent), httpsAgent: watchfulAgent(HttpsAgent), socketTimeout: 0 },
   });
   routeByBucket(client);
+  if (paysAsRequester()) acceptCharges(client);
   return client;
+}
+
+/** The SDK has this only as a field of each command. */
+function acceptCharges(client: S3Client): void {
+  client.middlewareStack.add(
+    (next) => (args) => next({ ...args, input: { ...args.input, RequestPayer: 'requester' } }),
+    { step: 'initialize', name: 'acceptCharges' },
+  );
 }
 
 /**

@@ -1,6 +1,7 @@
 // What an error from the SDK means: whether it is transient, and what to tell the user.
 import { UntarError } from '../report/errors.ts';
 import { printable, quote } from '../report/text.ts';
+import { paysAsRequester, REQUESTER_PAYS } from './requester-pays.ts';
 
 /** The fields of an SDK error that we read. */
 export interface S3Fault extends Error {
@@ -28,6 +29,7 @@ const THROTTLED = /^SlowDown$|Throttl/;
 const TRANSIENT = /^(InternalError|RequestTimeout|TimeoutError|IncompleteBody|BadDigest)$/;
 // Sending the request again is no use, but a new run starts its own upload and gets its own token.
 const MENDED_BY_A_NEW_RUN = ['NoSuchUpload', 'ExpiredToken'];
+const NOT_FOUND = ['NoSuchKey', 'NotFound', 'NoSuchVersion'];
 const BAD_CREDENTIALS = /^(InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken|TokenRefreshRequired)$/;
 
 /** The SDK's error behind one of ours, or the error itself. */
@@ -58,14 +60,16 @@ export function isTransient(error: unknown): boolean {
   const status = statusOf(error) ?? 0;
   // The SDK sets this on any error whose Date header is off, but only these can have been caused by the clock.
   if ($metadata?.clockSkewCorrected && (status === 400 || status === 403)) return true;
-  return status === 408 || status === 409 || (status >= 500 && status !== 501);
+  // S3 begins a slow answer with 200 before it knows the outcome. An error with that status is one that broke off.
+  return status === 200 || status === 408 || status === 409 || (status >= 500 && status !== 501);
 }
 
 export function s3Error(subject: Subject, cause: unknown, attempts = 1): UntarError {
   const tries = attempts > 1 ? ` (tried ${attempts} times)` : '';
   const message = `cannot ${verbOf(subject.action)} ${placeOf(subject)}: ${explain(subject, cause)}${tries}`;
   const transient = isTransient(cause) || MENDED_BY_A_NEW_RUN.includes(faultOf(cause).name ?? '');
-  return new UntarError(subject.code, message, { cause, transient });
+  const notFound = subject.code === 'source-failed' && NOT_FOUND.includes(faultOf(cause).name ?? '');
+  return new UntarError(subject.code, message, { cause, transient, notFound });
 }
 
 export function placeOf({ bucket, key = '' }: Subject): string {
@@ -103,7 +107,12 @@ function explain({ action }: Subject, error: unknown): string {
   }
   if (status !== 403) return said;
   const hint = action.startsWith('s3:Get') ? '. Without s3:ListBucket, a missing object gets this answer too' : '';
-  return `access denied (${said}). This needs ${action}${hint}`;
+  // S3 names the policy that denied a request, but says nothing of who pays.
+  const mayWantPayment = !paysAsRequester() && !/not authorized|policy/i.test(message);
+  const payer = mayWantPayment
+    ? `. If the bucket is requester-pays, set ${REQUESTER_PAYS}=true to accept the charges`
+    : '';
+  return `access denied (${said}). This needs ${action}${hint}${payer}`;
 }
 
 function detailOf(name: string, message: string, code: string | undefined, status: number | undefined): string {

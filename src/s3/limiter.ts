@@ -4,7 +4,7 @@
 // test/s3/limiter.test.js simulates what the constants are chosen for.
 import { isOverload } from './faults.ts';
 
-/** Requests in flight at the start, all of which may be refused. Every two successes allow one more. */
+/** Requests in flight at the start. All may be refused at once, so they are few until S3 has shown that it has room. */
 const FIRST_IN_FLIGHT = 16;
 /** S3 refuses a few requests at any rate. Up to this share, that is not taken for a limit. */
 const TOLERATED_SHARE = 0.02;
@@ -84,7 +84,7 @@ export class Limiter {
   }
 
   #admit(): void {
-    const maxInFlight = Math.min(FIRST_IN_FLIGHT + this.successes / 2, this.#maxInFlight);
+    const maxInFlight = Math.min(FIRST_IN_FLIGHT + this.successes ** 2 / 200, this.#maxInFlight);
     while (!this.#timer && this.#inFlight < maxInFlight && this.#waiting.length > 0) {
       const now = performance.now();
       if (now < this.#nextStartAt) {
@@ -108,7 +108,8 @@ export class Limiter {
     const growth = ((now - this.#limit.at) / 1000) ** 3 / 10;
     // The one more lets slow runs catch up with fast ones.
     const perSecond = (this.#limit.perSecond + 1) * (HEADROOM + growth);
-    return Math.min((1000 / perSecond) * 2 ** this.#refusedInARow, MAX_GAP_MS);
+    // Refusals in a row brake at once, since the last second's successes are slow to show them.
+    return Math.min((1000 / perSecond) * 4 ** this.#refusedInARow, MAX_GAP_MS);
   }
 }
 

@@ -28,7 +28,10 @@ export interface RequestOptions extends RetryOptions, Pick<Subject, 'code'> {
   stop?: AbortSignal | undefined;
 }
 
-export interface Operation extends Subject, RequestOptions {}
+export interface Operation extends Subject, RequestOptions {
+  /** Picks the transient failures that sending this request again cannot mend. */
+  isFinal?: (error: unknown) => boolean;
+}
 
 export type Command<Input extends ServiceInputTypes, Output extends ServiceOutputTypes> = $Command<
   Input,
@@ -80,7 +83,8 @@ export async function waitOrGiveUp(
   if (signal?.aborted) throw abortError(signal);
   if (error instanceof UntarError) throw error;
   if (isTransient(error)) onRetry?.(s3Error(operation, error).message);
-  if (!isTransient(error) || failures >= maxAttempts(error)) throw s3Error(operation, error, attempt);
+  if (!isTransient(error) || operation.isFinal?.(error) || failures >= maxAttempts(error))
+    throw s3Error(operation, error, attempt);
   await backOff(attempt, BACKOFF, signal);
 }
 

@@ -3,7 +3,8 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeEach, expect, test } from 'vitest';
-import { file, symlink, tarball, useS3 } from './harness.js';
+import { start } from '../support/command.js';
+import { DENIED, file, manyFiles, symlink, tarball, useS3 } from './harness.js';
 
 const s3 = useS3();
 const cli = join(import.meta.dirname, '../../dist/cli.js');
@@ -55,6 +56,32 @@ test('says how to give credentials when there are none', async () => {
   const { status, stderr } = await unpack({ AWS_ACCESS_KEY_ID: undefined, AWS_SECRET_ACCESS_KEY: undefined });
   expect(status).toBe(1);
   expect(stderr).toMatch(/no AWS credentials.*AWS_ACCESS_KEY_ID/);
+});
+
+test('names a requester-pays bucket, and uses it once the charges are accepted', async () => {
+  s3.proxy.fault = ({ headers }) => (headers['x-amz-request-payer'] === 'requester' ? undefined : DENIED);
+  expect((await unpack()).stderr).toContain('SAFE_UNTAR_S3_REQUESTER_PAYS=true');
+  s3.proxy.requests = [];
+  const args = [s3.url('in/site.tgz'), '-C', s3.url('out'), '--strip-components=1', '--concurrency=1', '--prune'];
+  expect((await run(args, { SAFE_UNTAR_S3_REQUESTER_PAYS: 'true' })).status).toBe(0);
+  expect(await s3.tree()).toEqual(tree);
+  expect(s3.proxy.requests.filter(({ status }) => status === 403)).toEqual([]);
+});
+
+test("refuses an access point's ARN by name", async () => {
+  const arn = 's3://arn:aws:s3:us-east-1:123456789012:accesspoint/uploads';
+  for (const args of [[`${arn}/site.tgz`], [s3.url('in/site.tgz'), '-C', `${arn}/out/`]]) {
+    expect(await run(args)).toMatchObject({ status: 2, stderr: expect.stringMatching(/access point.*alias/) });
+  }
+});
+
+test.skipIf(process.platform === 'win32')('outlasts a lack of file descriptors', async () => {
+  await s3.put('many.tar', await tarball(manyFiles(400)));
+  s3.proxy.fault = () => ({ delay: 150 });
+  const args = [s3.url('many.tar'), '-C', s3.url('out'), '--concurrency=1100'];
+  const limited = ['-c', 'ulimit -n 64 && exec "$@"', 'sh', process.execPath, cli, ...args];
+  expect(await start('/bin/sh', limited, { env: { HOME: home, ...s3.env } })).toMatchObject({ status: 0 });
+  expect(await s3.keys('out/')).toHaveLength(400);
 });
 
 test('refuses a stall timeout that is not a number', async () => {

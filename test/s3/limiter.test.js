@@ -50,7 +50,7 @@ test.each([
   [1, 70, 'slidingWindow', 25],
 ])('%i runs use most of %i writes a second, and few are refused (%s, %i ms)', async (runs, limit, kind, latencyMs) => {
   const admits = { tokenBucket, slidingWindow }[kind](limit);
-  const { perSecond, refusedShare } = await simulate({ runs, writes: runs > 1 ? 500 : limit * 30, admits, latencyMs });
+  const { perSecond, refusedShare } = await simulate({ runs, writes: (limit * 20) / runs, admits, latencyMs });
   expect(perSecond).toBeGreaterThan(0.8 * limit);
   expect(refusedShare).toBeLessThan(0.1);
 });

@@ -1,8 +1,11 @@
 import type { StorageClass } from '@aws-sdk/client-s3';
 import mime from 'mime';
 import type { Entry } from '../../entry/entry.ts';
+import { HEADER_FIELDS, METADATA_PREFIX } from '../../options/header-rule.ts';
 import type { S3Address } from '../../options/location.ts';
 import type { Settings } from '../../options/options.ts';
+import { entryError } from '../../report/errors.ts';
+import { formatNumber } from '../../report/text.ts';
 import { encryptionOf, taggingOf } from '../../s3/object.ts';
 
 /** What an object is made with, whether by one request, in parts or as a copy. */
@@ -10,6 +13,9 @@ export interface ObjectHeaders {
   Bucket: string;
   Key: string;
   ContentType: string;
+  ContentEncoding?: string;
+  ContentDisposition?: string;
+  ContentLanguage?: string;
   Metadata: Record<string, string>;
   CacheControl: string | undefined;
   StorageClass: StorageClass | undefined;
@@ -20,23 +26,56 @@ export interface ObjectHeaders {
 
 export type FileFacts = Pick<Entry, 'size' | 'mode' | 'mtime'>;
 
+// S3 takes 2 KB of metadata, and the rest is kept for our own.
+const MAX_METADATA_BYTES = 1800;
+
 const TYPES_THAT_MIME_LACKS: Record<string, string> = {
   tgz: 'application/gzip',
   zst: 'application/zstd',
   parquet: 'application/vnd.apache.parquet',
 };
 
-export function headersOf({ bucket, key }: S3Address, { mode, mtime }: FileFacts, settings: Settings): ObjectHeaders {
+/** `path` is the entry's final path, with which the key ends. */
+export function headersOf(
+  { bucket, key }: S3Address,
+  path: string,
+  { mode, mtime }: FileFacts,
+  settings: Settings,
+): ObjectHeaders {
+  const { fields, metadata } = fromRules(path, settings);
   return {
     Bucket: bucket,
     Key: key,
     ContentType: contentTypeOf(key),
-    Metadata: { 'file-permissions': (mode & 0o777).toString(8).padStart(4, '0'), 'file-mtime': `${mtime.getTime()}` },
     CacheControl: settings.cacheControl,
+    ...fields,
+    Metadata: {
+      ...metadata,
+      'file-permissions': (mode & 0o777).toString(8).padStart(4, '0'),
+      'file-mtime': `${mtime.getTime()}`,
+    },
     StorageClass: settings.storageClass,
     ...encryptionOf(settings),
     Tagging: taggingOf(settings),
   };
+}
+
+export function checkMetadataSize(path: string, settings: Settings): void {
+  const bytes = Object.entries(fromRules(path, settings).metadata).flat().join('').length;
+  if (bytes <= MAX_METADATA_BYTES) return;
+  const problem = `gets ${formatNumber(bytes)} bytes of metadata from headers, and S3 has room for ${formatNumber(MAX_METADATA_BYTES)}`;
+  throw entryError('limit-exceeded', path, problem);
+}
+
+function fromRules(path: string, { headers = [] }: Settings) {
+  const fields: Partial<Record<(typeof HEADER_FIELDS)[keyof typeof HEADER_FIELDS], string>> = {};
+  const metadata: Record<string, string> = {};
+  for (const { glob, name, value } of headers) {
+    if (!glob.covers(path)) continue;
+    if (name.startsWith(METADATA_PREFIX)) metadata[name.slice(METADATA_PREFIX.length)] = value;
+    else fields[HEADER_FIELDS[name as keyof typeof HEADER_FIELDS]] = value;
+  }
+  return { fields, metadata };
 }
 
 function contentTypeOf(key: string): string {

@@ -16,6 +16,7 @@ import type { BucketClient } from './bucket-client.ts';
 import { diverged, type OpenUpload } from './checkpoint.ts';
 import type { ObjectHeaders } from './headers.ts';
 import { copySource, type IfNoneMatch } from './objects.ts';
+import { WRITE_MARK } from './ownership.ts';
 
 const MIB = 1024 * 1024;
 const MAX_PARTS = 10_000;
@@ -47,6 +48,11 @@ export function partsOf(size: number, partSize: number): Part[] {
     const start = index * partSize;
     return { index, start, length: Math.min(partSize, size - start) };
   });
+}
+
+/** After a conflict with another write to its key, an upload can never be completed, as CompleteMultipartUpload's page says. */
+export function needsNewUpload(error: unknown): boolean {
+  return statusOf(error) === 409 && faultOf(error).name !== 'OperationAborted';
 }
 
 /** One multipart upload. It is listed in `open`, under its write's sequence number, for as long as S3 holds it open. */
@@ -97,6 +103,11 @@ export class Multipart {
     return Boolean(this.#state.parts[index]);
   }
 
+  /** Of all parts so far. Empty if the store takes none. */
+  get checksums(): string {
+    return this.#state.parts.map((part) => part.split(' ')[1]).join('');
+  }
+
   async upload({ index }: Part, body: Buffer): Promise<void> {
     this.#record(index, await this.#send(index, body));
   }
@@ -119,7 +130,7 @@ export class Multipart {
     });
     const command = new CompleteMultipartUploadCommand({ ...this.#address(), MultipartUpload: { Parts }, IfNoneMatch });
     try {
-      await s3Send(this.#operation(), command);
+      await s3Send({ ...this.#operation(), isFinal: needsNewUpload }, command);
     } catch (error) {
       // If the answer to an attempt that worked was lost, the next one finds the upload gone.
       if (faultOf(error).name !== 'NoSuchUpload' || !(await this.#isInPlace())) throw error;
@@ -132,6 +143,7 @@ export class Multipart {
     if (!this.#open.has(this.#state.call)) return;
     await abortUpload(this.#state);
     this.#open.delete(this.#state.call);
+    this.#state.id = '';
   }
 
   /**
@@ -153,9 +165,12 @@ export class Multipart {
 
   async #isInPlace(): Promise<boolean> {
     const { parts, key } = this.#state;
+    const object = await this.#client.head(key);
+    if (object?.metadata?.[WRITE_MARK]) return object.metadata[WRITE_MARK] === this.#headers.Metadata[WRITE_MARK];
+    // An upload from an older release's checkpoint has no mark. Unless KMS encrypts it, its ETag can be worked out.
     const digests = Buffer.concat(parts.map((part) => Buffer.from(part.slice(0, 32), 'hex')));
     const etag = `${createHash('md5').update(digests).digest('hex')}-${parts.length}`;
-    return (await this.#client.head(key))?.etag === etag;
+    return object?.etag === etag;
   }
 
   async #send(index: number, Body: Buffer) {

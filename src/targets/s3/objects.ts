@@ -19,8 +19,9 @@ export function copyObject(
     IfNoneMatch,
     CopySource: copySource(client.bucket, from),
     MetadataDirective: 'REPLACE',
-    // Left to copy the source's tags, S3 would ask for s3:GetObjectTagging too.
-    TaggingDirective: headers.Tagging === undefined ? undefined : 'REPLACE',
+    // A scanner may have tagged or annotated the source, and copying those takes further permissions.
+    TaggingDirective: 'REPLACE',
+    AnnotationDirective: 'EXCLUDE',
   });
   return s3Send(client.operation(writeAction(headers, 's3:GetObject'), headers.Key), command);
 }

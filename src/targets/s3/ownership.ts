@@ -6,7 +6,7 @@ import type { BucketClient } from './bucket-client.ts';
 import type { ObjectHeaders } from './headers.ts';
 import type { IfNoneMatch } from './objects.ts';
 
-const MARK = 'untar-write';
+export const WRITE_MARK = 'untar-write';
 
 /** One write that makes an object. */
 export interface Write {
@@ -38,9 +38,12 @@ export class Ownership {
     this.#isResumed = isResumed;
   }
 
-  mark({ sequence, headers, replaces }: Write): void {
-    if (this.#overwrite !== 'always' || (this.#isResumed && replaces))
-      headers.Metadata[MARK] = `${this.#run}/${sequence}`;
+  mark(write: Write): void {
+    if (this.#overwrite !== 'always' || (this.#isResumed && write.replaces)) this.markAlways(write);
+  }
+
+  markAlways({ sequence, headers }: Write): void {
+    headers.Metadata[WRITE_MARK] = `${this.#run}/${sequence}`;
   }
 
   isLost(key: string): boolean {
@@ -100,7 +103,7 @@ export class Ownership {
   }
 
   #sequenceOf(object: ObjectFacts | undefined): number | undefined {
-    const [run, sequence] = object?.metadata?.[MARK]?.split('/') ?? [];
+    const [run, sequence] = object?.metadata?.[WRITE_MARK]?.split('/') ?? [];
     return run === this.#run ? Number(sequence) : undefined;
   }
 }

@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { crc32 } from 'node:zlib';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
-import { hasTarballEnding } from '../../options/location.ts';
+import { HEADER_FIELDS, METADATA_PREFIX } from '../../options/header-rule.ts';
 import { s3Client } from '../../s3/client.ts';
 import { writeAction } from '../../s3/object.ts';
 import { s3Request } from '../../s3/request.ts';
@@ -23,7 +23,7 @@ interface Pattern {
 }
 
 const PER_OBJECT =
-  /^(authorization|amz-sdk-.*|if-none-match|x-amz-(date|security-token|content-sha256|checksum-.*|meta-.*|storage-class))$/;
+  /^(authorization|amz-sdk-.*|cache-control|content-.*|if-none-match|x-amz-(date|security-token|content-sha256|checksum-.*|meta-.*|storage-class))$/;
 
 /**
  * PutObject at three fifths of the CPU time, which is what limits an archive of small files. The SDK makes the first
@@ -40,8 +40,7 @@ export class SmallUploads {
 
   put(headers: ObjectHeaders, body: Buffer, condition: IfNoneMatch): Promise<void> {
     return s3Request(this.#client.operation(writeAction(headers), headers.Key), async (abortSignal) => {
-      // The Lambda marks objects that could trigger it, and does so in the SDK's middleware.
-      const pattern = hasTarballEnding(headers.Key) ? undefined : this.#pattern;
+      const pattern = this.#pattern;
       if (pattern && (await send(pattern, requestOf(pattern, headers, body, condition), abortSignal))) return;
       let sent: Request | undefined;
       const command = new PutObjectCommand({ ...headers, Body: body, IfNoneMatch: condition });
@@ -63,7 +62,9 @@ async function patternOf(sent: Request, key: string): Promise<Pattern | undefine
   const signingRegion = /^AWS4-HMAC-SHA256 .*\/([^/]+)\/s3\/aws4_request,/.exec(sent.headers.authorization ?? '')?.[1];
   const encoded = encodeKey(key);
   if (!signingRegion || !sent.path.endsWith(encoded)) return undefined;
-  const headers = Object.fromEntries(Object.entries(sent.headers).filter(([name]) => !PER_OBJECT.test(name)));
+  const headers = Object.fromEntries(
+    Object.entries(sent.headers).filter(([name]) => !PER_OBJECT.test(name.toLowerCase())),
+  );
   return {
     request: { ...sent, path: sent.path.slice(0, -encoded.length), headers, body: undefined },
     signer: await s3Client().config.signer(),
@@ -79,9 +80,9 @@ function requestOf(
   condition: IfNoneMatch,
 ): Request {
   const headers: Request['headers'] = { ...request.headers };
-  headers['content-type'] = object.ContentType;
+  for (const [name, field] of Object.entries(HEADER_FIELDS)) if (object[field]) headers[name] = object[field];
   headers['content-length'] = `${body.length}`;
-  for (const [name, value] of Object.entries(object.Metadata)) headers[`x-amz-meta-${name}`] = value;
+  for (const [name, value] of Object.entries(object.Metadata)) headers[METADATA_PREFIX + name] = value;
   if (object.StorageClass) headers['x-amz-storage-class'] = object.StorageClass;
   if (condition) headers['if-none-match'] = condition;
   if (hasChecksum) {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { PathTree } from '../../check/path-tree.ts';
 import type { CheckedEntry, SafePath } from '../../check/security.ts';
-import { parseS3, type S3Address } from '../../options/location.ts';
+import { parseS3 } from '../../options/location.ts';
 import type { Settings } from '../../options/options.ts';
 import { abortError, entryError, messageOf, UntarError, withCode } from '../../report/errors.ts';
 import { count, formatBytes, formatNumber, quote } from '../../report/text.ts';
@@ -12,9 +12,10 @@ import { BucketClient } from './bucket-client.ts';
 import { type Checkpoint, type OpenUpload, Progress, writesDone } from './checkpoint.ts';
 import { ColdStorage } from './cold-storage.ts';
 import { Existing } from './existing.ts';
-import { type FileFacts, headersOf } from './headers.ts';
+import { checkMetadataSize, type FileFacts, headersOf } from './headers.ts';
 import { Ownership, type Write } from './ownership.ts';
 import { checkGivesFiles, deleteKeys, liesUnder, staleKeys } from './prune.ts';
+import { fileRereader } from './reread.ts';
 import { Uploader } from './uploader.ts';
 
 export { type Checkpoint, progressed, writesDone } from './checkpoint.ts';
@@ -32,8 +33,6 @@ export interface S3Target extends Target {
 }
 
 export interface S3TargetOptions extends TargetOptions, RetryOptions {
-  /** Further metadata for the object at this address. */
-  metadata?: ((address: S3Address) => Record<string, string> | undefined) | undefined;
   /** Key prefixes that `prune` must leave. Asked just before it begins, so that the answer is fresh. */
   protectedPrefixes?: (() => Promise<string[]>) | undefined;
   resume?: Checkpoint | undefined;
@@ -73,6 +72,7 @@ class PrefixTarget implements S3Target {
   readonly #paused = new UntarError('aborted', 'stopped: paused, to be continued', { transient: true });
   readonly #onAbort = () => this.#client.stop(abortError(this.#options.signal));
   #isOpen = false;
+  #files = 0;
   #pruned: number;
 
   constructor(destination: string, settings: Settings, options: S3TargetOptions) {
@@ -132,6 +132,7 @@ class PrefixTarget implements S3Target {
       const problem = `would overwrite ${quote(`s3://${this.#bucket}/${key}`)}, the run's own source, status or manifest`;
       throw entryError('path-conflict', path, `${problem}. Choose another destination, or exclude it`);
     }
+    checkMetadataSize(path, this.#settings);
     if (linkTarget !== undefined) this.#cold.sawLink(size);
   }
 
@@ -154,8 +155,9 @@ class PrefixTarget implements S3Target {
 
   file(entry: CheckedEntry, replaces: boolean): void | Promise<void> {
     const isHeldBack = this.#cold.holdsBack(entry.path, entry);
+    const reread = fileRereader(this, this.#options, entry, this.#files++);
     return this.#start(`file ${entry.size} ${entry.path}`, (sequence) =>
-      this.#uploader.file(this.#describe(sequence, entry.path, entry, replaces, isHeldBack), entry),
+      this.#uploader.file(this.#describe(sequence, entry.path, entry, replaces, isHeldBack), entry, reread),
     );
   }
 
@@ -227,7 +229,7 @@ class PrefixTarget implements S3Target {
 
   #describe(sequence: number, path: string, file: FileFacts, replaces: boolean, isHeldBack: boolean): Write {
     const address = { bucket: this.#bucket, key: this.#prefix + path };
-    const headers = headersOf(address, file, this.#settings);
+    const headers = headersOf(address, path, file, this.#settings);
     Object.assign(headers.Metadata, this.#options.metadata?.(address));
     if (isHeldBack) headers.StorageClass = undefined;
     const write = { sequence, path, size: file.size, headers, replaces: replaces || this.#removed.has(path) };

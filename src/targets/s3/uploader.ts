@@ -4,11 +4,14 @@ import { faultOf } from '../../s3/faults.ts';
 import { Body } from './body.ts';
 import type { BucketClient } from './bucket-client.ts';
 import type { OpenUpload, Progress } from './checkpoint.ts';
-import { copyPartSize, Multipart, type Part, partsOf, uploadPartSize } from './multipart.ts';
+import { copyPartSize, Multipart, needsNewUpload, type Part, partsOf, uploadPartSize } from './multipart.ts';
 import { copyObject, deleteObject } from './objects.ts';
 import type { Ownership, Write } from './ownership.ts';
+import { archiveChanged, type RereadFile } from './reread.ts';
 import { SmallUploads } from './small-uploads.ts';
 import { type PendingWrite, WriteQueue } from './write-queue.ts';
+
+const MAX_UPLOADS_PER_WRITE = 3;
 
 interface UploaderOptions {
   client: BucketClient;
@@ -38,9 +41,9 @@ export class Uploader {
     this.#small = new SmallUploads(options.client);
   }
 
-  async file(write: Write, entry: Entry): Promise<void> {
+  async file(write: Write, entry: Entry, reread: RereadFile | undefined): Promise<void> {
     const parts = partsOf(write.size, uploadPartSize(write.size));
-    if (parts.length > 1) return this.#largeFile(write, new Body(entry), parts);
+    if (parts.length > 1) return this.#largeFile(write, new Body(entry), parts, reread);
 
     this.#freeBuffers = [];
     const release = await this.#client.reserve(write.size);
@@ -82,8 +85,8 @@ export class Uploader {
     return this.#queue.drain();
   }
 
-  async #largeFile(write: Write, body: Body, parts: Part[]): Promise<void> {
-    const upload = new Multipart(this.#client, write.headers, write.sequence, this.#options.uploads);
+  async #largeFile(write: Write, body: Body, parts: Part[], reread: RereadFile | undefined): Promise<void> {
+    const upload = this.#multipart(write);
     const pending = this.#queue.enter(write.headers.Key);
     const begun = pending.ready.then(() => upload.begin(parts.length));
     const requests = [this.#watch(begun.then(() => upload.sweep(this.#options.isAlone)))];
@@ -101,7 +104,7 @@ export class Uploader {
     const isRead = this.#watch(fed);
     this.#launch(write.sequence, pending, undefined, async () => {
       await isRead;
-      await this.#complete(write, upload, requests);
+      await this.#complete(write, upload, requests, reread && (() => this.#uploadAgain(upload, parts, reread)));
     });
     await fed;
   }
@@ -122,18 +125,57 @@ export class Uploader {
     return { content, release };
   }
 
-  async #largeCopy(write: Write, from: string, parts: Part[]): Promise<void> {
-    const upload = new Multipart(this.#client, write.headers, write.sequence, this.#options.uploads);
+  /** A part at a time, outside the budget: writes that wait for this one may hold all of that. */
+  async #uploadAgain(upload: Multipart, parts: Part[], reread: RereadFile): Promise<void> {
+    const { checksums } = upload;
     await upload.begin(parts.length);
-    const copies = parts.filter((part) => !upload.has(part)).map((part) => this.#watch(upload.copy(part, from)));
-    await this.#complete(write, upload, [...copies, upload.sweep(this.#options.isAlone)]);
+    await reread(async (entry) => {
+      const body = new Body(entry);
+      const buffer = Buffer.allocUnsafeSlow(uploadPartSize(entry.size));
+      for (const part of parts) {
+        const content = buffer.subarray(0, part.length);
+        await body.read(part.start, content);
+        await upload.upload(part, content);
+      }
+    });
+    if (upload.checksums !== checksums) throw archiveChanged();
   }
 
-  async #complete(write: Write, upload: Multipart, requests: Promise<void>[]): Promise<void> {
+  async #largeCopy(write: Write, from: string, parts: Part[]): Promise<void> {
+    const upload = this.#multipart(write);
+    const copyParts = async () => {
+      await upload.begin(parts.length);
+      const copies = parts.filter((part) => !upload.has(part)).map((part) => this.#watch(upload.copy(part, from)));
+      await Promise.all([...copies, upload.sweep(this.#options.isAlone)]);
+    };
+    await this.#complete(write, upload, [copyParts()], copyParts);
+  }
+
+  #multipart(write: Write): Multipart {
+    // If the answer to its completion is lost, the mark shows whether the object is this one.
+    this.#options.ownership.markAlways(write);
+    return new Multipart(this.#client, write.headers, write.sequence, this.#options.uploads);
+  }
+
+  /** `startOver` begins a new upload and sends every part. Without it, the need for one is a transient failure. */
+  async #complete(
+    write: Write,
+    upload: Multipart,
+    requests: Promise<void>[],
+    startOver: (() => Promise<void>) | undefined,
+  ): Promise<void> {
     await Promise.all(requests);
-    if (this.#client.stopped) throw this.#client.stopped;
-    await this.#options.ownership.claim(write, (condition) => upload.complete(condition));
-    await upload.close();
+    for (let uploads = 1; ; uploads++) {
+      if (this.#client.stopped) throw this.#client.stopped;
+      try {
+        await this.#options.ownership.claim(write, (condition) => upload.complete(condition));
+        return await upload.close();
+      } catch (error) {
+        if (!needsNewUpload(error) || !startOver || uploads === MAX_UPLOADS_PER_WRITE) throw error;
+      }
+      await upload.close();
+      await startOver();
+    }
   }
 
   #launch(sequence: number, pending: PendingWrite, release: (() => void) | undefined, work: () => Promise<void>): void {

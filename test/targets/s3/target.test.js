@@ -32,7 +32,11 @@ describe('objects', () => {
     const types = ['text/html', 'application/octet-stream', 'image/vnd.microsoft.icon', 'video/mp4'];
     expect(heads.map((head) => head.ContentType)).toEqual(types);
     expect(heads.map((head) => head.Metadata)).toEqual(
-      ['0644', '0755', '0644', '0644'].map((mode) => ({ 'file-permissions': mode, 'file-mtime': `${+MTIME}` })),
+      ['0644', '0755', '0644', '0644'].map((mode, index) => ({
+        'file-permissions': mode,
+        'file-mtime': `${+MTIME}`,
+        ...(files[index].content === large && { 'untar-write': expect.any(String) }),
+      })),
     );
   });
 

@@ -1,1 +1,0 @@
-export { BucketClient as Traffic } from './bucket-client.ts';
