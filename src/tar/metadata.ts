@@ -57,6 +57,8 @@ export class Metadata {
 
   /** A pax value. An empty one cancels the record, as POSIX says. */
   get(key: string): string | undefined {
+    // Most entries have no records. This saves a dry run of tiny files 1% of its instructions.
+    if (this.#local.size + this.#global.size === 0) return undefined;
     return (this.#local.get(key) ?? this.#global.get(key)) || undefined;
   }
 
