@@ -36,10 +36,12 @@ function codeOf(error) {
 }
 
 /** Resolves to what became of a case, or rejects with a finding. */
-export async function attempt({ bytes, sizes, options }) {
-  const whole = await readAll(bytes, options).catch(codeOf);
-  const chunked = await readAll(inPieces(bytes, sizes), options).catch(codeOf);
+export async function attempt({ bytes, name, sizes, options }) {
+  const source = name ? new File([bytes], name) : bytes;
+  const whole = await readAll(source, options).catch(codeOf);
+  // A stream of pieces has no name.
+  const chunked = name ? whole : await readAll(inPieces(bytes, sizes), options).catch(codeOf);
   if (whole !== chunked && !(whole.code && chunked.code)) throw new Error('the result depends on the chunking');
-  const { code = 'accepted' } = await extract({ source: bytes, ...DRY_RUN, ...options }).catch(codeOf);
+  const { code = 'accepted' } = await extract({ source, ...DRY_RUN, ...options }).catch(codeOf);
   return code;
 }

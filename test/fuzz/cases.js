@@ -1,6 +1,6 @@
 // Makes one mutated archive from a number, so that a finding can be named by that number.
 import { execFileSync } from 'node:child_process';
-import { gzipSync } from 'node:zlib';
+import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { seeded } from '../support/random.js';
 import {
   base256,
@@ -71,8 +71,12 @@ const COMPRESSED = [
   ['zstd'],
   ['xz', '-0'],
   ['xz', '-0', '--check=sha256', '--block-size=4096'],
+  ['xz', '--x86', '--lzma2=preset=0'],
+  ['xz', '--delta=dist=4', '--arm64', '--lzma2=preset=0'],
   ['bzip2', '-1'],
 ].map(([tool, ...flags]) => execFileSync(tool, ['-c', ...flags], { input: SEED }));
+
+const BROTLI = brotliCompressSync(SEED);
 
 const NUMBERS = [0, 1, 511, 512, 513, 2 ** 22 + 1, 2 ** 31, 2 ** 33 - 1];
 const FIELDS = [
@@ -128,6 +132,9 @@ export function makeCase(number) {
     if (isHeader) seal(block);
   };
 
+  // Only its name tells a brotli stream.
+  if (random(50) === 0)
+    return { name: 'a.tar.br', options, bytes: mutateBytes(Buffer.from(BROTLI)), tarSize: SEED.length };
   if (random(8) === 0) {
     const bytes = mutateBytes(Buffer.concat(random(3) ? [pick(COMPRESSED)] : [pick(COMPRESSED), pick(COMPRESSED)]));
     return { sizes, options, bytes, tarSize: 2 * SEED.length };
