@@ -1,4 +1,5 @@
 // What a run's page shows: the log, the annotations, the summary and the outputs.
+import { rmSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { BUILD, symlink, tgz } from './support/archives.js';
 import { newJob } from './support/runner.js';
@@ -36,6 +37,16 @@ describe('the summary', () => {
     const { code, warnings } = await job.run({ archive: 'build.tgz' }, { GITHUB_STEP_SUMMARY: job.path('no/such') });
     expect([code, warnings]).toEqual([0, [expect.stringContaining('summary')]]);
   });
+});
+
+test("a wait for another run's lock is logged once", async (t) => {
+  const other = 'out/.safe-untar-00000000-1-0-00000000';
+  const job = newJob(t, { 'build.tgz': BUILD, [`${other}/new`]: '', [`${other}.lock`]: '' });
+  const step = job.start({ archive: 'build.tgz', destination: 'out' });
+  await expect.poll(step.printed, { timeout: 100_000 }).toContain('waiting for another run');
+  rmSync(job.path(`${other}.lock`));
+  const { code, log } = await step.result;
+  expect([code, log.match(/waiting for another run/g).length]).toEqual([0, 1]);
 });
 
 test('names never act as commands, HTML or Markdown', async (t) => {
