@@ -8,7 +8,26 @@ export interface S3Address {
   key: string;
 }
 
-const TARBALL = /\.(tar|tgz|taz|tbz2?|tb2|txz|tzst)(\.(gz|gzip|bz2|xz|zst|zstd)){0,2}$/i;
+/**
+ * The endings of a tarball's name: one of `tar`, then up to two of `compression`. Those under `kept` stay in `{name}`
+ * (but for brotli's), which must not change for an archive that has been unpacked before. Some name formats
+ * that are not read: such an archive must fail, and not be passed over.
+ */
+export const ENDINGS = {
+  tar: { dropped: words('tar tgz taz tbz tbz2 tb2 txz tzst'), kept: words('tbr tzstd tz2 tlz tlz4 tlzma tzo') },
+  compression: {
+    dropped: words('gz gzip bz2 xz zst zstd'),
+    kept: words('br bz bzip2 bz3 lz lzip lz4 lzma lzo lzop lrz sz z zip 7z'),
+  },
+};
+
+const anyOf = ({ dropped, kept }: typeof ENDINGS.tar) => `\\.(${[...dropped, ...kept].join('|')})`;
+const TARBALL = new RegExp(`${anyOf(ENDINGS.tar)}(${anyOf(ENDINGS.compression)}){0,2}$`, 'i');
+const DROPPED = new Set([...ENDINGS.tar.dropped, ...ENDINGS.compression.dropped]);
+
+function words(list: string): string[] {
+  return list.split(' ');
+}
 
 export function isS3(location: string): boolean {
   return /^s3:\/\//i.test(location);
@@ -20,6 +39,10 @@ export function isUrl(location: string): boolean {
 
 export function parseS3(location: string): S3Address {
   const [, bucket, key = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/is.exec(location) ?? [];
+  if (/^s3:\/\/arn:/i.test(location)) {
+    const remedy = 'Use its alias (NAME-...-s3alias) as the bucket';
+    throw invalidOption(`${quote(location)} names an access point by its ARN, which is not supported. ${remedy}`);
+  }
   if (!bucket) throw invalidOption(`${quote(location)} is not of the form s3://bucket/key`);
   return { bucket, key };
 }
@@ -27,4 +50,12 @@ export function parseS3(location: string): S3Address {
 /** Whether a name ends as tarballs do. It only picks files out of a listing: content is told by its bytes. */
 export function hasTarballEnding(name: string): boolean {
   return TARBALL.test(name);
+}
+
+/** An archive's name without its endings, unless nothing else would be left. */
+export function withoutEndings(name: string): string {
+  // A bare `.br` is as often Brazil's, as in `example.com.br.tgz`.
+  const parts = name.replace(/\.(tar\.|t)br$/i, '').split('.');
+  while (parts.length > 1 && DROPPED.has((parts.at(-1) as string).toLowerCase())) parts.pop();
+  return parts.join('.') || name;
 }

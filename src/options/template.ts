@@ -3,7 +3,7 @@ import { parse } from 'node:path';
 import { parentOf } from '../entry/paths.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';
 import { nearest, quote } from '../report/text.ts';
-import { isS3, parseS3, type S3Address } from './location.ts';
+import { isS3, parseS3, type S3Address, withoutEndings } from './location.ts';
 
 /** What a template is filled in from. */
 interface Names {
@@ -14,7 +14,6 @@ interface Names {
 
 const VARIABLES = ['name', 'bucket', 'key', 'dir', 'artifact'];
 const VARIABLE = /\{(\w+)\}/g;
-const ENDINGS = /(\.(tar|tgz|taz|tbz2?|tb2|txz|tzst|gz|gzip|bz2|xz|zst|zstd))+$/i;
 
 /** Checks a place to write to, which may be a template. */
 export function parseLocation(location: string): string {
@@ -36,7 +35,7 @@ export function parseLocation(location: string): string {
 export function fillTemplate(template: string, source: Names): string {
   const { bucket, key } = source.object ?? {};
   const values: Record<string, string | undefined> = {
-    name: source.fileName.replace(ENDINGS, '') || source.fileName,
+    name: withoutEndings(source.fileName),
     bucket,
     key,
     dir: key && parentOf(key),
