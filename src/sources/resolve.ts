@@ -10,7 +10,7 @@ import { standardInput } from './stream.ts';
 import { FIRST_OF_SEVERAL, urlSource, withoutSecrets } from './url.ts';
 
 // A scheme, half a scheme, `user:password@`, or a query.
-const LIKE_AN_ADDRESS = /\w\w:\/\/|^\s*(https?|s3):|^[^\\/]+:[^\\/]*@|\?[\w-]+=/i;
+const LIKE_AN_ADDRESS = /\w\w:\/\/|^\s*(https?|s3):|^[^\\/][^\\/:]*:[^\\/]*@|\?[\w-]+=/i;
 
 interface UrlOptions {
   /** The Authorization header for URLs. */
@@ -47,7 +47,7 @@ async function resolveOne(spec: string, options: UrlOptions): Promise<ByteSource
     const problem = kind
       ? 'the directory holds no file named like a tarball (.tar, .tgz, .tar.zst ...)'
       : 'no file matches';
-    return [failingSource(spec, new UntarError('source-failed', problem))];
+    return [failingSource(spec, new UntarError('source-failed', problem, { notFound: true }))];
   } catch (error) {
     return [failingSource(spec, systemError(error, 'source-failed', 'cannot list it'))];
   }
@@ -59,13 +59,25 @@ function tarballsIn(directory: string): string[] {
       // macOS leaves a `._a.tgz` beside `a.tgz` on other systems' disks.
       .filter((name) => hasTarballEnding(name) && !name.startsWith('._'))
       .map((name) => join(directory, name))
-      .filter((path) => kindOf(path) !== 'directory')
+      .filter((path) => !isDirectory(path))
   );
 }
 
 async function matches(pattern: string): Promise<string[]> {
-  const { glob } = await import('tinyglobby');
-  return glob(pattern.replaceAll(sep, '/'), { absolute: isAbsolute(pattern), expandDirectories: false });
+  const { escapePath, glob } = await import('tinyglobby');
+  const parts = pattern.replaceAll(sep, '/').split('/');
+  // Leading directories that exist stand for themselves, whatever signs their names hold, as in `Files (x86)`.
+  let literal = 0;
+  while (literal < parts.length - 1 && isDirectory(`${parts.slice(0, literal + 1).join('/')}/`)) literal++;
+  // Elsewhere parentheses are a group only after one of `?*+@!`, or around a `|`.
+  const escaped = parts.map((part, index) =>
+    index < literal ? escapePath(part) : part.replace(/(?<![?*+@!\\])\(([^()|\\]*)\)/g, '[(]$1[)]'),
+  );
+  return glob(escaped.join('/'), { absolute: isAbsolute(pattern), expandDirectories: false });
+}
+
+function isDirectory(path: string): boolean {
+  return kindOf(path) === 'directory';
 }
 
 /** Stands in for archives that were not found, so that the report has the failure and the others still run. */
