@@ -5,6 +5,8 @@ import { has } from './test/support/tools.js';
 const NEEDS = {
   'test/codecs/zstd.test.js': ['zstd', 'pzstd'],
   'test/codecs/xz.test.js': ['xz'],
+  'test/codecs/xz-filters.test.js': ['xz'],
+  'test/codecs/threads.test.js': ['xz', 'bzip2'],
   'test/codecs/bzip2.test.js': ['bzip2'],
   'test/fuzz/fuzz.test.js': ['zstd', 'xz', 'bzip2'],
 };

@@ -1,23 +1,9 @@
-// @ts-expect-error The package has no types for its block decoder.
-import untypedDecoder from 'unbzip2-stream/lib/bzip2.js';
-import { messageOf, UntarError } from '../report/errors.ts';
-import type { Warn } from '../report/report.ts';
+import { UntarError } from '../report/errors.ts';
 import type { ChunkReader } from '../stream/chunks.ts';
-import { cutShort, damaged, skipTrailer } from './codec.ts';
-import { memberFollows, readExactly } from './members.ts';
-import { Output } from './output.ts';
-
-/** Gives the next `count` bits. `null` skips to a byte boundary. */
-type Bits = (count: number | null) => number;
-
-// The package's stream wrapper has no backpressure and gathers output in arrays of numbers, so it is left out.
-// These calls are synchronous and keep nothing between blocks, so any number of streams can share them.
-const blockDecoder = untypedDecoder as {
-  /** Returns the level, 1 to 9. */
-  header(bits: Bits): number;
-  /** Decodes one block and returns the stream's CRC so far, or checks that CRC at the stream's end and returns null. */
-  decompress(bits: Bits, write: (byte: number) => void, work: Int32Array, size: number, crc: number): number | null;
-};
+import { damaged, type EntryPoint, readExactly, stateOf } from './codec.ts';
+import { memberFollows, skipTrailer } from './members.ts';
+import type { Decoder, Output } from './output.ts';
+import { isWorthAThread, type RunStep, startSteps } from './threads.ts';
 
 const HEADER_BYTES = 4;
 const BLOCK_MAGIC = Buffer.from('314159265359', 'hex');
@@ -29,81 +15,81 @@ const SIGNATURES = [...'123456789'].flatMap((level) =>
 const SYMBOLS_PER_LEVEL = 100_000;
 const MAX_BITS_PER_SYMBOL = 20;
 const MAX_TABLE_BYTES = 64 * 1024;
+const MIN_OFFERED_BYTES = 16 * 1024;
+const STATE_BYTES = 7;
 
-const work = new Int32Array(9 * SYMBOLS_PER_LEVEL);
+/** Where decoding stands between two blocks, which need not be between two bytes. */
+interface Place {
+  level: number;
+  firstBit: number;
+  /** Of the stream so far. */
+  crc: number;
+}
 
-export async function* decode(input: ChunkReader, warn: Warn): AsyncGenerator<Buffer> {
-  const output = new Output();
-  do yield* decodeStream(input, output);
-  while (await memberFollows(input, SIGNATURES, 'bzip2'));
+export const decode: Decoder = async (input, output, { warn, from }) => {
+  const blocks = new Blocks(input, startSteps('bzip2', output.signal, await isWorthAThread(input)));
+  let place = from?.state && resume(input, from);
+  do {
+    // A stream's start needs no state.
+    if (!place) output.markEntryPoint();
+    place ??= { level: (await readExactly(input, HEADER_BYTES, 'bzip2')).readUInt8(3) - 0x30, firstBit: 0, crc: 0 };
+    while (place) {
+      if (output.isAtStop(Math.sign(place.firstBit))) return;
+      markEntryPoint(output, place, await input.peek(2));
+      place = await blocks.decodeNext(place, output);
+    }
+    if (output.isAtStop()) return;
+  } while (await memberFollows(input, SIGNATURES, 'bzip2'));
   await skipTrailer(input, 'bzip2', warn);
-  yield* output.end();
+};
+
+function markEntryPoint(output: Output, { level, firstBit, crc }: Place, next: Buffer): void {
+  const blockFollows = next.length === 2 && ((next.readUInt16BE() >> (8 - firstBit)) & 0xff) === BLOCK_MAGIC[0];
+  if (!blockFollows) return;
+  const state = Buffer.of(level, firstBit, next.readUInt8(), 0, 0, 0, 0);
+  state.writeInt32LE(crc | 0, 3);
+  output.markEntryPoint(state, Math.sign(firstBit));
 }
 
-async function* decodeStream(input: ChunkReader, output: Output): AsyncGenerator<Buffer> {
-  const header = new BitReader(await readExactly(input, HEADER_BYTES, 'bzip2'), 0, HEADER_BYTES);
-  const symbols = withErrorCode(() => blockDecoder.header(header.read)) * SYMBOLS_PER_LEVEL;
-  // A block does not declare its length and the decoder cannot wait, so the longest possible one must be at hand.
-  const longestBlock = (symbols * MAX_BITS_PER_SYMBOL) / 8 + MAX_TABLE_BYTES;
-  const write = (byte: number) => output.writeByte(byte);
-  let firstBit = 0;
-  for (let crc: number | null = 0; crc !== null; ) {
-    const bytes = await readAtLeast(input, longestBlock);
-    const bits = new BitReader(bytes, firstBit, longestBlock);
-    const crcSoFar: number = crc;
-    crc = withErrorCode(() => blockDecoder.decompress(bits.read, write, work, symbols, crcSoFar));
-    input.unread(bytes.subarray(bits.position >> 3));
-    firstBit = bits.position & 7;
-    yield* output.drain();
+function resume(input: ChunkReader, point: EntryPoint): Place {
+  const state = stateOf(point, STATE_BYTES, 'bzip2');
+  const firstBit = state.readUInt8(1) & 7;
+  if (firstBit > 0) input.unread(Buffer.of(state.readUInt8(2)));
+  return { level: state.readUInt8(0), firstBit, crc: state.readInt32LE(3) };
+}
+
+class Blocks {
+  readonly #input: ChunkReader;
+  readonly #run: RunStep<'bzip2'>;
+  #offer = Number.POSITIVE_INFINITY;
+
+  constructor(input: ChunkReader, run: RunStep<'bzip2'>) {
+    this.#input = input;
+    this.#run = run;
   }
-}
 
-/** Fewer only at the end of the input. Gathering twice the length lets many small blocks share one copy. */
-async function readAtLeast(input: ChunkReader, length: number): Promise<Buffer> {
-  const chunk = await input.next();
-  if (!chunk) throw cutShort('bzip2');
-  if (chunk.length >= length) return chunk;
-  input.unread(chunk);
-  return input.read(2 * length);
-}
-
-function withErrorCode<T>(call: () => T): T {
-  try {
-    return call();
-  } catch (error) {
-    if (error instanceof UntarError) throw error;
-    const message = messageOf(error);
-    if (message.includes('obsolete')) {
-      throw new UntarError('unsupported', 'the bzip2 stream has a randomised block, as written before bzip2 0.9.5');
+  /** Returns nothing at the end of the stream. */
+  async decodeNext(place: Place, output: Output): Promise<Place | undefined> {
+    const { level, firstBit } = place;
+    if (level < 1 || level > 9) throw damaged('bzip2', 'its header is invalid');
+    const maxSymbols = level * SYMBOLS_PER_LEVEL;
+    // A block does not declare its length, and the decoder cannot wait for more. To copy the longest possible block
+    // each time would make tiny ones slow, so it is offered a few times the last, and the longest only if that fails.
+    const longest = (maxSymbols * MAX_BITS_PER_SYMBOL) / 8 + MAX_TABLE_BYTES;
+    const offer = Math.min(this.#offer, longest);
+    const bytes = await this.#input.peek(offer);
+    const block = await this.#run({ bytes, firstBit, maxSymbols, crc: place.crc }).catch((error) => {
+      if (!(error instanceof UntarError) || error.code !== 'truncated' || bytes.length < offer) throw error;
+      if (offer === longest) throw damaged('bzip2', 'a block is too long');
+    });
+    if (!block) {
+      this.#offer = longest;
+      return this.decodeNext(place, output);
     }
-    throw damaged('bzip2', message.includes('crc32') ? 'a checksum does not match' : 'invalid data', error);
+    const used = block.endBit >> 3;
+    await this.#input.read(used);
+    this.#offer = Math.max(4 * used, MIN_OFFERED_BYTES);
+    await output.write(block.bytes);
+    return block.crc === null ? undefined : { level, firstBit: block.endBit & 7, crc: block.crc };
   }
-}
-
-class BitReader {
-  position: number;
-  readonly #bytes: Buffer;
-  readonly #end: number;
-  readonly #inputEnds: boolean;
-
-  /** `bytes` is shorter than `limit` only if the input ends there. */
-  constructor(bytes: Buffer, position: number, limit: number) {
-    this.position = position;
-    this.#bytes = bytes;
-    this.#end = Math.min(bytes.length, limit) * 8;
-    this.#inputEnds = bytes.length < limit;
-  }
-
-  readonly read: Bits = (count) => {
-    const wanted = count ?? -this.position & 7;
-    let position = this.position;
-    const end = position + wanted;
-    if (end > this.#end) throw this.#inputEnds ? cutShort('bzip2') : damaged('bzip2', 'a block is too long');
-    let value = 0;
-    for (; position < end; position++) {
-      value = (value << 1) | (((this.#bytes[position >> 3] as number) >> (~position & 7)) & 1);
-    }
-    this.position = end;
-    return value;
-  };
 }

@@ -3,27 +3,33 @@ import type { Warn } from '../report/report.ts';
 import { ChunkReader, type Chunks } from '../stream/chunks.ts';
 import { pace } from '../stream/pace.ts';
 import { BLOCK } from '../tar/header-block.ts';
-import type { Decoder } from './codec.ts';
+import { type DecodeOptions, damaged } from './codec.ts';
 import * as gzip from './gzip.ts';
 import { type Compression, identify } from './identify.ts';
+import { type Decoder, Output } from './output.ts';
 import { releasing } from './release.ts';
 
 const DECODERS: Record<Compression, () => Promise<{ decode: Decoder }>> = {
-  gzip: async () => gzip,
+  gzip: async () => ({
+    async decode(input, output, options) {
+      // Takes gzip.ts as a generator or as a Decoder.
+      const decode = gzip.decode as (...args: unknown[]) => Chunks | Promise<void>;
+      if (decode.length === 3) return decode(input, output, options) as Promise<void>;
+      for await (const chunk of decode(input, options.warn) as Chunks) await output.write(chunk);
+    },
+  }),
   zstd: () => import('./zstd.ts'),
-  xz: () => import('./xz.ts'),
+  xz: () => import('./xz/xz.ts'),
   bzip2: () => import('./bzip2.ts'),
+  brotli: () => import('./brotli.ts'),
 };
 
 const MAX_LAYERS = 2;
 
-export interface DecompressOptions {
+/** `onEntryPoint` is told of the outermost layer's points. */
+export interface DecompressOptions extends Omit<DecodeOptions, 'from' | 'to'> {
   /** The archive's name, whose ending is all that tells brotli. */
   fileName: string;
-  /** In bytes; 0 for no limit. */
-  maxWindow: number;
-  warn: Warn;
-  signal: AbortSignal;
   /** Told how many bytes have come out of a layer so far, the stored one included. It may throw. */
   onExpanded(total: number): void;
   /** Whether each piece of a body is used or copied before the next is asked for, so that it need not stay valid. */
@@ -32,6 +38,8 @@ export interface DecompressOptions {
 
 export interface TarStream {
   input: ChunkReader;
+  /** The layers around the tar, outermost first. */
+  compressions: Compression[];
   /** Whether a compressed stream around the tar vouches that nothing is missing. */
   isVouchedFor(): boolean;
 }
@@ -39,17 +47,17 @@ export interface TarStream {
 /** Decodes every layer of compression around a tar. The decoders are let go when `options.signal` fires. */
 export async function decompress(stored: Chunks, options: DecompressOptions): Promise<TarStream> {
   let input = layer(stored, options);
-  let outer: Compression | undefined;
+  const compressions: Compression[] = [];
   // Bytes that a decoder ignores may be a member with a damaged signature, and the rest of the tar in it.
   let ignoredBytes = false;
-  const isVouchedFor = () => outer !== undefined && !ignoredBytes;
+  const isVouchedFor = () => compressions.length > 0 && !ignoredBytes;
   const warn: Warn = (warning) => {
     ignoredBytes = true;
     options.warn(warning);
   };
   let lastLayer: number | undefined;
   for (let layers = 0; ; layers++) {
-    const content = identify(await input.peek(BLOCK), outer);
+    const content = identify(await input.peek(BLOCK), options.fileName, compressions);
     if (content === 'tar') {
       lastLayer = layers - 1;
       break;
@@ -57,12 +65,22 @@ export async function decompress(stored: Chunks, options: DecompressOptions): Pr
     if (layers === MAX_LAYERS) {
       throw new UntarError('limit-exceeded', `it has more than the fixed limit of ${MAX_LAYERS} layers of compression`);
     }
-    const { decode } = await DECODERS[content]();
-    const decoded = decode(input, warn);
+    const onEntryPoint = layers === 0 ? options.onEntryPoint : undefined;
+    const decoded = decode(content, input, { ...options, warn, onEntryPoint });
     input = layer(options.lendsBodies ? releasing(decoded, () => lastLayer === layers) : decoded, options);
-    outer = content;
+    compressions.push(content);
   }
-  return { input, isVouchedFor };
+  return { input, compressions, isVouchedFor };
+}
+
+/** Decodes one layer, or the part of it between two entry points. The caller closes `input`. */
+export async function* decode(compression: Compression, input: ChunkReader, options: DecodeOptions): Chunks {
+  const decoder = (await DECODERS[compression]()).decode;
+  const output = new Output(input, options);
+  yield* output.read(decoder(input, output, options));
+  if (options.to && output.offset !== options.to.decodedOffset) {
+    throw damaged(compression, 'an entry point does not belong to it');
+  }
 }
 
 function layer(chunks: Chunks, options: DecompressOptions): ChunkReader {

@@ -3,7 +3,7 @@ import { UntarError } from '../report/errors.ts';
 import { isAllZeros } from '../stream/chunks.ts';
 import { BLOCK, checksumKind, FIELD } from '../tar/header-block.ts';
 
-export type Compression = 'gzip' | 'zstd' | 'xz' | 'bzip2';
+export type Compression = 'gzip' | 'zstd' | 'xz' | 'bzip2' | 'brotli';
 
 // All patterns are matched against the first bytes in hexadecimal.
 const COMPRESSIONS: [Compression, RegExp][] = [
@@ -14,13 +14,22 @@ const COMPRESSIONS: [Compression, RegExp][] = [
   ['bzip2', /^425a683[1-9]/],
 ];
 
-const OTHER_COMPRESSIONS: [string, RegExp][] = [
-  ['compress (.Z)', /^1f9d/],
-  ['lz4', /^(04224d18|02214c18)/],
-  ['lzip', /^4c5a4950/],
-  ['lzop', /^894c5a4f/],
-  ['lzma', /^5d0000/],
+/** Formats that are not read: the name, the first bytes, the file's ending and the command that decodes it. */
+const OTHER_COMPRESSIONS: [string, RegExp | undefined, RegExp, string][] = [
+  ['compress (.Z)', /^1f9d/, /\.(tar\.|ta)z$/i, 'gzip -dc'],
+  ['lz4', /^(04224d18|02214c18)/, /\.t?lz4$/i, 'lz4 -dc'],
+  ['lzip', /^4c5a4950/, /\.(lz|lzip)$/i, 'lzip -dc'],
+  ['lzop', /^894c5a4f/, /\.(lzop?|tzo)$/i, 'lzop -dc'],
+  ['lzma', /^5d0000/, /\.(t?lzma|tlz)$/i, 'xz -dc --format=lzma'],
+  ['lrzip', /^4c525a49/, /\.lrz$/i, 'lrzcat'],
+  ['bzip3', /^425a337631/, /\.bz3$/i, 'bzip3 -dc'],
+  ['snappy', /^ff060000734e6150/, /\.sz$/i, 'snzip -dc'],
+  ['zip', undefined, /\.tar(\.\w+)?\.zip$/i, 'unzip -p'],
+  ['7z', undefined, /\.tar(\.\w+)?\.7z$/i, '7z x -so'],
 ];
+
+const BROTLI_ENDING = /\.t?br(\.(gz|zst|xz|bz2))?$/i;
+const UNKNOWN = 'data of an unknown kind';
 
 const OTHER_FILES: [string, RegExp][] = [
   ['a zip file', /^504b(0304|0506|0708)/],
@@ -33,8 +42,11 @@ const OTHER_FILES: [string, RegExp][] = [
   ['an executable', /^(7f454c46|4d5a|cffaedfe)/],
 ];
 
-/** What a stream holds, going by its first block. Throws if it is nothing that can be read. */
-export function identify(head: Buffer, outer: Compression | undefined): Compression | 'tar' {
+/**
+ * What a stream holds, going by its first block, and by the file's name where the bytes say nothing. `outer` is the
+ * compression around it, outermost first. Throws if it is nothing that can be read.
+ */
+export function identify(head: Buffer, fileName: string, outer: Compression[]): Compression | 'tar' {
   // A header comes first, because a tar's first name may begin like any magic number.
   if (head.length === BLOCK && (checksumKind(head) || isAllZeros(head))) return 'tar';
   const hex = head.toString('hex', 0, 8);
@@ -42,21 +54,37 @@ export function identify(head: Buffer, outer: Compression | undefined): Compress
 
   const compression = find(COMPRESSIONS);
   if (compression) return compression;
-  const other = find(OTHER_COMPRESSIONS);
-  if (other) {
-    throw new UntarError('unsupported', `it is compressed with ${other}; only gzip, zstd, xz and bzip2 are read`);
-  }
+  const other = OTHER_COMPRESSIONS.find(([, magic]) => magic?.test(hex));
+  if (other) throw notRead(other, fileName, outer);
   const known = find(OTHER_FILES);
+  const kind = known ?? describe(head);
+  // Brotli has no signature, and may begin with the two letters of a Windows executable.
+  const mayBeBrotli = (kind === UNKNOWN || hex.startsWith('4d5a')) && !hasUstarMagic(head) && !outer.includes('brotli');
+  if (mayBeBrotli && BROTLI_ENDING.test(fileName)) return 'brotli';
   if (!known && resemblesHeader(head)) return 'tar';
-  const subject = outer ? `what is inside its ${outer} compression` : 'it';
-  throw new UntarError('not-an-archive', `not a tar archive: ${subject} is ${known ?? describe(head)}`);
+  const named = OTHER_COMPRESSIONS.find(([, , ending]) => ending.test(fileName));
+  if (named && outer.length === 0 && [UNKNOWN, `a ${named[0]} file`].includes(kind)) throw notRead(named, fileName, []);
+
+  const subject = outer.length > 0 ? `what is inside its ${outer.at(-1)} compression` : 'it';
+  const hint = kind === UNKNOWN && outer.length === 0 ? ' (brotli is read only from a name that ends in .br)' : '';
+  throw new UntarError('not-an-archive', `not a tar archive: ${subject} is ${kind}${hint}`);
+}
+
+function notRead([format, , , command]: (typeof OTHER_COMPRESSIONS)[number], fileName: string, outer: Compression[]) {
+  const [first, ...rest] = [...outer.map((compression) => `${compression} -dc`), command];
+  // The line may be pasted into a shell, and whoever uploads an archive chooses its name.
+  const file = /^\w[\w.+-]{0,200}$/.test(fileName) && fileName.includes('.') ? fileName : 'FILE';
+  const pipe = [`${first} ${file}`, ...rest, 'safe-untar -'].join(' | ');
+  return new UntarError('unsupported', `it is compressed with ${format}, which is not read. Use a pipe: ${pipe}`);
+}
+
+function hasUstarMagic(head: Buffer): boolean {
+  return head.toString('latin1').startsWith('ustar', FIELD.magic) && head.includes(0);
 }
 
 /** A damaged or cut first header, which the reader will name as such. */
 function resemblesHeader(head: Buffer): boolean {
-  const text = head.toString('latin1');
-  if (text.startsWith('ustar', FIELD.magic) && text.includes('\0')) return true;
-  return head.length < BLOCK && /^[^\0]+\0+$/.test(text.slice(0, FIELD.mode));
+  return hasUstarMagic(head) || (head.length < BLOCK && /^[^\0]+\0+$/.test(head.toString('latin1', 0, FIELD.mode)));
 }
 
 function describe(head: Buffer): string {
@@ -68,5 +96,5 @@ function describe(head: Buffer): string {
   if (/^(\{\s*["}]|\[\s*[{"\]])/.test(text)) return 'JSON text, perhaps an error reply';
   // The block may end inside a character.
   const isText = !head.includes(0) && [0, 1, 2, 3].some((cut) => isUtf8(head.subarray(0, BLOCK - cut)));
-  return isText ? 'plain text' : 'data of an unknown kind';
+  return isText ? 'plain text' : UNKNOWN;
 }

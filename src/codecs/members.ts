@@ -1,15 +1,8 @@
-import { UntarError } from '../report/errors.ts';
-import { formatBytes } from '../report/text.ts';
-import type { ChunkReader } from '../stream/chunks.ts';
+// What lies between and after the members of a stream: gzip's members, zstd's frames, and the streams of xz and bzip2.
+import { type ChunkReader, isAllZeros } from '../stream/chunks.ts';
 import { cutShort, damaged } from './codec.ts';
 
 const SEARCHED_BYTES = 4096;
-
-export async function readExactly(input: ChunkReader, length: number, format: string): Promise<Buffer> {
-  const bytes = await input.read(length);
-  if (bytes.length < length) throw cutShort(format);
-  return bytes;
-}
 
 /**
  * Whether a member, told by one of `signatures` (all of one length), starts here. A member that is cut or damaged
@@ -34,10 +27,15 @@ export async function memberFollows(input: ChunkReader, signatures: Buffer[], fo
   return false;
 }
 
-export function windowTooLarge(format: string, window: number, limit: number, remedy: string): UntarError {
-  return new UntarError(
-    'limit-exceeded',
-    `the ${format} stream needs a decoder window of ${formatBytes(window)}, ` +
-      `above the fixed limit of ${formatBytes(limit)}: compress it with ${remedy}`,
-  );
+/** Returns how many there were. */
+export async function skipZeros(input: ChunkReader): Promise<number> {
+  const start = input.position;
+  for (let chunk = await input.next(); chunk; chunk = await input.next()) {
+    if (isAllZeros(chunk)) continue;
+    input.unread(chunk.subarray(chunk.findIndex(Boolean)));
+    break;
+  }
+  return input.position - start;
 }
+
+export { skipTrailer } from './codec.ts';

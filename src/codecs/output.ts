@@ -1,47 +1,117 @@
-import { setImmediate } from 'node:timers/promises';
+import { setMaxListeners } from 'node:events';
+import { abortError } from '../report/errors.ts';
+import type { ChunkReader } from '../stream/chunks.ts';
+import { pace } from '../stream/pace.ts';
+import { type DecodeOptions, MiB } from './codec.ts';
 
-const CHUNK_BYTES = 1024 * 1024;
-const TURN_MS = 10;
+/**
+ * Decodes every member of one compression format to `output`, and reads `input` to its end, or to `options.to`.
+ * Throws `truncated`, `corrupt`, `unsupported` or `limit-exceeded`, and lets the input's own errors through.
+ */
+export type Decoder = (input: ChunkReader, output: Output, options: DecodeOptions) => Promise<void>;
 
-/** Gathers what a synchronous decoder produces into fresh chunks of one size. */
+export const READ_AHEAD = 4 * MiB;
+/** What a piece counts for at least, since a tiny one may hold on to a whole buffer. */
+const MIN_COST = 64 * 1024;
+
+/** The queue between a decoder and its reader, which lets the decoder run a bounded way ahead. */
 export class Output {
-  readonly #ready: Buffer[] = [];
-  #chunk = Buffer.allocUnsafe(CHUNK_BYTES);
-  #length = 0;
-  #turnStarted = performance.now();
+  /** How many decoded bytes may wait for the reader. */
+  readAhead = READ_AHEAD;
+  /** The decoded offset of the next byte to be written. */
+  offset: number;
+  /** Fires once the reader has stopped, for whatever reason. */
+  readonly signal: AbortSignal;
 
-  writeByte(byte: number): void {
-    this.#chunk[this.#length++] = byte;
-    if (this.#length === CHUNK_BYTES) this.#startChunk();
+  readonly #input: ChunkReader;
+  readonly #options: DecodeOptions;
+  readonly #stop = new AbortController();
+  readonly #queue: { piece: Buffer | Promise<Buffer>; cost: number }[] = [];
+  readonly #waiting: (() => void)[] = [];
+  #queuedCost = 0;
+  #lastPoint: number;
+
+  constructor(input: ChunkReader, options: DecodeOptions) {
+    this.#input = input;
+    this.#options = options;
+    this.offset = this.#lastPoint = options.from?.decodedOffset ?? 0;
+    this.signal = AbortSignal.any([options.signal, this.#stop.signal]);
+    // Each worker listens.
+    setMaxListeners(0, this.signal);
+    this.signal.addEventListener('abort', () => this.#wake(), { once: true });
   }
 
-  /** Copies `bytes`, so they may be a view of a decoder's memory. */
-  write(bytes: Buffer): void {
-    for (let start = 0; start < bytes.length; ) {
-      const copied = bytes.copy(this.#chunk, this.#length, start);
-      start += copied;
-      this.#length += copied;
-      if (this.#length === CHUNK_BYTES) this.#startChunk();
+  /** Hands `piece` over for good. Resolves when there is room for more. */
+  write(piece: Buffer): Promise<void> {
+    return this.writeLater(piece, piece.length);
+  }
+
+  /** The same for a piece that is still being decoded, and that moves the offset on by `size`. */
+  async writeLater(piece: Buffer | Promise<Buffer>, size: number): Promise<void> {
+    // The reader meets a failure in its turn, unless it stops sooner.
+    if (piece instanceof Promise) piece.catch(() => {});
+    const cost = Math.max(size, MIN_COST);
+    this.#queue.push({ piece, cost });
+    this.#queuedCost += cost;
+    this.offset += size;
+    this.#wake();
+    while (this.isFull) await this.#change();
+    await pace(this.signal);
+  }
+
+  get isFull(): boolean {
+    return this.#queuedCost >= this.readAhead;
+  }
+
+  /** Reports an entry point here. Its stored offset is the input's position, or `skip` bytes further. */
+  markEntryPoint(state?: Buffer, skip = 0): void {
+    if (this.offset === this.#lastPoint) return;
+    this.#lastPoint = this.offset;
+    this.#options.onEntryPoint?.({ storedOffset: this.#storedOffset + skip, decodedOffset: this.offset, state });
+  }
+
+  /** Whether decoding is to stop here. Ask wherever an entry point may lie. */
+  isAtStop(skip = 0): boolean {
+    const { to } = this.#options;
+    return to !== undefined && this.#storedOffset + skip >= to.storedOffset;
+  }
+
+  get #storedOffset(): number {
+    return (this.#options.from?.storedOffset ?? 0) + this.#input.position;
+  }
+
+  /** All that is written until `decoding` settles, and then its failure. */
+  async *read(decoding: Promise<void>): AsyncGenerator<Buffer> {
+    let isOver = false;
+    const finish = () => {
+      isOver = true;
+      this.#wake();
+    };
+    decoding.then(finish, finish);
+    try {
+      while (this.#queue.length > 0 || !isOver) {
+        const next = this.#queue.shift();
+        if (!next) {
+          await this.#change();
+          continue;
+        }
+        const piece = await next.piece;
+        this.#queuedCost -= next.cost;
+        this.#wake();
+        for (let start = 0; start < piece.length; start += MiB) yield piece.subarray(start, start + MiB);
+      }
+      await decoding;
+    } finally {
+      this.#stop.abort();
     }
   }
 
-  /** Hands over the full chunks. Awaiting buffered input never leaves the microtask queue, so this lets I/O run too. */
-  async *drain(): AsyncGenerator<Buffer> {
-    for (let chunk = this.#ready.shift(); chunk; chunk = this.#ready.shift()) yield chunk;
-    if (performance.now() - this.#turnStarted < TURN_MS) return;
-    await setImmediate();
-    this.#turnStarted = performance.now();
+  #change(): Promise<void> {
+    if (this.signal.aborted) throw abortError(this.signal);
+    return new Promise((resolve) => this.#waiting.push(resolve));
   }
 
-  /** Hands over all that is left. */
-  async *end(): AsyncGenerator<Buffer> {
-    yield* this.drain();
-    if (this.#length > 0) yield this.#chunk.subarray(0, this.#length);
-  }
-
-  #startChunk(): void {
-    this.#ready.push(this.#chunk);
-    this.#chunk = Buffer.allocUnsafe(CHUNK_BYTES);
-    this.#length = 0;
+  #wake(): void {
+    for (const resolve of this.#waiting.splice(0)) resolve();
   }
 }

@@ -2,7 +2,9 @@ import type { Chunks } from '../stream/chunks.ts';
 
 // The tar reader and the targets are never more than one chunk behind.
 const KEPT_BYTES = 1024 * 1024;
-// Tiny gzip members come in a whole buffer each. Those beyond this many are left to the collector.
+// Smaller buffers may be Node's shared pool.
+const MIN_FREED_BYTES = 256 * 1024;
+// Short members may come in a whole buffer each. Those beyond this many are left to the collector.
 const MAX_KEPT = 64;
 
 /** Node 20 has no `transfer`. */
@@ -10,7 +12,7 @@ type Memory = ArrayBufferLike & { transfer?(length: number): unknown };
 
 /**
  * Frees the memory of decoded chunks once the reader is well past them, for as long as `isAllowed`. Left to the
- * garbage collector, it costs large files a third of their time in collections and page faults.
+ * garbage collector, it adds a fifth to the processor time of large files, in collections and page faults.
  */
 export async function* releasing(chunks: Chunks, isAllowed: () => boolean): AsyncGenerator<Buffer> {
   /** A decoder fills one buffer after another, so none but the last of these is still written to. */
@@ -24,7 +26,8 @@ export async function* releasing(chunks: Chunks, isAllowed: () => boolean): Asyn
     }
     position += chunk.length;
     if (kept.at(-1)?.memory === chunk.buffer) kept.pop();
-    if (isAllowed() && kept.push({ memory: chunk.buffer, end: position }) > MAX_KEPT) kept.shift();
+    const isFreed = isAllowed() && chunk.buffer.byteLength >= MIN_FREED_BYTES;
+    if (isFreed && kept.push({ memory: chunk.buffer, end: position }) > MAX_KEPT) kept.shift();
     yield chunk;
   }
 }

@@ -1,98 +1,140 @@
-// The framing is that of RFC 8878, section 3.1.
+import { UntarError } from '../report/errors.ts';
+import { formatBytes } from '../report/text.ts';
+import { ChunkReader } from '../stream/chunks.ts';
+import { pace } from '../stream/pace.ts';
+import { cutShort, damaged, MiB, noMemory, readExactly, windowTooLarge } from './codec.ts';
+import { memberFollows, skipTrailer } from './members.ts';
+import type { Decoder, Output } from './output.ts';
+import { isWorthAThread, startSteps } from './threads.ts';
+import { CHUNK_BYTES, runZlib } from './zlib-stream.ts';
+import { type FrameHeader, readFrame, readHeader, take, withWindow } from './zstd-frame.ts';
 
-import type { Warn } from '../report/report.ts';
-import type { ChunkReader } from '../stream/chunks.ts';
-import { cutShort, damaged, skipTrailer } from './codec.ts';
-import { memberFollows, readExactly, windowTooLarge } from './members.ts';
-import { Output } from './output.ts';
-import { ZstdWasm } from './zstd-wasm.ts';
+// Not imported, since Node has zstd only from 22.15 on.
+const zlib = process.getBuiltinModule('node:zlib');
 
 const FRAME = Buffer.from('28b52ffd', 'hex');
 const SKIPPABLE_FRAMES = Array.from({ length: 16 }, (_, kind) => Buffer.of(0x50 + kind, 0x2a, 0x4d, 0x18));
 const SIGNATURES = [FRAME, ...SKIPPABLE_FRAMES];
 // pzstd announces each frame with a skippable one of four bytes.
 const PZSTD_ANNOUNCEMENT = Buffer.from('502a4d1804000000', 'hex');
+// From zstd_errors.h.
+const ERROR = { checksum: 22, dictionary: 32, memory: 64 };
 
-const MAX_WINDOW_LOG = 27;
-const MAX_WINDOW = 2 ** MAX_WINDOW_LOG;
-const MIN_WINDOW_LOG = 10;
-const WINDOW_OFFSET = 5;
+/** A build of libzstd. */
+interface Engine {
+  maxWindow: number;
+  /** `frame` is one whole frame. `onChunk` sees each chunk before it is written, and may throw. */
+  decode(frame: ChunkReader, onChunk: (chunk: Buffer) => void, header: FrameHeader): Promise<void>;
+}
 
-export async function* decode(input: ChunkReader, warn: Warn): AsyncGenerator<Buffer> {
-  const wasm = await ZstdWasm.create();
-  const output = new Output();
+export const decode: Decoder = async (input, output, { maxWindow, warn }) => {
+  const engine = typeof zlib.createZstdDecompress === 'function' ? nodeEngine(output) : await wasmEngine(input, output);
   const fromPzstd = (await input.peek(PZSTD_ANNOUNCEMENT.length)).equals(PZSTD_ANNOUNCEMENT);
   let frameDue = true;
   let skippedLast = false;
-  while (await memberFollows(input, SIGNATURES, 'zstd')) {
+  while (!output.isAtStop() && (await memberFollows(input, SIGNATURES, 'zstd'))) {
     skippedLast = !(await input.peek(FRAME.length)).equals(FRAME);
     if (skippedLast) {
-      const header = await skipFrame(input);
+      const header = await readExactly(input, 8, 'zstd');
+      for await (const _ of take(input, header.readUInt32LE(4)));
       frameDue ||= fromPzstd && header.equals(PZSTD_ANNOUNCEMENT);
     } else {
-      yield* decodeFrame(input, wasm, output);
+      output.markEntryPoint();
+      await decodeFrame(input, engine, maxWindow || Number.POSITIVE_INFINITY);
       frameDue = false;
     }
-    yield* output.drain();
+    await pace(output.signal);
   }
+  if (output.isAtStop()) return;
   await skipTrailer(input, 'zstd', (warning) => {
     // No checksum covers a skippable frame's length, and a wrong one lands in the middle of the next frame.
     if (skippedLast || frameDue) throw damaged('zstd', 'there is other data where a frame should start');
     warn(warning);
   });
   if (frameDue) throw cutShort('zstd');
-  yield* output.end();
-}
+};
 
-/** Returns the frame's header. */
-async function skipFrame(input: ChunkReader): Promise<Buffer> {
-  const header = await readExactly(input, 8, 'zstd');
-  for (let left = header.readUInt32LE(4); left > 0; ) {
-    const chunk = await input.next();
-    if (!chunk) throw cutShort('zstd');
-    input.unread(chunk.subarray(left));
-    left -= chunk.length;
-  }
-  return header;
-}
-
-async function* decodeFrame(input: ChunkReader, wasm: ZstdWasm, output: Output): AsyncGenerator<Buffer> {
-  const { header, window, contentSize } = await readHeader(input);
+async function decodeFrame(input: ChunkReader, engine: Engine, limit: number): Promise<void> {
+  const declared = await readHeader(input);
+  const needed = Math.min(declared.window, declared.contentSize ?? declared.window);
+  if (needed > limit && declared.contentSize !== undefined) throw windowTooLarge('zstd', needed, limit);
   // `zstd --long=31` on a pipe declares 2 GiB however little follows. No match reaches back past the frame's start,
-  // so a smaller window decodes it exactly for as long as the whole content fits.
-  const narrowed = window > MAX_WINDOW;
-  const tooLarge = () => windowTooLarge('zstd', window, MAX_WINDOW, `--long=${MAX_WINDOW_LOG} or less`);
-  if (narrowed && contentSize > MAX_WINDOW) throw tooLarge();
-  if (narrowed) header[WINDOW_OFFSET] = (MAX_WINDOW_LOG - MIN_WINDOW_LOG) << 3;
-  input.unread(header);
-
-  for (let total = 0; ; ) {
-    const chunk = await input.next();
-    // libzstd leaves the frame's last byte unread until it has given all the output, so none is pending here.
-    if (!chunk) throw cutShort('zstd');
-    const { consumed, produced, frameEnded } = wasm.step(chunk);
-    input.unread(chunk.subarray(consumed));
-    total += produced.length;
-    if (narrowed && total > MAX_WINDOW) throw tooLarge();
-    output.write(produced);
-    if (frameEnded) return;
-    yield* output.drain();
+  // so a smaller window decodes it exactly for as long as the whole content fits. Past that, the checksum shows it.
+  const header = withWindow(declared, Math.min(limit, engine.maxWindow));
+  let size = 0;
+  const hasOutgrownEngine = () => size > engine.maxWindow && needed > engine.maxWindow;
+  const onChunk = (chunk: Buffer) => {
+    size += chunk.length;
+    if (size > limit && needed > limit) throw windowTooLarge('zstd', needed, limit);
+    if (hasOutgrownEngine() && !header.hasChecksum) throw beyondEngine(needed, engine);
+  };
+  try {
+    await engine.decode(new ChunkReader(readFrame(input, header)), onChunk, header);
+  } catch (error) {
+    // The step that failed gave no output, and may be the one that went past the window.
+    size += MiB;
+    if (!(error instanceof UntarError) || error.code !== 'corrupt' || header === declared) throw error;
+    if (size > header.window && needed > limit) throw windowTooLarge('zstd', needed, limit);
+    throw hasOutgrownEngine() ? beyondEngine(needed, engine) : error;
   }
 }
 
-/** `header` is a copy. `contentSize` is 0 if the frame does not give it. */
-async function readHeader(input: ChunkReader): Promise<{ header: Buffer; window: number; contentSize: number }> {
-  const start = await readExactly(input, FRAME.length + 1, 'zstd');
-  const flags = start.readUInt8(FRAME.length);
-  const singleSegment = (flags & 0x20) !== 0;
-  const dictionaryBytes = [0, 1, 2, 4][flags & 3] as number;
-  const sizeBytes = [singleSegment ? 1 : 0, 2, 4, 8][flags >> 6] as number;
-  const rest = await readExactly(input, (singleSegment ? 0 : 1) + dictionaryBytes + sizeBytes, 'zstd');
-  const header = Buffer.concat([start, rest]);
+function nodeEngine(output: Output): Engine {
+  const windowLog = /64|s390x/.test(process.arch) ? 31 : 30;
+  const params = { [zlib.constants.ZSTD_d_windowLogMax]: windowLog };
+  const translate = (error: NodeJS.ErrnoException) => failure(error.errno);
+  return {
+    maxWindow: 2 ** windowLog,
+    async decode(frame, onChunk, { hasOneBlock }) {
+      if (!hasOneBlock) {
+        return runZlib(zlib.createZstdDecompress({ chunkSize: CHUNK_BYTES, params }), frame, output, {
+          onChunk,
+          failure: translate,
+        });
+      }
+      // A stream for each of many tiny frames takes six times as long.
+      const stored = await frame.read(MiB);
+      let bytes: Buffer;
+      try {
+        bytes = zlib.zstdDecompressSync(stored, { params });
+      } catch (error) {
+        throw translate(error as Error);
+      }
+      onChunk(bytes);
+      await output.write(bytes);
+    },
+  };
+}
 
-  const sizeField = rest.subarray(rest.length - sizeBytes);
-  const contentSize = sizeField.reduceRight((size, byte) => size * 256 + byte, 0) + (sizeBytes === 2 ? 256 : 0);
-  if (singleSegment) return { header, window: contentSize, contentSize };
-  const descriptor = header.readUInt8(WINDOW_OFFSET);
-  return { header, window: 2 ** (MIN_WINDOW_LOG + (descriptor >> 3)) * (1 + (descriptor & 7) / 8), contentSize };
+async function wasmEngine(input: ChunkReader, output: Output): Promise<Engine> {
+  const run = startSteps('zstd', output.signal, await isWorthAThread(input));
+  return {
+    // libzstd's default, which this build has no call to raise.
+    maxWindow: 128 * MiB,
+    async decode(frame, onChunk) {
+      // libzstd leaves the frame's last byte unread until it has given all the output.
+      for (let chunk = await frame.next(); chunk; chunk = await frame.next()) {
+        const { bytes, consumed, error } = await run({ bytes: chunk.subarray(0, MiB) });
+        if (error) throw failure(error);
+        frame.unread(chunk.subarray(consumed));
+        onChunk(bytes);
+        await output.write(bytes);
+      }
+    },
+  };
+}
+
+function beyondEngine(window: number, engine: Engine): UntarError {
+  const newer = window <= 2 ** 31 && engine.maxWindow < 2 ** 30 ? 'Node 22.15 or later, or ' : '';
+  return new UntarError(
+    'unsupported',
+    `the zstd stream needs a decoder window of ${formatBytes(window)}, and this Node keeps ` +
+      `${formatBytes(engine.maxWindow)} at most. Use ${newer}a pipe: zstd -dc --long=31 FILE | safe-untar -`,
+  );
+}
+
+function failure(code: number | undefined): UntarError {
+  if (code === ERROR.dictionary) return new UntarError('unsupported', 'the zstd stream needs an external dictionary');
+  if (code === ERROR.memory) return noMemory('zstd');
+  return damaged('zstd', code === ERROR.checksum ? 'its checksum does not match' : `invalid data (zstd error ${code})`);
 }

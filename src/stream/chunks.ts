@@ -1,11 +1,13 @@
 /**
  * The engine's one stream idiom. A chunk belongs to whoever receives it, who may keep it or change it. The exception
- * is decoded data on its way to a target, which `read/release.ts` takes back.
+ * is decoded data on its way to a target, which `codecs/release.ts` takes back.
  */
 export type Chunks = AsyncIterable<Buffer>;
 
 /** Reads a stream piecemeal, for the code that has to look at headers in it. */
 export class ChunkReader {
+  /** How many bytes have been read and not put back. */
+  position = 0;
   readonly #iterator: AsyncIterator<Buffer>;
   readonly #returned: Buffer[] = [];
 
@@ -21,12 +23,14 @@ export class ChunkReader {
       if (result.done) return undefined;
       chunk = result.value;
     }
+    this.position += chunk.length;
     return chunk;
   }
 
   /** Puts bytes back, to be read next. */
   unread(bytes: Buffer): void {
     if (bytes.length > 0) this.#returned.push(bytes);
+    this.position -= bytes.length;
   }
 
   /** Exactly `length` bytes, or fewer at the end of the stream. */
@@ -44,6 +48,11 @@ export class ChunkReader {
 
   /** Like `read`, but leaves the bytes in the stream. */
   async peek(length: number): Promise<Buffer> {
+    const chunk = await this.next();
+    if (!chunk) return Buffer.alloc(0);
+    // Put back whole: were it split, the next longer peek would copy it together again.
+    this.unread(chunk);
+    if (chunk.length >= length) return chunk.subarray(0, length);
     const bytes = await this.read(length);
     this.unread(bytes);
     return bytes;

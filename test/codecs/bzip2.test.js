@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { decode } from '../../src/codecs/bzip2.ts';
 import { has } from '../support/tools.js';
 import {
   expectDecoded,
+  expectEntryPoints,
   flipped,
   MiB,
   noise,
@@ -23,32 +23,32 @@ function craftedBlock(tables, symbols) {
   return Buffer.concat([Buffer.from('BZh11AY&SY'), Buffer.from(bytes.map((bits) => Number.parseInt(bits, 2)))]);
 }
 
-testContract(decode, 'bzip2 -1');
-testDamage(decode, 'bzip2');
+testContract('bzip2', 'bzip2 -1');
+testDamage('bzip2', 'bzip2');
 
 test.each(['bzip2 -9', ...(has('pbzip2') ? ['pbzip2 -c -b3'] : [])])('reads full blocks from %s', async (command) => {
   const large = Buffer.concat([noise(MiB), prose(MiB)]);
-  await expectDecoded(decode, pipe(command, large), large);
+  await expectDecoded('bzip2', pipe(command, large), large);
 });
 
 test('reads streams of different levels', async () => {
   const plain = prose(250_000);
   const streams = Buffer.concat([pipe('bzip2 -1', plain), pipe('bzip2 -9', plain)]);
-  await expectDecoded(decode, streams, Buffer.concat([plain, plain]));
+  await expectDecoded('bzip2', streams, Buffer.concat([plain, plain]));
 });
 
 test.each([
   ['block', 10],
   ['stream', -2],
 ])('verifies the %s checksum', async (_, index) => {
-  expect(await outcome(decode, flipped(packed, index))).toEqual({
+  expect(await outcome('bzip2', flipped(packed, index))).toEqual({
     code: 'corrupt',
     message: expect.stringContaining('checksum'),
   });
 });
 
 test('names a randomised block', async () => {
-  expect(await outcome(decode, flipped(packed, 14, 0x80))).toEqual({
+  expect(await outcome('bzip2', flipped(packed, 14, 0x80))).toEqual({
     code: 'unsupported',
     message: expect.stringContaining('randomised'),
   });
@@ -57,13 +57,24 @@ test('names a randomised block', async () => {
 test.each([20, 31, 32, 33])('refuses a run whose length has %i bits', async (bits) => {
   const twoBitCodes = `${field(2, 5)}000`;
   const [run, end] = ['00', '10'];
-  expect((await outcome(decode, craftedBlock(twoBitCodes.repeat(2), run.repeat(bits) + end))).code).toBe('corrupt');
+  expect((await outcome('bzip2', craftedBlock(twoBitCodes.repeat(2), run.repeat(bits) + end))).code).toBe('corrupt');
 });
 
 test('refuses a code table that never ends', async () => {
   const upAndDown = '1011';
-  expect(await outcome(decode, craftedBlock(field(2, 5) + upAndDown.repeat(700_000), ''))).toEqual({
+  expect(await outcome('bzip2', craftedBlock(field(2, 5) + upAndDown.repeat(700_000), ''))).toEqual({
     code: 'corrupt',
     message: expect.stringContaining('too long'),
   });
+});
+
+test('reads a long block after a short one', async () => {
+  const parts = [Buffer.from('a'), noise(90_000)];
+  await expectDecoded('bzip2', Buffer.concat(parts.map((part) => pipe('bzip2 -1', part))), Buffer.concat(parts));
+});
+
+test('has an entry point at each block, wherever in a byte it starts', async () => {
+  const plain = prose(450_000);
+  const stream = pipe('bzip2 -1', plain);
+  await expectEntryPoints('bzip2', Buffer.concat([stream, packed]), Buffer.concat([plain, prose(5000)]), 5);
 });

@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { createCipheriv } from 'node:crypto';
 import { expect, test } from 'vitest';
+import { decode } from '../../src/codecs/decompress.ts';
 import { UntarError } from '../../src/report/errors.ts';
 import { ChunkReader } from '../../src/stream/chunks.ts';
 
@@ -29,36 +30,42 @@ export function flipped(bytes, index, mask = 1) {
   return copy;
 }
 
-async function* inPieces(bytes, size) {
+export async function* inPieces(bytes, size) {
   for (let start = 0; start < bytes.length; start += size) yield Buffer.from(bytes.subarray(start, start + size));
 }
 
-async function gather(chunks) {
+/** The decoded chunks of a stream. */
+export function decoded(format, chunks, options) {
+  const defaults = { maxWindow: 128 * MiB, warn() {}, signal: new AbortController().signal };
+  return decode(format, new ChunkReader(chunks), { ...defaults, ...options });
+}
+
+export async function gather(chunks) {
   const pieces = [];
   for await (const chunk of chunks) pieces.push(chunk);
   return Buffer.concat(pieces);
 }
 
 /** Resolves to `{ bytes, warnings }` or `{ code, message }`. */
-export async function outcome(decode, compressed, pieceSize = 64 * 1024) {
+export async function outcome(format, compressed, { pieceSize = 64 * 1024, ...options } = {}) {
   const warnings = [];
   try {
-    const input = new ChunkReader(inPieces(compressed, pieceSize));
-    return { bytes: await gather(decode(input, ({ code }) => warnings.push(code))), warnings };
+    const warn = ({ code }) => warnings.push(code);
+    return { bytes: await gather(decoded(format, inPieces(compressed, pieceSize), { warn, ...options })), warnings };
   } catch (error) {
     if (!(error instanceof UntarError)) throw error;
     return { code: error.code, message: error.message };
   }
 }
 
-export async function expectDecoded(decode, compressed, plain, { pieceSize, warnings = [] } = {}) {
-  const { bytes, ...rest } = await outcome(decode, compressed, pieceSize);
+export async function expectDecoded(format, compressed, plain, { warnings = [], ...options } = {}) {
+  const { bytes, ...rest } = await outcome(format, compressed, options);
   expect(rest).toEqual({ warnings });
   expect(bytes.equals(plain)).toBe(true);
 }
 
 /** Two members of the format that `command` writes are cut and damaged at every byte. */
-export function testDamage(decode, command, between = Buffer.alloc(0)) {
+export function testDamage(format, command, between = Buffer.alloc(0)) {
   const parts = [prose(300, 1), prose(200, 2)];
   const [first, second] = parts.map((part) => pipe(command, part));
   const whole = Buffer.concat([first, between, second]);
@@ -66,14 +73,14 @@ export function testDamage(decode, command, between = Buffer.alloc(0)) {
   test(`${command}: a cut at any byte inside a member is truncated`, async () => {
     for (let length = 0; length < whole.length; length++) {
       if (length >= first.length && length <= first.length + between.length) continue;
-      expect((await outcome(decode, whole.subarray(0, length))).code, `cut at ${length}`).toBe('truncated');
+      expect((await outcome(format, whole.subarray(0, length))).code, `cut at ${length}`).toBe('truncated');
     }
   });
 
   test(`${command}: any changed byte gives an error or the exact content`, async () => {
     for (let index = 0; index < whole.length; index++) {
       for (const mask of [0x04, 1 << (index % 8), whole[index] || 0xff]) {
-        const { bytes } = await outcome(decode, flipped(whole, index, mask));
+        const { bytes } = await outcome(format, flipped(whole, index, mask));
         expect(bytes?.equals(Buffer.concat(parts)), `byte ${index} ^ ${mask}`).not.toBe(false);
       }
     }
@@ -81,32 +88,32 @@ export function testDamage(decode, command, between = Buffer.alloc(0)) {
 }
 
 /** What every decoder does with the format that `command` writes. */
-export function testContract(decode, command) {
+export function testContract(format, command) {
   const small = prose(3000);
   const packed = pipe(command, small);
   const large = Buffer.concat([prose(MiB), noise(MiB), Buffer.alloc(MiB), prose(1000)]);
   const packedLarge = pipe(command, large);
-  const open = (chunks) => decode(new ChunkReader(chunks), () => {});
+  const open = (chunks) => decoded(format, chunks);
 
   test.each([1, 2, 7, 4096])('reads members, empty ones too, in pieces of %i bytes', async (pieceSize) => {
     const members = Buffer.concat([packed, pipe(command, Buffer.alloc(0)), packed]);
-    await expectDecoded(decode, members, Buffer.concat([small, small]), { pieceSize });
+    await expectDecoded(format, members, Buffer.concat([small, small]), { pieceSize });
   });
 
   test.each([4099, 64 * MiB])('reads megabytes of mixed content in pieces of %i bytes', async (pieceSize) => {
-    await expectDecoded(decode, packedLarge, large, { pieceSize });
+    await expectDecoded(format, packedLarge, large, { pieceSize });
   });
 
   test.each([1, 3, 10_240])('passes over %i trailing zeros in silence', async (length) => {
-    await expectDecoded(decode, Buffer.concat([packed, Buffer.alloc(length)]), small);
+    await expectDecoded(format, Buffer.concat([packed, Buffer.alloc(length)]), small);
   });
 
   test.each(['\n', 'a signature of some length', '\0\0\0\0\0x'])('warns of the trailing bytes %j', async (text) => {
-    await expectDecoded(decode, Buffer.concat([packed, Buffer.from(text)]), small, { warnings: ['trailing-data'] });
+    await expectDecoded(format, Buffer.concat([packed, Buffer.from(text)]), small, { warnings: ['trailing-data'] });
   });
 
   test('refuses stray bytes between members', async () => {
-    expect((await outcome(decode, Buffer.concat([packed, Buffer.from('stray'), packed]))).code).toBe('corrupt');
+    expect((await outcome(format, Buffer.concat([packed, Buffer.from('stray'), packed]))).code).toBe('corrupt');
   });
 
   test('expands an endless input on demand, in small chunks that the consumer may change', async () => {
@@ -140,4 +147,23 @@ export function testContract(decode, command) {
     }
     await expect(gather(open(failing()))).rejects.toBe(failure);
   });
+}
+
+/** `packed` has `count` entry points. Decoding from each, to the next and to the end, needs only those stored bytes. */
+export async function expectEntryPoints(format, packed, plain, count) {
+  const points = [];
+  await expectDecoded(format, packed, plain, { pieceSize: 1000, onEntryPoint: (point) => points.push(point) });
+  expect(points).toHaveLength(count);
+  for (const [index, from] of [undefined, ...points].entries()) {
+    const part = (to) => [
+      packed.subarray(from?.storedOffset, to?.storedOffset),
+      plain.subarray(from?.decodedOffset, to?.decodedOffset),
+    ];
+    await expectDecoded(format, ...part(points[index]), { from, to: points[index] });
+    const later = [];
+    await expectDecoded(format, ...part(), { from, onEntryPoint: (point) => later.push(point) });
+    expect(later).toEqual(points.slice(index));
+  }
+  const to = { ...points[0], decodedOffset: points[0].decodedOffset + 1 };
+  expect((await outcome(format, packed, { to })).code).toBe('corrupt');
 }

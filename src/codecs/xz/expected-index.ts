@@ -1,51 +1,68 @@
-import { createHash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
-import type { ChunkReader } from '../stream/chunks.ts';
-import { damaged } from './codec.ts';
-import { readExactly } from './members.ts';
+import type { ChunkReader } from '../../stream/chunks.ts';
+import { damaged, readExactly } from '../codec.ts';
 
 const PIECE_BYTES = 64 * 1024;
 const FOOTER_MAGIC = Buffer.from('YZ');
+export const STATE_BYTES = 18;
 
 /**
- * What a stream's index and footer must be, given the blocks that were decoded. The format allows only one encoding
- * of them, so comparing replaces parsing, and a digest of the records keeps memory flat however many there are.
+ * What a stream's index and footer must be, given the blocks that were read. The format allows only one encoding of
+ * them, so comparing replaces parsing, and a CRC of the records keeps memory flat however many there are.
  */
 export class ExpectedIndex {
-  readonly #records = createHash('sha256');
+  /** The stream's flags, which name its kind of checksum. */
+  readonly flags: Buffer;
+  #recordsCrc = 0;
   #recordBytes = 0;
   #blocks = 0;
 
+  /** `state` is the flags of a new stream, or what `save` gave. */
+  constructor(state: Buffer) {
+    this.flags = Buffer.from(state.subarray(0, 2));
+    if (state.length < STATE_BYTES) return;
+    this.#recordsCrc = state.readUInt32LE(2);
+    this.#recordBytes = state.readUIntLE(6, 6);
+    this.#blocks = state.readUIntLE(12, 6);
+  }
+
+  save(): Buffer {
+    const state = Buffer.concat([this.flags, uint32(this.#recordsCrc)], STATE_BYTES);
+    state.writeUIntLE(this.#recordBytes % 2 ** 48, 6, 6);
+    state.writeUIntLE(this.#blocks % 2 ** 48, 12, 6);
+    return state;
+  }
+
   add(unpaddedSize: number, uncompressedSize: number): void {
     const record = Buffer.of(...varint(unpaddedSize), ...varint(uncompressedSize));
-    this.#records.update(record);
+    this.#recordsCrc = crc32(record, this.#recordsCrc);
     this.#recordBytes += record.length;
     this.#blocks++;
   }
 
-  /** Reads the rest of the stream whose header had these `flags`. */
-  async verify(input: ChunkReader, flags: Buffer): Promise<void> {
+  /** Reads the rest of the stream. */
+  async verify(input: ChunkReader): Promise<void> {
     const expect = async (bytes: Buffer, part: string) => {
       if (!bytes.equals(await readExactly(input, bytes.length, 'xz'))) throw mismatch(part);
     };
     const start = Buffer.of(0, ...varint(this.#blocks));
     await expect(start, 'index');
 
-    const records = createHash('sha256');
+    let recordsCrc = 0;
     let crc = crc32(start);
     for (let left = this.#recordBytes; left > 0; left -= PIECE_BYTES) {
       const piece = await readExactly(input, Math.min(left, PIECE_BYTES), 'xz');
-      records.update(piece);
+      recordsCrc = crc32(piece, recordsCrc);
       crc = crc32(piece, crc);
     }
-    if (!records.digest().equals(this.#records.digest())) throw mismatch('index');
+    if (recordsCrc !== this.#recordsCrc) throw mismatch('index');
 
     const length = start.length + this.#recordBytes;
     const padding = Buffer.alloc(paddingAfter(length));
     // On Node 20, crc32 of an empty buffer can return 0 instead of the running value.
     if (padding.length > 0) crc = crc32(padding, crc);
     await expect(Buffer.concat([padding, uint32(crc)]), 'index');
-    const footer = Buffer.concat([uint32((length + padding.length) / 4), flags]);
+    const footer = Buffer.concat([uint32((length + padding.length) / 4), this.flags]);
     await expect(Buffer.concat([uint32(crc32(footer)), footer, FOOTER_MAGIC]), 'footer');
   }
 }
