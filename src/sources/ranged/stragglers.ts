@@ -3,8 +3,6 @@ const MIN_TICKS = 10;
 /** How many times as long as the others a request may take. */
 const TOLERANCE = 4;
 const SAMPLES = 9;
-// Below this, a request's time is its latency.
-const MIN_BYTES = 1024 * 1024;
 
 interface Timed {
   ticks: number;
@@ -19,17 +17,16 @@ interface Timed {
  */
 export class Stragglers {
   readonly #open = new Set<Timed>();
-  /** In ticks a byte. */
-  readonly #samples: number[] = [];
+  readonly #finished: Timed[] = [];
   #timer: NodeJS.Timeout | undefined;
 
   /** Times `request`, which is allowed `patience` times the usual tolerance. */
   async watch(request: Promise<void>, bytes: number, patience: number, onStraggle: () => void): Promise<void> {
-    const timed = { ticks: 1, bytes: Math.max(bytes, MIN_BYTES), patience, onStraggle };
+    const timed = { ticks: 1, bytes, patience, onStraggle };
     if (this.#open.add(timed).size === 1) this.#timer = setInterval(() => this.#tick(), TICK_MS).unref();
     try {
       await request;
-      if (this.#samples.push(timed.ticks / timed.bytes) > SAMPLES) this.#samples.shift();
+      if (this.#finished.push(timed) > SAMPLES) this.#finished.shift();
     } finally {
       this.#open.delete(timed);
       if (this.#open.size === 0) clearInterval(this.#timer);
@@ -37,9 +34,11 @@ export class Stragglers {
   }
 
   #tick(): void {
-    const usual = this.#samples.toSorted((a, b) => a - b)[this.#samples.length >> 1] ?? Infinity;
     for (const timed of this.#open) {
-      if (++timed.ticks > timed.patience * Math.max(MIN_TICKS, TOLERANCE * usual * timed.bytes)) timed.onStraggle();
+      // A much smaller request tells how long an answer takes to begin, and nothing of how fast it comes.
+      const peers = this.#finished.filter(({ bytes }) => bytes >= timed.bytes / 2);
+      const usual = peers.map(({ ticks }) => ticks).sort((a, b) => a - b)[peers.length >> 1] ?? Infinity;
+      if (++timed.ticks > timed.patience * Math.max(MIN_TICKS, TOLERANCE * usual)) timed.onStraggle();
     }
   }
 }
