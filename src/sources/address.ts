@@ -1,3 +1,4 @@
+import { expiryOf } from './expiry.ts';
 import { type Answer, exchange, HttpFailure, type Request } from './http.ts';
 
 /** What stores answer once a signature has expired. */
@@ -31,6 +32,13 @@ export class Address {
   /** Whether it may stop working for good: a query can be a signature, and nothing renews it. */
   get mayExpire(): boolean {
     return !this.#options.renew && new URL(this.#url).search !== '';
+  }
+
+  /** Whether it says that it will stop working for good within that time. */
+  expiresWithin(ms: number): boolean {
+    const left = expiryOf(new URL(this.#url)) - Date.now();
+    // If it has been served after its time, the time means something else.
+    return this.mayExpire && left > 0 && left < ms;
   }
 
   /** Sends a request to the address itself, and follows its redirects. */

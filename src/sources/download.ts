@@ -8,6 +8,9 @@ import { sizeOf, Transfer } from './transfer.ts';
 import { pinOf, UrlOrigin } from './url-origin.ts';
 import { type RetryOptions, waitOrGiveUp } from './url-retry.ts';
 
+/** The rate, 10 MB/s, at which a download by ranges must be able to finish before its address expires. */
+const MODEST_BYTES_PER_MS = 10_000;
+
 export interface DownloadOptions extends AddressOptions, RetryOptions {}
 
 interface Version {
@@ -51,7 +54,10 @@ export class RemoteFile {
     const { answer, chunks: stream } = await transfer.start();
     const version = versionOf(answer);
     const pin = pinOf(answer.response, version.size);
-    if (!pin || !isWorthSplitting(pin.size, options)) return { ...version, chunks: stream };
+    // An open stream outlives its address, and further requests would not.
+    if (!pin || !isWorthSplitting(pin.size, options) || this.#address.expiresWithin(pin.size / MODEST_BYTES_PER_MS)) {
+      return { ...version, chunks: stream };
+    }
 
     transfer.requiredEtag = pin.etag;
     const originUntil = (end: AbortSignal) => new UrlOrigin(this.#address, pin, this.#options, end);

@@ -6,6 +6,7 @@ import { addressOf, readOf, type S3Object, unquoted } from '../s3/object.ts';
 import { type Operation, type RetryOptions, reportStall, waitOrGiveUp } from '../s3/request.ts';
 import type { Chunks } from '../stream/chunks.ts';
 import { watchChunks, watchStall } from '../stream/stall.ts';
+import { failPartWay } from './part-way.ts';
 import type { Origin } from './ranged/origin.ts';
 import { parseContentRange, rangeHeader } from './ranges.ts';
 import type { Range } from './source.ts';
@@ -22,6 +23,7 @@ export class PinnedObject {
   #object: S3Object;
   readonly #retryOptions: RetryOptions;
   #versionSeen: string | undefined;
+  #hasAnswered = false;
 
   constructor(object: S3Object, retryOptions: RetryOptions) {
     this.#object = object;
@@ -44,7 +46,8 @@ export class PinnedObject {
   }
 
   waitOrGiveUp(error: unknown, failures: number, signal: AbortSignal): Promise<void> {
-    return waitOrGiveUp(this.#operation(signal), error, failures);
+    const waiting = waitOrGiveUp(this.#operation(signal), error, failures);
+    return this.#hasAnswered ? waiting.catch(failPartWay) : waiting;
   }
 
   asOrigin(size: number): Origin {
@@ -61,6 +64,7 @@ export class PinnedObject {
     const reply = await this.#get(range, signal);
     const sent = parseContentRange(reply.ContentRange);
     if (sent?.start !== range.start) this.#refuse(reply, RANGE_IGNORED, signal);
+    if (!reply.ETag) this.#refuse(reply, 'the store sent a range without its ETag', signal);
     if (sent.size !== size) this.#refuse(reply, REPLACED, signal);
     let isEmpty = true;
     for await (const chunk of this.bodyOf(reply, signal)) {
@@ -101,6 +105,7 @@ export class PinnedObject {
       this.#refuse(reply, RANGE_IGNORED, signal);
     this.#object = { ...this.#object, etag: etag || this.#object.etag };
     this.#versionSeen = reply.VersionId;
+    this.#hasAnswered = true;
     return reply;
   }
 

@@ -5,6 +5,7 @@ import { formatBytes } from '../report/text.ts';
 import type { Chunks } from '../stream/chunks.ts';
 import type { Address } from './address.ts';
 import { type Answer, bodyOf, HttpFailure, networkFailure } from './http.ts';
+import { failPartWay } from './part-way.ts';
 import { FileChanged } from './url-origin.ts';
 import { type RetryOptions, waitOrGiveUp } from './url-retry.ts';
 
@@ -46,7 +47,7 @@ export class Transfer {
   }
 
   async *#chunks(first: IncomingMessage): AsyncGenerator<Buffer> {
-    for (let response = first; ; { response } = await this.#connect()) {
+    for (let response = first; ; { response } = await this.#connect().catch(failPartWay)) {
       try {
         const body = this.#body(response);
         for await (const chunk of response.statusCode === 206 ? body : this.#afterDelivered(body)) {
