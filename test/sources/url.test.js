@@ -274,3 +274,37 @@ describe('proxies', () => {
 test.each([' ', ',', '/', '://', ' a', '@'])('labels an address with 200,000 of %j without backtracking', (piece) => {
   expect(urlSource(`https://example.com/${piece.repeat(200_000)}/a.tgz`).fileName).toBe('a.tgz');
 });
+
+describe('a refusal names its cause:', () => {
+  test.for([401, 404])('an empty secret, under status %i', async (status, t) => {
+    const { url } = await serve(t, (_, response) => response.writeHead(status).end());
+    expect((await failureOf(url, { authorization: 'Bearer ' })).message).toMatch(/nothing after "Bearer".*empty/);
+  });
+
+  test.for([
+    [403, /the proxy answered 403 .*no_proxy/],
+    [407, /the proxy answered 407 .*password/],
+    [404, /the proxy answered 404/],
+  ])('a proxy that answers CONNECT with %i', async ([status, message], t) => {
+    const proxy = await serve(t, () => {});
+    proxy.server.on('connect', (_, socket) => socket.end(`HTTP/1.1 ${status} No\r\n\r\n`));
+    vi.stubEnv('https_proxy', proxy.url.replace('//', '//me:secret@'));
+    const error = await failureOf(`https://127.0.0.1:${proxy.port}/?secret`);
+    expect(error).toMatchObject({ transient: false, notFound: false, message: expect.stringMatching(message) });
+    expect(error.message).not.toMatch(/secret|authorization/);
+  });
+
+  test('a proxy that may have answered for the server', async (t) => {
+    const proxy = await serve(t, (_, response) => response.writeHead(403).end());
+    vi.stubEnv('http_proxy', proxy.url);
+    expect((await failureOf(proxy.url)).message).toContain('the proxy or the server answered 403');
+  });
+});
+
+test('a file is missing only if the first request says so', async (t) => {
+  const { url } = await serve(t, (request, response, number) => {
+    if (number === 1) sendFile(request, response, BODY, { headers: ETAG, cutAt: 1000 });
+    else response.writeHead(404).end();
+  });
+  expect([(await failureOf(url)).notFound, (await failureOf(url)).notFound]).toEqual([false, true]);
+});

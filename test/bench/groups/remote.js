@@ -1,12 +1,11 @@
 import { ok } from 'node:assert';
-import { createCipheriv } from 'node:crypto';
 import { once } from 'node:events';
-import { closeSync, openSync, writeFileSync, writeSync } from 'node:fs';
+import { closeSync, openSync, writeSync } from 'node:fs';
 import { createServer, request as httpRequest } from 'node:http';
-import { crc32, gzipSync } from 'node:zlib';
+import { crc32 } from 'node:zlib';
 import { base256, END, header } from '../../support/raw-tar.js';
 import { onDisk, ours, toSink } from '../contenders.js';
-import { cached, MiB } from '../inputs.js';
+import { cached, incompressible, MiB } from '../inputs.js';
 import { startLink } from '../link-server.js';
 import { race } from '../measure.js';
 import { memory, number, share } from '../rows.js';
@@ -94,20 +93,6 @@ async function startStore(link, sink) {
     env: { ...sink.env, AWS_ENDPOINT_URL: `http://127.0.0.1:${server.address().port}` },
     [Symbol.dispose]: () => server.close().closeAllConnections(),
   };
-}
-
-/** Four files of noise in one gzip member. */
-function incompressible(megabytes) {
-  return cached(`noise-${megabytes}.tar.gz`, (path, tally) => {
-    const noise = createCipheriv('aes-128-ctr', Buffer.alloc(16), Buffer.alloc(16));
-    const size = Math.ceil((megabytes * 1e6) / 4 / 512) * 512;
-    const records = [0, 1, 2, 3].flatMap((index) => {
-      const content = noise.update(Buffer.alloc(size));
-      tally.add(`noise-${index}.bin`, size, crc32(content));
-      return [header({ name: `noise-${index}.bin`, format: 'gnu', size: base256(size, 12) }), content];
-    });
-    writeFileSync(path, gzipSync(Buffer.concat([...records, END]), { level: 1 }));
-  });
 }
 
 /** One file, not compressed, so that all of it crosses the link. Each MiB is its number and a hole, to spare the disk. */

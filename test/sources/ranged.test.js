@@ -1,0 +1,382 @@
+// The ranged reader behind both of its protocols, against one faulty server.
+import { once } from 'node:events';
+import { appendFileSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
+import { expiryOf } from '../../src/sources/expiry.ts';
+import { fileSource } from '../../src/sources/file.ts';
+import { ConnectionLimit } from '../../src/sources/ranged/connection-limit.ts';
+import { s3Source } from '../../src/sources/s3.ts';
+import { urlSource } from '../../src/sources/url.ts';
+import { serveProxy } from '../action/support/http.js';
+import { failure, MIB, noise } from '../s3/harness.js';
+import { seeded } from '../support/random.js';
+import { serveRanges } from './range-server.js';
+
+const BODY = noise(9 * MIB + 17);
+const OTHER = noise(BODY.length, 2);
+const WHOLE = { stall: Infinity };
+
+// The S3 client keeps its first endpoint, so one server hands each bucket's requests to the server of its test.
+const buckets = [];
+beforeAll(async () => {
+  const store = createServer((request, response) => {
+    buckets[/^\/bucket-(\d+)/.exec(request.url)[1]].emit('request', request, response);
+  });
+  await once(store.listen(0, '127.0.0.1'), 'listening');
+  Object.assign(process.env, {
+    AWS_ENDPOINT_URL: `http://127.0.0.1:${store.address().port}`,
+    AWS_ACCESS_KEY_ID: 'test',
+    AWS_SECRET_ACCESS_KEY: 'test',
+    AWS_REGION: 'us-east-1',
+    AWS_EC2_METADATA_DISABLED: 'true',
+  });
+  return () => store.close().closeAllConnections();
+});
+
+const byUrl = ({ url }, options) => urlSource(`${url}/a.tar`, { retryMs: 1, ...options });
+const byS3 = ({ server }, options) => s3Source({ bucket: `bucket-${buckets.push(server) - 1}`, key: 'a.tar' }, options);
+
+function until(t) {
+  const controller = new AbortController();
+  t.onTestFinished(() => controller.abort());
+  return controller.signal;
+}
+
+const readAll = async (t, source, options) => buffer((await source.open(until(t), options)).chunks);
+const readsBody = async (...call) => expect((await readAll(...call)).equals(BODY)).toBe(true);
+const onRange = (number, how) => (request) => (request.kind === 'range' && request.nth === number ? how : undefined);
+
+beforeEach(() => {
+  for (const name of Object.keys(process.env)) if (/_proxy$/i.test(name)) vi.stubEnv(name, undefined);
+  return () => vi.unstubAllEnvs();
+});
+
+describe.for([
+  ['a URL', byUrl],
+  ['S3', byS3],
+])('a large archive from %s', ([, sourceOf]) => {
+  test('comes over as many connections as allowed, each request pinned, each byte once', async (t) => {
+    const server = await serveRanges(t, BODY, ({ kind }) => kind === 'range' && { delay: 100 });
+    await readsBody(t, sourceOf(server), { connections: 3 });
+    const ranges = server.ofKind('range');
+    expect(server.mostAtOnce).toBe(3);
+    expect(ranges.map(({ headers }) => headers['if-range'] ?? headers['if-match'])).toEqual(ranges.map(() => '"one"'));
+    expect(ranges.reduce((sum, { start, end }) => sum + end - start, 0)).toBeLessThanOrEqual(BODY.length);
+  });
+
+  test('is put in order when later ranges come first', async (t) => {
+    await readsBody(t, sourceOf(await serveRanges(t, BODY, onRange(1, { delay: 200 }))));
+  });
+
+  test('is one request with one connection, and so is a small one', async (t) => {
+    const large = await serveRanges(t, BODY, () => WHOLE);
+    await readsBody(t, sourceOf(large), { connections: 1 });
+    const small = await serveRanges(t, BODY.subarray(0, 8 * MIB), () => WHOLE);
+    expect((await readAll(t, sourceOf(small))).length).toBe(8 * MIB);
+    expect([large.requests.length, small.requests.length]).toEqual([1, 1]);
+  });
+
+  test.for([
+    ['ignores ranges', { ignoreRange: true }],
+    ['allows one connection', { status: 429 }],
+    ['allows one request', { status: 403 }],
+    ['sends the wrong part', { start: 5 }],
+  ])('stays one stream if the server %s', async ([, how], t) => {
+    const server = await serveRanges(t, BODY, ({ kind }) => (kind === 'whole' ? WHOLE : how));
+    const { chunks } = await sourceOf(server).open(until(t));
+    await vi.waitUntil(() => server.ofKind('probe').length > 0, 5000);
+    await sleep(50);
+    expect((await buffer(chunks)).equals(BODY)).toBe(true);
+    expect([server.ofKind('whole').length, server.ofKind('range').length]).toEqual([1, 0]);
+  });
+
+  test('has a cut range asked for alone, from where it stopped', async (t) => {
+    const server = await serveRanges(t, BODY, onRange(3, { cut: 5000 }));
+    await readsBody(t, sourceOf(server));
+    const { start, end } = server.ofKind('range')[2];
+    const overlapping = server.ofKind('range').filter((other) => other.start < end && other.end > start);
+    expect(overlapping).toMatchObject([{ start }, { start: start + 5000, end }]);
+  });
+
+  test.for([
+    ['every range is cut', () => ({ cut: 300_000 })],
+    ['every range is shortened', ({ start, end }) => ({ end: Math.min(end, start + 300_000) })],
+    ['a range runs on to the end', ({ nth }) => nth === 2 && { end: Infinity }],
+    ['a range straggles', ({ nth }) => nth === 2 && { stall: 5000 }],
+    ['a range is never answered', ({ nth }) => nth === 2 && new Promise(() => {})],
+    ['some connections are dropped', ({ nth }) => nth % 4 === 0 && { drop: true }],
+    ['the server fails now and then', ({ nth }) => nth % 4 === 0 && { status: 500 }],
+  ])('arrives whole though %s', async ([, plan], t) => {
+    await readsBody(t, sourceOf(await serveRanges(t, BODY, (request) => request.kind === 'range' && plan(request))));
+  });
+
+  test('is not asked for again when all ranges are equally slow', async (t) => {
+    const server = await serveRanges(t, BODY, ({ kind }) => kind === 'range' && { delay: 1200 });
+    await readsBody(t, sourceOf(server), { connections: 4 });
+    expect(server.ofKind('range')).toHaveLength(4);
+  });
+
+  test.for([429, 503])('gets fewer connections after status %i', async (status, t) => {
+    let refusals = 0;
+    const server = await serveRanges(t, BODY, ({ kind }, { open }) => {
+      if (kind !== 'range') return undefined;
+      return open < 2 ? { delay: 50 } : ++refusals && { status };
+    });
+    await readsBody(t, sourceOf(server));
+    expect(refusals).toBeGreaterThan(0);
+    expect(refusals).toBeLessThan(16);
+  });
+
+  test('fails as transient when every range is refused for good', async (t) => {
+    vi.stubEnv('AWS_MAX_ATTEMPTS', '2');
+    const server = await serveRanges(t, BODY, ({ kind }) => kind === 'range' && { status: 503 });
+    expect(await failure(readAll(t, sourceOf(server)))).toMatchObject({ code: 'source-failed', transient: true });
+  });
+
+  test.for([
+    ['refuses the condition', { status: 412 }],
+    ['sends the new file whole', { body: OTHER, etag: '"two"', ignoreRange: true }],
+    ['ignores the condition', { body: OTHER, etag: '"two"' }],
+    ['keeps the ETag for another size', { body: Buffer.concat([OTHER, OTHER]) }],
+  ])('is never mixed with a new version, from a server that %s', async ([, how], t) => {
+    for (const plan of [onRange(4, how), ({ kind }) => kind === 'probe' && how]) {
+      const error = await failure(readAll(t, sourceOf(await serveRanges(t, BODY, plan))));
+      expect(error).toMatchObject({ code: 'source-failed', message: expect.stringMatching(/changed|replaced/) });
+    }
+  });
+
+  test('takes no bytes from a reply that has lost its ETag', async (t) => {
+    const server = await serveRanges(t, BODY, ({ kind }) => kind === 'range' && { body: OTHER, etag: '' });
+    expect((await failure(readAll(t, sourceOf(server)))).code).toBe('source-failed');
+  });
+
+  test('does not pass for missing when it is deleted part way', async (t) => {
+    const server = await serveRanges(t, BODY, onRange(2, { status: 404 }));
+    expect(await failure(readAll(t, sourceOf(server)))).toMatchObject({ code: 'source-failed', notFound: false });
+  });
+
+  test('lets go of every connection when aborted', async (t) => {
+    const server = await serveRanges(t, BODY, () => ({ stall: 1000 }));
+    const controller = new AbortController();
+    const reading = buffer((await sourceOf(server).open(controller.signal, { connections: 4 })).chunks);
+    await vi.waitUntil(() => server.open === 4, 5000);
+    controller.abort();
+    expect((await failure(reading)).code).toBe('aborted');
+    await vi.waitUntil(() => server.open === 0, 5000);
+  });
+
+  test('is read ahead only so far, and no reply waits for the target', async (t) => {
+    const server = await serveRanges(t, Buffer.alloc(100 * MIB));
+    const reader = await sourceOf(server).openRanges(until(t));
+    await reader.read([{ start: 0, end: reader.size }]).next();
+    await vi.waitUntil(() => server.ofKind('range').length >= 16 && server.open === 0, 10_000);
+    await sleep(100);
+    expect(Math.max(...server.ofKind('range').map(({ end }) => end))).toBe(64 * MIB);
+  });
+
+  test('has near ranges fetched together, and far ones apart', async (t) => {
+    const server = await serveRanges(t, BODY);
+    const reader = await sourceOf(server).openRanges(until(t));
+    await buffer(reader.read([10, 5000, 90_000, 5 * MIB].map((start) => ({ start, end: start + 100 }))));
+    const asked = server.ofKind('range').map(({ start, end }) => [start, end]);
+    expect(asked.sort(([a], [b]) => a - b)).toEqual([
+      [10, 90_100],
+      [5 * MIB, 5 * MIB + 100],
+    ]);
+  });
+
+  test('gives its first range, however often, for the request that opened it', async (t) => {
+    const server = await serveRanges(t, BODY);
+    const start = BODY.length - 1000;
+    const reader = await sourceOf(server).openRanges(until(t), { first: { start, end: start + 5000 } });
+    const tail = [{ start: start + 10, end: BODY.length }];
+    for await (const chunk of reader.read(tail)) chunk.fill(0);
+    expect(await buffer(reader.read(tail))).toEqual(BODY.subarray(start + 10));
+    expect(server.requests).toHaveLength(1);
+  });
+
+  test.for([
+    ['lies past the end', 99 * MIB, {}],
+    ['is cut', 0, { cut: 100 }],
+  ])('opens though its first range %s', async ([, start, how], t) => {
+    const server = await serveRanges(t, BODY, onRange(1, how));
+    const reader = await sourceOf(server).openRanges(until(t), { first: { start, end: start + 500 } });
+    expect(await buffer(reader.read([{ start: 0, end: 500 }]))).toEqual(BODY.subarray(0, 500));
+  });
+
+  test.for([{ ignoreRange: true }, { etag: '' }, { body: Buffer.alloc(0) }])(
+    'has no ranges under %o',
+    async (how, t) => {
+      expect(await sourceOf(await serveRanges(t, BODY, () => how)).openRanges(until(t))).toBeUndefined();
+    },
+  );
+});
+
+describe('any list of ranges', () => {
+  function byFile(_, t) {
+    const directory = mkdtempSync(join(tmpdir(), 'ranges-'));
+    t.onTestFinished(() => rmSync(directory, { recursive: true }));
+    writeFileSync(join(directory, 'a.tar'), BODY);
+    return fileSource(join(directory, 'a.tar'));
+  }
+
+  test.for([
+    ['a file', byFile],
+    ['a URL', (server) => byUrl(server)],
+    ['S3', (server) => byS3(server)],
+  ])('of %s comes in order, no chunk spanning two, from readings at once', async ([, sourceOf], t) => {
+    const random = seeded(7);
+    const server = await serveRanges(t, BODY, ({ nth }) => nth % 7 === 0 && { cut: 900 });
+    const reader = await sourceOf(server, t).openRanges(until(t));
+    async function readSome() {
+      let at = 0;
+      const ranges = Array.from({ length: 40 }, () => {
+        const start = Math.min(random(4) ? at + random(3) * random(2000) : random(BODY.length), BODY.length);
+        at = Math.min(start + random([2, 3000, 3000, 1_500_000][random(4)]), BODY.length);
+        return { start, end: at };
+      });
+      const chunks = [];
+      for await (const chunk of reader.read(ranges)) chunks.push(chunk);
+      for (const { start, end } of ranges) {
+        for (let position = start; position < end; position += chunks.shift().length) {
+          expect(BODY.subarray(position, Math.min(end, position + chunks[0].length)).equals(chunks[0])).toBe(true);
+        }
+      }
+      expect(chunks).toEqual([]);
+    }
+    await Promise.all([readSome(), readSome()]);
+    expect((await failure(buffer(reader.read([{ start: 5, end: BODY.length + 1 }])))).code).toBe('source-failed');
+  });
+
+  test('of a file fails once the file has changed', async (t) => {
+    const source = byFile(undefined, t);
+    const reader = await source.openRanges(until(t));
+    appendFileSync(source.label, 'more');
+    expect((await failure(buffer(reader.read([{ start: 0, end: 5 }])))).message).toContain('changed');
+  });
+});
+
+describe('a large archive from a URL', () => {
+  test.for([
+    ['a weak ETag', { etag: 'W/"one"' }],
+    ['no ETag', { etag: '' }],
+    ['a Content-Encoding', { headers: { 'content-encoding': 'gzip' } }],
+    ['Accept-Ranges: none', { headers: { 'accept-ranges': 'none' } }],
+  ])('is one request under %s', async ([, how], t) => {
+    const server = await serveRanges(t, BODY, () => ({ ...WHOLE, ...how }));
+    await readsBody(t, byUrl(server));
+    expect(server.requests).toHaveLength(1);
+  });
+
+  test('is pinned by If-Match to an unquoted ETag', async (t) => {
+    const server = await serveRanges(t, BODY, () => ({ etag: '0x8D' }));
+    await readsBody(t, byUrl(server));
+    expect(server.requests.at(-1).headers['if-match']).toBe('0x8D');
+  });
+
+  test.for([{ start: 5 }, { ignoreRange: true }])('has a range asked for again after %o', async (how, t) => {
+    await readsBody(t, byUrl(await serveRanges(t, BODY, onRange(3, how))));
+  });
+
+  test('keeps its connections from one range to the next', async (t) => {
+    const server = await serveRanges(t, BODY);
+    const reader = await byUrl(server).openRanges(until(t), { connections: 2 });
+    await buffer(reader.read([0, 1, 2, 3, 4, 5, 6, 7].map((at) => ({ start: at * MIB, end: at * MIB + 10 }))));
+    expect([server.ofKind('range').length, server.sockets.size]).toEqual([8, 3]);
+  });
+
+  /** A store whose signatures expire once it has been asked for `ranges` ranges. */
+  async function expiringStore(t, ranges) {
+    const store = await serveRanges(t, BODY, ({ url }) => url !== store.path() && { status: 403 });
+    store.path = () => `/a.tar?sig=${store.ofKind('range').length > ranges ? 'new' : 'old'}-secret`;
+    return store;
+  }
+
+  test.for([
+    ['once', Infinity, 1],
+    ['again, once for all, when its address expires', 3, 2],
+  ])('follows its redirect %s, and keeps authorization at home', async ([, ranges, visits], t) => {
+    const store = await expiringStore(t, ranges);
+    const home = await serveRanges(t, BODY, () => ({ status: 302, headers: { location: store.url + store.path() } }));
+    await readsBody(t, byUrl(home, { authorization: 'Bearer secret' }));
+    expect(home.requests.map(({ headers }) => headers.authorization)).toEqual(Array(visits).fill('Bearer secret'));
+    expect(store.requests.filter(({ headers }) => headers.authorization)).toEqual([]);
+  });
+
+  test('has its address renewed, once for all', async (t) => {
+    const store = await expiringStore(t, 3);
+    const renew = vi.fn(async () => store.url + store.path());
+    await readsBody(t, urlSource(store.url + store.path(), { renew }));
+    expect(renew).toHaveBeenCalledTimes(1);
+  });
+
+  test('names the way out when its address expires for good, and not the signature', async (t) => {
+    const store = await expiringStore(t, 3);
+    const { message } = await failure(readAll(t, urlSource(store.url + store.path())));
+    expect(message).toMatch(/expired.*connections/);
+    expect(message).not.toContain('secret');
+  });
+
+  test('is one request if its address says that it is about to expire', async (t) => {
+    const server = await serveRanges(t, BODY, () => WHOLE);
+    const now = vi.spyOn(Date, 'now').mockReturnValue(Date.parse('2030-01-02T03:04:05Z') - 100);
+    t.onTestFinished(() => now.mockRestore());
+    await readsBody(t, urlSource(`${server.url}/a.tar?se=2030-01-02T03:04:05Z`));
+    expect(server.requests).toHaveLength(1);
+  });
+
+  test('goes through the proxy, with its password, in every request', async (t) => {
+    const [server, proxy] = [await serveRanges(t, BODY), await serveProxy(t)];
+    vi.stubEnv('http_proxy', proxy.url.replace('//', '//me:proxy@'));
+    await readsBody(t, urlSource(server.url.replace('//', '//me:home@')), { connections: 2 });
+    const headers = { authorization: `Basic ${btoa('me:home')}`, 'proxy-authorization': `Basic ${btoa('me:proxy')}` };
+    expect(proxy.requests).toMatchObject(server.requests.map(() => ({ headers })));
+  });
+});
+
+test('S3 goes on by version when the object is replaced in a versioned bucket', async (t) => {
+  const server = await serveRanges(t, BODY, ({ kind, url }) =>
+    kind === 'range' && !url.includes('versionId=v1') ? { status: 412 } : { headers: { 'x-amz-version-id': 'v1' } },
+  );
+  await readsBody(t, byS3(server));
+});
+
+test('S3 tells onRetry of a range that is refused, cut or stalled', async (t) => {
+  const faults = [{ status: 503 }, { cut: 100 }, { stall: 100 }];
+  const server = await serveRanges(t, BODY, ({ kind, nth }) => kind === 'range' && faults[nth - 1]);
+  const reasons = [];
+  await readsBody(t, byS3(server, { onRetry: (reason) => reasons.push(reason), stallMs: 300 }));
+  for (const reason of ['busy', 'connection failed', 'stalled']) expect(reasons.join()).toContain(reason);
+});
+
+test.each([
+  'X-Amz-Date=20300102T030305Z&X-Amz-Expires=60',
+  'X-Goog-Date=20300102T030305Z&X-Goog-Expires=60',
+  'Expires=1893553445',
+  'se=2030-01-02T03%3A04%3A05Z',
+])('reads the expiry in ?%s', (query) => {
+  expect(expiryOf(new URL(`http://127.0.0.1/?${query}`))).toBe(Date.parse('2030-01-02T03:04:05Z'));
+});
+
+test('a lowered limit on connections rises again after a run of successes', async () => {
+  const limit = new ConnectionLimit(4);
+  async function mostAtOnce() {
+    let [open, most] = [0, 0];
+    async function work() {
+      most = Math.max(most, ++open);
+      await sleep(1);
+      open--;
+    }
+    await Promise.all([1, 2, 3, 4, 5, 6].map((rank) => limit.run(rank, work)));
+    return most;
+  }
+  limit.lowerTo(2);
+  expect(await mostAtOnce()).toBe(2);
+  for (let count = 0; count < 100; count++) limit.succeeded();
+  expect(await mostAtOnce()).toBe(4);
+});
