@@ -45,6 +45,8 @@ const files = {
   'toolkit-process.js': from('src/action/toolkit-process.ts', { ...action, keepNames: true }),
   'lambda/index.mjs': from('lambda/index.ts', { target: 'node24' }),
 };
+if (globSync('src/action/pack/main.ts', { cwd: root }).length)
+  files['pack-action.js'] = from('src/action/pack/main.ts', action);
 for (const [name, path] of workers) {
   files[name] = from(path, ours);
   files[`lambda/${name}`] = from(path);
