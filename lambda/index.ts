@@ -2,8 +2,9 @@ import type { Context, S3BatchResult, SQSBatchResponse, SQSEvent } from 'aws-lam
 import { UntarError } from '../src/report/errors.ts';
 import { type Report, reportOf } from '../src/report/report.ts';
 import { type BatchEvent, batchResult, fromBatchTask, isBatchEvent } from './events/batch.ts';
-import { isQueueEvent, requestsOf } from './events/parse.ts';
+import { isDeferredCompletion, isQueueEvent, requestsOf } from './events/parse.ts';
 import type { ArchiveRequest, RequestResult } from './events/request.ts';
+import { sendDeferred } from './run/completion.ts';
 import { handleRequest } from './run/handle-request.ts';
 import { logRejection, logResult } from './run/log.ts';
 import { type Invocation, withInvocation } from './state/invocation.ts';
@@ -15,6 +16,7 @@ export async function handler(event: unknown, context?: Partial<Context>): Promi
   return withInvocation<Reply>(context ?? {}, (invocation) => {
     if (isQueueEvent(event)) return handleQueue(event, invocation);
     if (isBatchEvent(event)) return handleBatch(event, invocation);
+    if (isDeferredCompletion(event)) return sendDeferred(event.completion, invocation);
     return handleMessage(() => requestsOf(event), invocation);
   });
 }
@@ -49,7 +51,7 @@ async function handleMessage(parse: () => ArchiveRequest[], invocation: Invocati
     // One at a time: a single archive already fills the function's network and its processor.
     for (const request of parse()) {
       const result = await handleRequest(request, invocation);
-      logResult(result, invocation);
+      logResult(request, result, invocation);
       results.push(result);
     }
   } catch (error) {
@@ -57,7 +59,7 @@ async function handleMessage(parse: () => ArchiveRequest[], invocation: Invocati
     throw error;
   }
   const report = reportOf(results.map((result) => result.report));
-  const transient = results.find((result) => result.retry)?.report.error;
+  const transient = results.map((each) => (each.retry ? each.report.error : each.unsentEvent)).find(Boolean);
   if (transient) throw new UntarError(transient.code, transient.message, { transient: true, report });
   return report;
 }

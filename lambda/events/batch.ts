@@ -21,7 +21,7 @@ export function isBatchEvent(event: unknown): event is BatchEvent {
 }
 
 export function fromBatchTask(event: BatchEvent, task: BatchTask): ArchiveRequest {
-  const bucket = task.s3Bucket ?? task.s3BucketArn?.split(':').at(-1);
+  const bucket = task.s3Bucket ?? task.s3BucketArn?.replace(/^arn:[^:]*:s3:::/, '');
   if (!bucket || !task.s3Key) throw invalidOption('the task names no bucket and key');
   return {
     origin: 'event',

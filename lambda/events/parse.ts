@@ -9,9 +9,10 @@ import type {
 import { isS3, parseS3 } from '../../src/options/location.ts';
 import { isBlank, parseValue } from '../../src/options/options.ts';
 import { text } from '../../src/options/values.ts';
-import { invalidOption, type UntarError } from '../../src/report/errors.ts';
-import { nearest, quote } from '../../src/report/text.ts';
+import { invalidOption, messageOf, type UntarError } from '../../src/report/errors.ts';
+import { nearest, printable, quote } from '../../src/report/text.ts';
 import type { Continuation } from '../state/continuation.ts';
+import type { Completion } from '../state/event-bus.ts';
 import type { ArchiveRequest } from './request.ts';
 
 /** A shape as it arrives: a payload may have been written by hand, so any field may be missing. */
@@ -21,6 +22,7 @@ type EventRecord = Unchecked<S3EventRecord & SNSEventRecord> | null;
 
 interface Message extends Partial<SNSMessage> {
   continuation?: Partial<Continuation>;
+  completion?: Completion;
   Records?: EventRecord[];
   Event?: string;
   'detail-type'?: string;
@@ -31,6 +33,11 @@ const EXAMPLE = '{"source": "s3://in/a.tgz", "destination": "s3://out/a/", "stri
 
 export function isQueueEvent(event: unknown): event is SQSEvent {
   return (event as Message | null)?.Records?.[0]?.eventSource === 'aws:sqs';
+}
+
+/** The payload with which the function asks itself to send a completion event that the bus did not take. */
+export function isDeferredCompletion(event: unknown): event is { completion: Completion } {
+  return Boolean((event as Message | null)?.completion);
 }
 
 export function requestsOf(event: unknown): ArchiveRequest[] {
@@ -99,8 +106,9 @@ function fromContinuation(payload: Partial<Continuation>): ArchiveRequest {
 function parseJson(json: string): unknown {
   try {
     return JSON.parse(json.trim());
-  } catch {
-    throw unusable('it is not JSON');
+  } catch (error) {
+    const cause = json.includes('\0') ? 'it looks like UTF-16: save it as UTF-8' : printable(messageOf(error));
+    throw unusable(`it is not JSON (${cause})`);
   }
 }
 

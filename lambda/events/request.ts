@@ -26,9 +26,11 @@ export interface ArchiveRequest {
 type RequestSkipReason = 'not-created' | 'not-a-tarball' | 'own-output' | 'deleted' | 'replaced' | 'repeated';
 
 export interface RequestResult {
-  report: ArchiveReport & { reason?: RequestSkipReason };
-  /** Whether the message should be delivered again. */
+  report: ArchiveReport & { reason?: RequestSkipReason; eventError?: string };
+  /** Whether the failure is transient, so that the message should be delivered again. */
   retry?: boolean;
+  /** Set if the archive has ended, but the message must come again for its completion event to be sent. */
+  unsentEvent?: UntarError;
 }
 
 export function skipped(source: string, reason: RequestSkipReason, destination = ''): RequestResult {

@@ -9,7 +9,9 @@ import { type RequestResult, skipped } from '../events/request.ts';
 import { isLeased, Lease } from '../state/lease.ts';
 import { type Run, readStatus, type Status } from '../state/status.ts';
 import type { Attempt } from './attempt.ts';
+import { announce } from './completion.ts';
 import { whyStale } from './locate.ts';
+import { resumePoint } from './resume-point.ts';
 
 type Decision = 'start' | 'resume' | 'wait' | 'repeated' | 'continued';
 
@@ -21,7 +23,10 @@ export async function acquireLease(attempt: Attempt): Promise<Lease | RequestRes
   for (let poll = 100; !invocation.windDown.aborted; poll = Math.min(poll * 2, MAX_POLL_MS)) {
     const stored = await readStatus(attempt.statusObject, invocation.lastMoment);
     const decision = stored ? decide(stored.status, attempt) : 'start';
-    if (decision === 'repeated') return skipped(source, 'repeated', destination);
+    if (decision === 'repeated') {
+      const result = skipped(source, 'repeated', destination);
+      return stored?.status.run.eventPending ? announce(attempt, stored, result) : result;
+    }
     if (decision === 'continued') return { report: blankReport(source, destination, 'continued') };
     if (decision === 'wait') {
       await sleep(poll, undefined, { signal: invocation.windDown }).catch(() => {});
@@ -33,7 +38,8 @@ export async function acquireLease(attempt: Attempt): Promise<Lease | RequestRes
     if (stale && request.origin === 'manual') throw transientError(`it was ${stale} while this call waited`);
     if (stale) return skipped(source, stale, destination);
 
-    const run = stored && decision === 'resume' ? resumedRun(stored.status, attempt) : newRun(stored?.status, attempt);
+    const run =
+      stored && decision === 'resume' ? resumedRun(stored.status, attempt) : await newRun(stored?.status, attempt);
     const lease = new Lease(attempt, run);
     if (!(await lease.take(stored?.etag))) continue;
     const orphan = decision === 'start' && stored?.status.run.checkpoint;
@@ -72,13 +78,15 @@ function resumedRun({ run }: Status, { request }: Attempt): Run {
   return { ...run, invocation: request.continuation?.invocation ?? 1, writer: randomUUID(), leaseUntil: undefined };
 }
 
-/** It trusts no earlier progress, since anything may have happened to those files since. */
-function newRun(before: Status | undefined, attempt: Attempt): Run {
+/** Of earlier progress it trusts only that of a transient failure, whose retry it is. */
+async function newRun(before: Status | undefined, attempt: Attempt): Promise<Run> {
   const { run: id = randomUUID(), invocation = 1 } = attempt.request.continuation ?? {};
   const { optionsDigest } = attempt;
-  const checkpoint = before && isAbout(before, attempt) ? before.run.initialCheckpoint : undefined;
-  const startedAt = new Date().toISOString();
-  return { id, invocation, startedAt, optionsDigest, writer: randomUUID(), checkpoint, initialCheckpoint: checkpoint };
+  const run = { id, invocation, startedAt: new Date().toISOString(), optionsDigest, writer: randomUUID() };
+  if (!before || !isAbout(before, attempt)) return run;
+  const { initialCheckpoint, startedAt } = before.run;
+  const checkpoint = await resumePoint(before, attempt);
+  return { ...run, initialCheckpoint, ...(checkpoint ? { checkpoint, startedAt } : { checkpoint: initialCheckpoint }) };
 }
 
 function transientError(problem: string): UntarError {

@@ -4,6 +4,7 @@ import { isBlank } from '../../src/options/options.ts';
 import { destinationOf, fillTemplate } from '../../src/options/template.ts';
 import { UntarError } from '../../src/report/errors.ts';
 import { quote } from '../../src/report/text.ts';
+import { encryptionOf } from '../../src/s3/object.ts';
 import type { ArchiveRequest } from '../events/request.ts';
 import type { Invocation } from '../state/invocation.ts';
 import type { StatusObject } from '../state/status.ts';
@@ -24,6 +25,12 @@ export interface Attempt {
 }
 
 export function attemptOf(request: ArchiveRequest, config: Config, archive: Archive, invocation: Invocation): Attempt {
+  const optionsDigest = digestOf(config.options);
+  return { request, config, invocation, archive, optionsDigest, ...placesOf(archive, config) };
+}
+
+/** Fills in the templates for one archive. */
+export function placesOf(archive: S3Address, config: Config): Pick<Attempt, 'source' | 'destination' | 'statusObject'> {
   const { settings } = config;
   const names = namesOf(archive);
   const source = s3Uri(archive);
@@ -39,9 +46,21 @@ export function attemptOf(request: ArchiveRequest, config: Config, archive: Arch
     throw new UntarError('destination-failed', `${problem}. Shorten the archive's key, or UNTAR_STATUS`);
   }
   const destination = destinationOf(settings.destination, names);
-  const optionsDigest = digestOf(config.options);
-  const statusObject = { ...address, headers: { Metadata: ownOutputMetadata(address) } };
-  return { request, config, invocation, archive, source, destination, statusObject, optionsDigest };
+  return { source, destination, statusObject: statusObjectAt(address, destination, settings) };
+}
+
+/**
+ * The status is encrypted like the files. Another bucket than theirs may be unable to use their key, as in another
+ * region, or may demand its own. It then gets its default encryption.
+ */
+function statusObjectAt(address: S3Address, destination: string, settings: Config['settings']): StatusObject {
+  const plain = { Metadata: ownOutputMetadata(address) };
+  const mayRefuse = settings.kmsKeyId !== undefined && address.bucket !== parseS3(destination).bucket;
+  return {
+    ...address,
+    headers: { ...plain, ...encryptionOf(settings) },
+    fallbackHeaders: mayRefuse ? plain : undefined,
+  };
 }
 
 /** What a template is filled in from. */

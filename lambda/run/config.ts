@@ -15,6 +15,7 @@ import { text } from '../../src/options/values.ts';
 import { UntarError } from '../../src/report/errors.ts';
 import { quote } from '../../src/report/text.ts';
 import type { ArchiveRequest } from '../events/request.ts';
+import { BUS_VARIABLE } from '../state/event-bus.ts';
 
 export interface Config {
   settings: Settings;
@@ -24,6 +25,8 @@ export interface Config {
   options: Record<string, unknown>;
 }
 
+/** Variables that are no options of a run: they stay out of its `optionsDigest` and its continuations. */
+const FUNCTION_VARIABLES = [BUS_VARIABLE];
 const NAMES = [...OPTION_NAMES, 'status'];
 const DEFAULTS = {
   destination: 's3://{bucket}/extracted/{dir}/{name}/',
@@ -58,7 +61,7 @@ export function configOf(request: ArchiveRequest): Config {
 }
 
 function environmentOptions(): Record<string, string | undefined> {
-  const variables = NAMES.map(variableOf);
+  const variables = [...NAMES.map(variableOf), ...FUNCTION_VARIABLES];
   const unknown = Object.keys(process.env).find((name) => /^UNTAR_/i.test(name) && !variables.includes(name));
   if (unknown !== undefined) throw unknownOption(unknown, variables);
   const given = NAMES.filter((name) => variableOf(name) in process.env);

@@ -13,7 +13,7 @@ import { ownOutputMetadata } from './own-output.ts';
 export interface Extraction extends RequestResult {
   /** Whether time ran out before the archive was done or refused. */
   outOfTime: boolean;
-  /** Absent if no time ran out, or nothing had been written by then. */
+  /** How far it came before its time ran out or a transient fault ended it. Absent if it had written nothing. */
   checkpoint: Checkpoint | undefined;
   /** The transient faults and stalls that it met, in words. */
   faults: string | undefined;
@@ -67,6 +67,7 @@ export async function extractUntilWindDown(attempt: Attempt, options: ExtractOpt
       },
     });
     const outOfTime = windDown.aborted && error?.code === 'aborted' && !options.signal?.aborted;
+    if (error?.transient && isWriting) pausing ??= target?.pause();
     const report = archives[0] as ArchiveReport;
     return { report, retry: error?.transient, outOfTime, checkpoint: await pausing, faults: summary() };
   } finally {

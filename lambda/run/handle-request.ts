@@ -7,6 +7,7 @@ import { Lease } from '../state/lease.ts';
 import { s3Uri } from '../state/upload.ts';
 import { acquireLease } from './acquire-lease.ts';
 import { attemptOf } from './attempt.ts';
+import { announceIfPending, announceWithoutStatus } from './completion.ts';
 import { configOf } from './config.ts';
 import { locate } from './locate.ts';
 import { dryRun, runAttempt } from './run-attempt.ts';
@@ -19,18 +20,25 @@ export async function handleRequest(request: ArchiveRequest, invocation: Invocat
   if (origin === 'event' && !keys.some(hasTarballEnding)) return skipped(report.source, 'not-a-tarball');
 
   const config = configOf(request);
+  let lease: Lease | RequestResult | undefined;
   try {
     if (invocation.windDown.aborted) throw abortError(invocation.windDown);
     const archive = await locate(request, invocation.lastMoment);
-    if (typeof archive === 'string') return skipped(report.source, archive);
+    if (archive === 'own-output') return skipped(report.source, archive);
+    if (typeof archive === 'string') {
+      return await announceIfPending({ request, config, invocation }, skipped(report.source, archive));
+    }
 
     const attempt = attemptOf(request, config, archive, invocation);
     report = blankReport(attempt.source, attempt.destination, 'failed');
     if (config.settings.dryRun) return await dryRun(attempt);
-    const lease = await acquireLease(attempt);
+    lease = await acquireLease(attempt);
     return lease instanceof Lease ? await runAttempt(attempt, lease) : lease;
   } catch (error) {
-    if (error instanceof UntarError) return failed(report, error);
-    throw error;
+    if (!(error instanceof UntarError)) throw error;
+    const result = failed(report, error);
+    // With a lease, the error is that of the last write to the status, which therefore is not final.
+    const hasEnded = !result.retry && !lease && !config.settings.dryRun;
+    return hasEnded ? announceWithoutStatus({ request, invocation }, result) : result;
   }
 }

@@ -1,5 +1,5 @@
 // Finds the object that a request means, and tells whether it is still the one to extract.
-import type { S3Address } from '../../src/options/location.ts';
+import { parseS3, type S3Address } from '../../src/options/location.ts';
 import { faultOf, statusOf } from '../../src/s3/faults.ts';
 import { listPage } from '../../src/s3/listing.ts';
 import { describeObject, type S3Object, unquoted } from '../../src/s3/object.ts';
@@ -13,6 +13,8 @@ type Stale = 'deleted' | 'replaced';
 export async function locate(request: ArchiveRequest, signal: AbortSignal): Promise<Archive | Stale | 'own-output'> {
   const { bucket, keys, continuation } = request;
   if (continuation) return { bucket, key: keys[0], upload: continuation.object };
+  // Refuses an access point's ARN, and says what to use in its place.
+  if (bucket.startsWith('arn:')) parseS3(`s3://${bucket}`);
   const versionId = request.pinned ? request.versionId : undefined;
   let isReplaced = false;
   let fault: unknown;

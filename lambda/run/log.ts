@@ -1,12 +1,13 @@
 // One JSON line for each archive, which is also a CloudWatch embedded metrics record.
 import { messageOf, UntarError } from '../../src/report/errors.ts';
-import type { RequestResult } from '../events/request.ts';
+import type { ArchiveRequest, RequestResult } from '../events/request.ts';
 import type { Invocation } from '../state/invocation.ts';
 
 const UNITS = {
   Archives: 'Count',
   Failures: 'Count',
   Retries: 'Count',
+  UnsentEvents: 'Count',
   Files: 'Count',
   Bytes: 'Bytes',
   Duration: 'Milliseconds',
@@ -14,9 +15,18 @@ const UNITS = {
 
 type Metrics = Partial<Record<keyof typeof UNITS, number>>;
 
-export function logResult(result: RequestResult, invocation: Invocation): void {
-  const level = result.retry ? 'WARN' : result.report.error ? 'ERROR' : 'INFO';
-  writeLine({ level, ...result.report }, metricsOf(result), invocation);
+export function logResult(request: ArchiveRequest, result: RequestResult, invocation: Invocation): void {
+  const { report, retry } = result;
+  const level = report.error && !retry ? 'ERROR' : retry || report.eventError ? 'WARN' : 'INFO';
+  // The manual payload that asks for the same again. A final failure leaves no message anywhere else.
+  const versionId = request.pinned ? (request.versionId ?? request.continuation?.object.versionId) : undefined;
+  const replay = level === 'ERROR' ? { source: report.source, versionId, ...request.options } : undefined;
+  const metrics = { ...metricsOf(result), ...(report.eventError && { UnsentEvents: 1 }) };
+  writeLine({ level, ...report, replay }, metrics, invocation);
+}
+
+export function logUnsentEvent(source: string, eventError: string, invocation: Invocation): void {
+  writeLine({ level: 'WARN', source, eventError }, { UnsentEvents: 1 }, invocation);
 }
 
 /** Logs a message that could not be turned into results. */

@@ -3,9 +3,11 @@ import { messageOf, UntarError, withCode } from '../../src/report/errors.ts';
 import { blankReport } from '../../src/report/report.ts';
 import { abandon, type Checkpoint, progressed } from '../../src/targets/s3/target.ts';
 import { failed, type RequestResult, skipped } from '../events/request.ts';
-import { invokeNext, MAX_INVOCATIONS } from '../state/continuation.ts';
+import { type Continuation, invokeSelf, MAX_INVOCATIONS } from '../state/continuation.ts';
+import { eventBus } from '../state/event-bus.ts';
 import { LEASE_MS, type Lease } from '../state/lease.ts';
 import type { Attempt } from './attempt.ts';
+import { announce } from './completion.ts';
 import { type Extraction, extractUntilWindDown } from './extract.ts';
 import { whyStale } from './locate.ts';
 
@@ -67,7 +69,8 @@ async function handOver(attempt: Attempt, lease: Lease, extraction: Extraction, 
   const report = { ...counts, status: 'continued', durationMs: Date.now() - Date.parse(run.startedAt) } as const;
   await lease.release(report, { leaseUntil: new Date(Date.now() + LEASE_MS).toISOString(), checkpoint });
   const next = { run: run.id, invocation: run.invocation + 1, source, object: archive.upload };
-  await invokeNext({ version: 1, ...next, pinned: request.pinned ?? false, options: config.options }, invocation);
+  const continuation: Continuation = { version: 1, ...next, pinned: request.pinned ?? false, options: config.options };
+  await invokeSelf({ continuation }, invocation);
   return { report };
 }
 
@@ -78,9 +81,10 @@ async function recordEnd(attempt: Attempt, lease: Lease, result: RequestResult, 
   const stale = isFailure && attempt.request.origin !== 'manual' && (await whyStale(attempt).catch(() => undefined));
   const retry = result.retry && !stale;
 
-  await lease.release(report, {
-    // Lambda retries a continuation, which then skips what is done. Open uploads go, as that retry may never come.
-    checkpoint: retry && run.invocation > 1 ? checkpoint : undefined,
+  const stored = await lease.release(report, {
+    // The retry skips what is done. Open uploads go all the same, as that retry may never come.
+    checkpoint: retry ? checkpoint : undefined,
+    eventPending: !isFailure && eventBus() ? true : undefined,
     initialCheckpoint: isFailure ? run.initialCheckpoint : undefined,
   });
   if (isFailure && checkpoint) {
@@ -89,7 +93,8 @@ async function recordEnd(attempt: Attempt, lease: Lease, result: RequestResult, 
     );
   }
   // The newer upload's run completes the prefix. After a deletion nothing will.
-  return stale === 'replaced' ? skipped(attempt.source, stale, attempt.destination) : { report, retry };
+  if (stale === 'replaced') return skipped(attempt.source, stale, attempt.destination);
+  return retry ? { report, retry } : announce(attempt, stored, { report });
 }
 
 /** Why a run whose time ran out is not continued. It is final only if no fault held the attempt up. */

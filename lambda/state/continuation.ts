@@ -20,7 +20,8 @@ export interface Continuation {
 /** Lambda drops a chain of about 16 calls without a word, and calls that led to the upload may count too. */
 export const MAX_INVOCATIONS = 14;
 
-export async function invokeNext(continuation: Continuation, { self, lastMoment }: Invocation): Promise<void> {
+/** Queues an asynchronous call of this function, which Lambda retries if it fails. */
+export async function invokeSelf(payload: object, { self, lastMoment }: Invocation): Promise<void> {
   if (!self) {
     const problem = 'the function cannot call itself to continue, as its context has no name for it';
     throw new UntarError('aborted', `${problem}. Set AWS_LAMBDA_FUNCTION_NAME`);
@@ -30,7 +31,7 @@ export async function invokeNext(continuation: Continuation, { self, lastMoment 
   const command = new InvokeCommand({
     FunctionName: self,
     InvocationType: 'Event',
-    Payload: JSON.stringify({ continuation }),
+    Payload: JSON.stringify(payload),
   });
   try {
     await client.send(command, { abortSignal: lastMoment });

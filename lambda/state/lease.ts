@@ -4,7 +4,7 @@
 import { UntarError } from '../../src/report/errors.ts';
 import { type ArchiveReport, blankReport } from '../../src/report/report.ts';
 import type { Invocation } from './invocation.ts';
-import { type Run, readStatus, type Status, type StatusObject, writeStatus } from './status.ts';
+import { type Run, readStatus, type Status, type StatusObject, type StoredStatus, writeStatus } from './status.ts';
 import type { Archive } from './upload.ts';
 
 export const LEASE_MS = 30_000;
@@ -60,11 +60,12 @@ export class Lease {
   }
 
   /** Stops renewing and records how the attempt ended. Throws if the status is no longer this attempt's. */
-  async release(report: ArchiveReport, changes: Partial<Run>): Promise<void> {
+  async release(report: ArchiveReport, changes: Partial<Run>): Promise<StoredStatus> {
     this.#released.abort();
     clearInterval(this.#renewing);
     clearTimeout(this.#givingUp);
-    if (await this.#write(() => this.#status(report, changes), this.#scope.invocation.lastMoment)) return;
+    const status = this.#status(report, changes);
+    if (await this.#write(() => status, this.#scope.invocation.lastMoment)) return { status, etag: this.#etag ?? '' };
     throw new UntarError('aborted', 'stopped: its status object was changed from elsewhere', { transient: true });
   }
 

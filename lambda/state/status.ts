@@ -11,9 +11,13 @@ import { s3Request, s3Send } from '../../src/s3/request.ts';
 import type { Checkpoint } from '../../src/targets/s3/target.ts';
 import { s3Uri, type Upload } from './upload.ts';
 
+type Headers = Partial<PutObjectCommandInput>;
+
 /** Where a status lies, and what it is written with. */
 export interface StatusObject extends S3Address {
-  headers: Partial<PutObjectCommandInput>;
+  headers: Headers;
+  /** What to write with from the moment that the bucket refuses `headers`. */
+  fallbackHeaders?: Headers | undefined;
 }
 
 export interface Status extends Omit<ArchiveReport, 'status'> {
@@ -35,10 +39,12 @@ export interface Run {
   writer: string;
   /** Until this time the run may be writing, and others keep out. */
   leaseUntil?: string | undefined;
-  /** Where a continuation goes on from. There is none before the archive has been verified. */
+  /** Where a continuation or a retry goes on from. There is none before the archive has been verified. */
   checkpoint?: Checkpoint | undefined;
   /** The state before the first write, with which a new run under the same options knows this one's files as its own. */
   initialCheckpoint?: Checkpoint | undefined;
+  /** Set on a complete status until the bus has taken its completion event. */
+  eventPending?: boolean | undefined;
 }
 
 export interface StoredStatus {
@@ -63,15 +69,32 @@ export async function readStatus({ bucket, key }: S3Address, signal: AbortSignal
 
 /** Writes over the status whose ETag is `over`, or where there is none. Gives undefined if that is not what is there. */
 export async function writeStatus(
-  { headers, ...address }: StatusObject,
+  object: StatusObject,
   status: Status,
   over: string | undefined,
   signal: AbortSignal,
 ): Promise<string | undefined> {
-  const operation = { action: 's3:PutObject', ...address, code: 'destination-failed', signal } as const;
+  try {
+    return await putStatus(object, status, over, signal);
+  } catch (error) {
+    const { fallbackHeaders: headers } = object;
+    if (!headers || (statusOf(error) !== 400 && statusOf(error) !== 403)) throw error;
+    const etag = await putStatus({ ...object, headers }, status, over, signal).catch(() => Promise.reject(error));
+    Object.assign(object, { headers, fallbackHeaders: undefined });
+    return etag;
+  }
+}
+
+async function putStatus(
+  { bucket, key, headers }: StatusObject,
+  status: Status,
+  over: string | undefined,
+  signal: AbortSignal,
+): Promise<string | undefined> {
+  const operation = { action: 's3:PutObject', bucket, key, code: 'destination-failed', signal } as const;
   const command = new PutObjectCommand({
-    Bucket: address.bucket,
-    Key: address.key,
+    Bucket: bucket,
+    Key: key,
     Body: serialize(status),
     ...headers,
     ContentType: 'application/json',

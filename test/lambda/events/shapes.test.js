@@ -1,4 +1,6 @@
+import { brotliCompressSync } from 'node:zlib';
 import { describe, expect } from 'vitest';
+import { file, tar } from '../../support/raw-tar.js';
 import {
   batch,
   eventBridge,
@@ -79,6 +81,30 @@ describe.concurrent('events', () => {
     expect(world.proxy.requests).toEqual([]);
   });
 
+  it('tries an upload that is named like any tarball', async ({ world }) => {
+    const plain = tar(file('index.html', 'hello'));
+    await world.invoke((await world.put('site.tar.br', brotliCompressSync(plain))).event);
+    expect(await world.tree('extracted/site/')).toEqual({ 'index.html': 'hello' });
+
+    const lz4Magic = Buffer.from([0x04, 0x22, 0x4d, 0x18]);
+    const { logs } = await world.invoke((await world.put('site.tar.lz4', Buffer.concat([lz4Magic, plain]))).event);
+    expect(logs).toMatchObject([
+      { Failures: 1, error: { code: 'unsupported', message: expect.stringMatching(/lz4/) } },
+    ]);
+  });
+
+  it("refuses an access point's ARN by name, in every shape and before any request", async ({ world }) => {
+    const object = { bucket: 'arn:aws:s3:us-east-1:123456789012:accesspoint/reader', key: 'a.tgz' };
+    const task = batch('1.0', [object]);
+    task.tasks[0].s3BucketArn = object.bucket;
+    const manual = { source: `s3://${object.bucket}/a.tgz` };
+    for (const event of [notification(object), eventBridge(object), task, batch('2.0', [object]), manual]) {
+      const { logs } = await world.invoke(event);
+      expect(logs).toMatchObject([{ Failures: 1, error: { message: expect.stringMatching(/access point.*alias/s) } }]);
+    }
+    expect(world.proxy.requests).toEqual([]);
+  });
+
   it('answers a payload of no shape with a valid one', async ({ world }) => {
     const sources = ['/tmp/a.tgz', 'http://127.0.0.1/a.tgz', 's3://bucket', 's3://bucket/folder/'];
     const payloads = [null, 1, 'text', [], {}, { Source: 's3://a/b' }, { Records: [null] }, { Records: [{ s3: {} }] }];
@@ -89,6 +115,13 @@ describe.concurrent('events', () => {
       expect(logs).toMatchObject([{ level: 'ERROR', Failures: 1 }]);
     }
     expect(world.proxy.requests).toEqual([]);
+  });
+
+  it('reads a queued payload that has a byte-order mark, and says why it cannot read another', async ({ world }) => {
+    const json = JSON.stringify({ source: (await world.upload('a.tgz', FILES)).source });
+    const { logs } = await world.invoke(sqs(`\uFEFF${json}\r\n`, json.replace('}', ',}'), [...json].join('\0')));
+    const because = (cause) => ({ error: { message: expect.stringMatching(cause) } });
+    expect(logs).toMatchObject([{ status: 'extracted' }, because(/not JSON.*position/), because(/UTF-16/)]);
   });
 
   it('returns to the queue only what may yet succeed, or cannot be read', async ({ world }) => {

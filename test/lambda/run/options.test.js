@@ -1,4 +1,8 @@
+import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { constants, createZstdCompress, zstdCompressSync } from 'node:zlib';
 import { describe, expect } from 'vitest';
+import { file, symlink, tar } from '../../support/raw-tar.js';
 import { isFileWrite, it } from '../support/world.js';
 
 const FILES = { 'top/a.txt': 'a', 'top/b.log': 'b' };
@@ -19,6 +23,29 @@ describe.concurrent('options', () => {
     expect(await world.tree('hand/')).toEqual({ 'a.txt': 'a', 'b.log': 'b' });
     const { archive } = await world.invoke({ source, destination: '' }, { env });
     expect(archive.destination).toBe(`s3://${world.bucket}/env/site/`);
+  });
+
+  it('takes count-dot, ignore-zeros, max-window and unsafe-links: rebase, as variables and as fields', async ({
+    world,
+  }) => {
+    const root = tar(file('./top/bin/sh', 'sh'), symlink('./top/run', '/top/bin/sh'));
+    const joined = zstdCompressSync(Buffer.concat([root, tar(file('./top/more', 'more'))]));
+    // A frame that does not give its size must give its window: 8 MiB here.
+    const params = { [constants.ZSTD_c_windowLog]: 23, [constants.ZSTD_c_contentSizeFlag]: 0 };
+    const wide = await buffer(Readable.from([root, root]).pipe(createZstdCompress({ params })));
+    const [a, b] = [await world.put('a.tzst', joined), await world.put('b.tzst', wide)];
+    const tree = { 'top/bin/sh': 'sh', 'top/run': 'sh', 'top/more': 'more' };
+
+    const env = { UNTAR_COUNT_DOT: 'true', UNTAR_IGNORE_ZEROS: 'true', UNTAR_UNSAFE_LINKS: 'rebase' };
+    await world.invoke(a.event, { env: { ...env, UNTAR_STRIP_COMPONENTS: '1' } });
+    expect(await world.tree('extracted/a/')).toEqual(tree);
+    const fields = { countDot: true, ignoreZeros: true, unsafeLinks: 'rebase', stripComponents: 1 };
+    await world.invoke({ source: a.source, destination: 's3://{bucket}/hand/', ...fields });
+    expect(await world.tree('hand/')).toEqual(tree);
+
+    const narrow = { env: { ...env, UNTAR_MAX_WINDOW: '1 MiB' } };
+    expect((await world.invoke(b.event, narrow)).archive.error.message).toContain('max-window');
+    expect((await world.invoke({ source: b.source, maxWindow: '8 MiB' }, narrow)).archive.status).toBe('extracted');
   });
 
   it('refuses a wrong one before any request, spelled as its user knows it', async ({ world }) => {

@@ -12,10 +12,11 @@ import { pack } from 'tar-stream';
 import { test, vi } from 'vitest';
 import { startProxy } from '../../support/faulty-proxy.js';
 import { startS3 } from '../../support/s3-server.js';
+import { startBus } from './bus.js';
 import { notification } from './events.js';
 import { startInstance } from './instance.js';
 
-/** `it`, whose tests get a `world`: a bucket, a proxy in front of it, Lambda's API, and the function. */
+/** `it`, whose tests get a `world`: a bucket, a proxy in front of it, Lambda's API, an event bus, and the function. */
 export const it = test.extend({
   s3: [
     // biome-ignore lint/correctness/noEmptyPattern: vitest reads a fixture's needs from this pattern
@@ -41,7 +42,13 @@ async function createWorld(s3) {
     continuations.push(JSON.parse(body));
     return { status: 202, body: '' };
   });
-  const env = { ...s3.env, AWS_ENDPOINT_URL: proxy.endpoint, AWS_ENDPOINT_URL_LAMBDA: lambda.endpoint };
+  const bus = await startBus(s3.endpoint);
+  const env = {
+    ...s3.env,
+    AWS_ENDPOINT_URL: proxy.endpoint,
+    AWS_ENDPOINT_URL_LAMBDA: lambda.endpoint,
+    AWS_ENDPOINT_URL_EVENTBRIDGE: bus.endpoint,
+  };
   const instances = [];
   const start = (bundle) => instances[instances.push(startInstance(env, bundle)) - 1];
   let warm;
@@ -51,6 +58,7 @@ async function createWorld(s3) {
     proxy,
     lambda,
     continuations,
+    bus,
     env,
     start,
     invoke(event, options) {
@@ -67,7 +75,7 @@ async function createWorld(s3) {
     },
     async stop() {
       for (const instance of instances) instance.kill();
-      await Promise.all([proxy.stop(), lambda.stop()]);
+      await Promise.all([proxy.stop(), lambda.stop(), bus.stop()]);
     },
   };
 }
