@@ -14,25 +14,22 @@ params:
     destinationBucket: ${param:bucket, ''}
     destinationPrefix: extracted/
     statusPrefix: untar-status/
+    trigger: s3
+    eventBus: default
+    maxConcurrency: none
     memory: 1769 # The least that buys a whole processor.
     timeout: 900
     logRetentionDays: 30
     kmsKeyArn: none
+    secondKmsKeyArn: none
     alarmEmail: none
 
 custom:
   # The parameters above, checked: numbers are numbers, and each prefix ends in one slash.
   given: ${file(./scripts/deploy-params.cjs):checked}
-  bucketOfEvent:
-    'true': ${self:custom.given.bucket}
-    'false': uploads
-  # A bucket that the stack made outlives it.
-  extensionsOfBucket:
-    'true': {}
-    'false':
-      S3BucketUploads:
-        DeletionPolicy: Retain
-        UpdateReplacePolicy: Retain
+  # What existingBucket and trigger choose between.
+  bucket: ${file(./lambda/template/${self:custom.given.bucketKind}-bucket.yml)}
+  trigger: ${file(./lambda/template/${self:custom.given.trigger}-trigger.yml)}
   sourceArn: arn:${AWS::Partition}:s3:::${self:custom.given.bucket}
   destinationArn: arn:${AWS::Partition}:s3:::${self:custom.given.destinationBucket}
   functionName: ${self:service}-${sls:stage}-untar
@@ -54,16 +51,9 @@ provider:
   versionFunctions: false
   logRetentionInDays: ${self:custom.given.logRetentionDays}
   s3:
-    # Made only if existingBucket is false.
+    # The rest of it is in lambda/template/new-bucket.yml.
     uploads:
       name: ${self:custom.given.bucket}
-      lifecycleConfiguration:
-        Rules:
-          # A function that is killed cannot abort its uploads.
-          - Id: abort-unfinished-uploads
-            Status: Enabled
-            AbortIncompleteMultipartUpload:
-              DaysAfterInitiation: 2
   iam:
     role:
       statements:
@@ -98,6 +88,13 @@ provider:
           Resource:
             - !Sub ${self:custom.functionArn}
             - !Sub ${self:custom.functionArn}:*
+        - Sid: SendCompletionEvents
+          Effect: Allow
+          Action: events:PutEvents
+          Resource: !Sub arn:${AWS::Partition}:events:${AWS::Region}:${AWS::AccountId}:event-bus/${self:custom.given.eventBus}
+          Condition:
+            StringEquals:
+              events:source: safe-untar
 
 functions:
   untar:
@@ -106,105 +103,20 @@ functions:
     handler: dist/lambda/index.handler
     memorySize: ${self:custom.given.memory}
     timeout: ${self:custom.given.timeout}
+    reservedConcurrency: ${self:custom.given.reservedConcurrency, null}
     # Add any other option here, such as UNTAR_STRIP_COMPONENTS: 1
     environment:
       UNTAR_DESTINATION: s3://${self:custom.given.destinationBucket}/${self:custom.given.destinationPrefix}{dir}/{name}/
       UNTAR_STATUS: s3://{bucket}/${self:custom.given.statusPrefix}{key}.json
+      UNTAR_EVENT_BUS: ${self:custom.given.eventBus}
     destinations:
       onFailure:
         type: sqs
         arn: !GetAtt FailureQueue.Arn
-    events:
-      # No suffix rules: they match one letter case only, and the handler skips what is not a tarball.
-      - s3:
-          bucket: ${self:custom.bucketOfEvent.${self:custom.given.existingBucket}}
-          existing: ${self:custom.given.existingBucket}
-          event: s3:ObjectCreated:*
-          rules:
-            - prefix: ${self:custom.given.uploadFilter}
+    events: ${self:custom.trigger.events}
 
 resources:
-  extensions: ${self:custom.extensionsOfBucket.${self:custom.given.existingBucket}}
-
-  Parameters:
-    KmsKeyArn:
-      Type: String
-      Default: ${self:custom.given.kmsKeyArn}
-    AlarmAddress:
-      Type: String
-      Default: ${self:custom.given.alarmEmail}
-
-  Conditions:
-    HasKmsKey: !Not [!Equals [!Ref KmsKeyArn, none]]
-    HasAlarmEmail: !Not [!Equals [!Ref AlarmAddress, none]]
-
-  Resources:
-    KmsPolicy:
-      Type: AWS::IAM::RolePolicy
-      Condition: HasKmsKey
-      Properties:
-        RoleName: !Ref IamRoleLambdaExecution
-        PolicyName: kms
-        PolicyDocument:
-          Version: '2012-10-17'
-          Statement:
-            - Effect: Allow
-              Action: [kms:Decrypt, kms:GenerateDataKey]
-              Resource: !Ref KmsKeyArn
-
-    FailureQueue:
-      Type: AWS::SQS::Queue
-      Properties:
-        MessageRetentionPeriod: 1209600 # 14 days, the most that SQS allows.
-        SqsManagedSseEnabled: true
-
-    AlarmTopic:
-      Type: AWS::SNS::Topic
-
-    AlarmEmail:
-      Type: AWS::SNS::Subscription
-      Condition: HasAlarmEmail
-      Properties:
-        TopicArn: !Ref AlarmTopic
-        Protocol: email
-        Endpoint: !Ref AlarmAddress
-
-    FailuresAlarm:
-      Type: AWS::CloudWatch::Alarm
-      Properties:
-        AlarmDescription: An archive was refused or could not be unpacked. The function's log says why.
-        Namespace: safe-untar
-        MetricName: Failures
-        Dimensions:
-          - Name: FunctionName
-            Value: !Ref UntarLambdaFunction
-        Statistic: Sum
-        Period: 300
-        EvaluationPeriods: 1
-        Threshold: 0
-        ComparisonOperator: GreaterThanThreshold
-        TreatMissingData: notBreaching
-        AlarmActions: [!Ref AlarmTopic]
-
-    FailureQueueAlarm:
-      Type: AWS::CloudWatch::Alarm
-      Properties:
-        AlarmDescription: An event used up its retries, and waits in the failure queue.
-        Namespace: AWS/SQS
-        MetricName: ApproximateNumberOfMessagesVisible
-        Dimensions:
-          - Name: QueueName
-            Value: !GetAtt FailureQueue.QueueName
-        Statistic: Maximum
-        Period: 300
-        EvaluationPeriods: 1
-        Threshold: 0
-        ComparisonOperator: GreaterThanThreshold
-        TreatMissingData: notBreaching
-        AlarmActions: [!Ref AlarmTopic]
-
-  Outputs:
-    FailureQueueUrl:
-      Value: !Ref FailureQueue
-    AlarmTopicArn:
-      Value: !Ref AlarmTopic
+  - ${self:custom.bucket.resources}
+  - ${self:custom.trigger.resources}
+  - ${file(./lambda/template/kms.yml)}
+  - ${file(./lambda/template/failures.yml)}

@@ -1,4 +1,5 @@
 // Checks the parameters of serverless.yml. The framework hands them on as typed, and ignores one that is misspelled.
+const { readFileSync } = require('node:fs');
 const { closest } = require('fastest-levenshtein');
 
 const bucket = matching(/^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/, 'the name of a bucket, without s3://');
@@ -9,6 +10,7 @@ const boolean = (value) => matching(/^(true|false)$/i, 'true or false')(value).t
 const plainText = matching(/^[^*?${}:]*$/, 'a key prefix without wildcards, braces, $ or :');
 // "/" stands for the whole bucket, because --param takes no empty value.
 const prefix = (value) => `${plainText(value)}/`.replace(/\/+$/, '/').replace(/^\/+/, '');
+const kmsKey = matching(/^(none|arn:[\w-]+:kms:.+:key\/.+)$/, 'the ARN of a KMS key');
 
 const PARAMETERS = {
   bucket,
@@ -17,10 +19,14 @@ const PARAMETERS = {
   destinationBucket: bucket,
   destinationPrefix: prefix,
   statusPrefix: prefix,
+  trigger: (value) => matching(/^(s3|eventbridge|queue)$/i, 's3, eventbridge or queue')(value).toLowerCase(),
+  eventBus: matching(/^[\w.-]{1,256}$/, 'the name of an event bus in this account and region'),
+  maxConcurrency: (value) => (value === 'none' ? undefined : number(value)),
   memory: number,
   timeout: seconds,
   logRetentionDays: number,
-  kmsKeyArn: matching(/^(none|arn:[\w-]+:kms:.+:key\/.+)$/, 'the ARN of a KMS key'),
+  kmsKeyArn: kmsKey,
+  secondKmsKeyArn: kmsKey,
   alarmEmail: matching(/^(none|\S+@\S+)$/, 'an email address'),
 };
 
@@ -47,6 +53,30 @@ function formEncoded(key) {
   return new URLSearchParams({ key }).toString().slice('key='.length).replaceAll('%2F', '/');
 }
 
+/** A queue is capped where it is read, since messages that a throttled function turns away count as failed. */
+function concurrencyCap({ trigger, maxConcurrency }) {
+  if (maxConcurrency === undefined) return {};
+  if (trigger !== 'queue') return { reservedConcurrency: maxConcurrency };
+  if (maxConcurrency >= 2 && maxConcurrency <= 1000) return { queueScaling: { MaximumConcurrency: maxConcurrency } };
+  throw new Error(`invalid --param maxConcurrency=${maxConcurrency}: with trigger=queue, expected 2 to 1000`);
+}
+
+/** The values that the template needs and cannot work out. */
+function derived(given) {
+  const uploadFilter = formEncoded(given.uploadPrefix);
+  // Sources disagree on whether EventBridge encodes the key, so its rule takes both.
+  const prefixes = [...new Set([given.uploadPrefix, uploadFilter])];
+  return {
+    ...concurrencyCap(given),
+    bucketKind: given.existingBucket ? 'existing' : 'new',
+    uploadFilter,
+    keyPatterns: given.uploadPrefix ? prefixes.map((prefix) => ({ prefix })) : [{ exists: true }],
+    visibilityTimeout: given.timeout + 60,
+  };
+}
+
+exports.prepareBucketCode = () => readFileSync(require.resolve('../lambda/template/prepare-bucket.cjs'), 'utf8');
+
 exports.checked = async ({ options, resolveVariable }) => {
   const names = Object.keys(PARAMETERS);
   const typed = [options.param ?? []].flat().map((pair) => pair.split('=')[0]);
@@ -64,5 +94,5 @@ exports.checked = async ({ options, resolveVariable }) => {
     }
   }
   checkApart(checked);
-  return { ...checked, uploadFilter: formEncoded(checked.uploadPrefix) };
+  return { ...checked, ...derived(checked) };
 };

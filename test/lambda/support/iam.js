@@ -3,8 +3,9 @@
 /** The statements of the function's role, each with `actions` and with `resources` as patterns. */
 export function statementsOf(template) {
   const [{ PolicyDocument }] = template.Resources.IamRoleLambdaExecution.Properties.Policies;
-  return PolicyDocument.Statement.map(({ Action, Resource }) => ({
+  return PolicyDocument.Statement.map(({ Action, Resource, Condition }) => ({
     actions: [Action].flat(),
+    condition: Condition,
     resources: [Resource].flat().map((arn) => (arn['Fn::Sub'] ?? '').replace(/^arn:\$\{AWS::Partition\}:s3:::/, '')),
   }));
 }

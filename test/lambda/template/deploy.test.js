@@ -1,13 +1,13 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { globSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { globSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, vi } from 'vitest';
-import { OSLS, packaged, project, run, unzip } from './support/framework.js';
-import { denials, statementsOf } from './support/iam.js';
-import { ROOT } from './support/instance.js';
-import { it, largeContent } from './support/world.js';
+import { OSLS, packaged, project, run, unzip } from '../support/framework.js';
+import { denials, statementsOf } from '../support/iam.js';
+import { ROOT } from '../support/instance.js';
+import { it, largeContent } from '../support/world.js';
 
 const ACTIONS = {
   AbortMultipartUpload: 's3:AbortMultipartUpload',
@@ -21,6 +21,7 @@ const ACTIONS = {
   Invoke: 'lambda:InvokeFunction',
   ListMultipartUploads: 's3:ListBucketMultipartUploads',
   ListObjectsV2: 's3:ListBucket',
+  PutEvents: 'events:PutEvents',
   PutObject: 's3:PutObject',
   UploadPart: 's3:PutObject',
   UploadPartCopy: 's3:PutObject',
@@ -39,9 +40,11 @@ describe.concurrent('serverless.yml', () => {
     expect(Object.keys(files).sort()).toEqual(globSync('dist/lambda/*', { cwd: ROOT }).sort());
 
     // Away from any node_modules, as on Lambda.
-    const bundle = `${place.cwd}.mjs`;
-    onTestFinished(() => rmSync(bundle));
-    writeFileSync(bundle, files[Handler.replace(/\.handler$/, '.mjs')]);
+    const task = `${place.cwd}-task`;
+    onTestFinished(() => rmSync(task, { recursive: true }));
+    mkdirSync(join(task, 'dist/lambda'), { recursive: true });
+    for (const [name, content] of Object.entries(files)) writeFileSync(join(task, name), content);
+    const bundle = join(task, Handler.replace(/\.handler$/, '.mjs'));
     const statements = statementsOf(template);
     const denied = [];
     world.proxy.fault = (request) => void denied.push(...denials(statements, request));
@@ -53,6 +56,11 @@ describe.concurrent('serverless.yml', () => {
     expect((await world.start(bundle).invoke(event, { env })).archive.status).toBe('extracted');
     expect(await world.tree('extracted/incoming/a/')).toEqual({ a: 'a', large: expect.any(String), link: 'a' });
     expect(denied).toEqual([]);
+    const [{ EventBusName, Source }] = world.bus.events;
+    expect(statements.find(({ actions }) => actions.includes('events:PutEvents'))).toMatchObject({
+      resources: [expect.stringMatching(`:event-bus/${EventBusName}$`)],
+      condition: { StringEquals: { 'events:source': Source } },
+    });
     const overwritesSource = { method: 'PUT', path: `/${world.bucket}/incoming/a.tgz`, query: {}, headers: {} };
     expect(denials(statements, overwritesSource)).toHaveLength(1);
 
@@ -62,7 +70,7 @@ describe.concurrent('serverless.yml', () => {
     const allowed = statements.flatMap(({ actions }) => actions).filter((action) => !action.startsWith('logs:'));
     expect(new Set(allowed)).toEqual(new Set([...called, ...implied]));
 
-    expect(template.Resources.S3BucketUploads.DeletionPolicy).toBe('Retain');
+    expect(template.Resources.S3BucketUploads.DeletionPolicy).toBe('RetainExceptOnCreate');
     expect(template.Resources.S3BucketUploads.Properties).toMatchObject({
       BucketName: world.bucket,
       NotificationConfiguration: { LambdaConfigurations: [{ Filter: { S3Key: { Rules: [{ Value: 'incoming/' }] } } }] },
@@ -80,6 +88,7 @@ describe.concurrent('serverless.yml', () => {
       memory: 3008,
       timeout: 10,
       logRetentionDays: 7,
+      eventBus: 'builds',
     });
     const { Resources } = template;
     expect(Resources.S3BucketUploads).toBeUndefined();
@@ -91,7 +100,7 @@ describe.concurrent('serverless.yml', () => {
     expect(Resources.UntarLambdaFunction.Properties).toMatchObject({
       MemorySize: 3008,
       Timeout: 10,
-      Environment: { Variables },
+      Environment: { Variables: { ...Variables, UNTAR_EVENT_BUS: 'builds' } },
     });
     expect(Resources.UntarLogGroup.Properties.RetentionInDays).toBe(7);
     expect(Resources.UntarLambdaEvConf.Properties.DestinationConfig.OnFailure.Destination).toEqual({
@@ -105,6 +114,7 @@ describe.concurrent('serverless.yml', () => {
     [{ bucket: 'abc', uploadprefix: 'up/' }, /Did you mean uploadPrefix/],
     [{ bucket: 'abc', destinationPrefix: '/' }, /overwrite uploads/],
     [{ bucket: 'abc', statusPrefix: 'extracted/status' }, /overwrite status objects/],
+    [{ bucket: 'abc', trigger: 'queue', maxConcurrency: 1 }, /2 to 1000/],
   ])('refuses the parameters %j', async ([params, message], { s3, onTestFinished }) => {
     const packaging = packaged(project(s3.env, onTestFinished), params);
     expect((await packaging.catch((error) => error)).stdout).toMatch(message);
