@@ -1,5 +1,9 @@
-import { availableParallelism } from 'node:os';
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { availableParallelism, tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import { build } from 'esbuild';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { decoded, expectDecoded, flipped, inPieces, MiB, noise, outcome, pipe, prose } from './decoder-contract.js';
 
@@ -78,4 +82,22 @@ test('a worker that dies fails the stream', async () => {
   await chunks.next();
   await workers[0].terminate();
   await expect(Array.fromAsync(chunks)).rejects.toThrow('ended early');
+});
+
+test('a CommonJS bundle, which has no worker file, decodes on the main thread', async () => {
+  const directory = mkdtempSync(join(tmpdir(), 'safe-untar-'));
+  onTestFinished(() => rmSync(directory, { recursive: true }));
+  const contents = `
+    import { createReadStream } from 'node:fs';
+    import { Readable } from 'node:stream';
+    import { decode } from '../../src/codecs/decompress.ts';
+    import { ChunkReader } from '../../src/stream/chunks.ts';
+    process.on('worker', () => process.exit(1));
+    const options = { maxWindow: 0, warn() {}, signal: new AbortController().signal };
+    Readable.from(decode('xz', new ChunkReader(createReadStream('a.xz')), options)).pipe(process.stdout);`;
+  const stdin = { contents, resolveDir: import.meta.dirname };
+  await build({ stdin, bundle: true, platform: 'node', outfile: join(directory, 'a.cjs'), logLevel: 'error' });
+  writeFileSync(join(directory, 'a.xz'), blocks);
+  const node = process.env.TEST_NODE ?? process.execPath;
+  expect(execFileSync(node, ['a.cjs'], { cwd: directory, maxBuffer: 8 * MiB }).equals(plain)).toBe(true);
 });
