@@ -1,7 +1,7 @@
 import { UntarError } from '../report/errors.ts';
 import type { Warn } from '../report/report.ts';
 import { formatBytes } from '../report/text.ts';
-import { type ChunkReader, isAllZeros } from '../stream/chunks.ts';
+import type { ChunkReader } from '../stream/chunks.ts';
 
 export const MiB = 1024 * 1024;
 
@@ -64,11 +64,4 @@ export function windowTooLarge(format: string, window: number, limit: number): U
 
 export function noMemory(format: string): UntarError {
   return new UntarError('limit-exceeded', `there is no memory for the ${format} decoder window`);
-}
-
-/** Reads what follows the last member. Zeros are padding from a tape or a block device; anything else is reported. */
-export async function skipTrailer(input: ChunkReader, format: string, warn: Warn): Promise<void> {
-  let onlyZeros = true;
-  for (let chunk = await input.next(); chunk; chunk = await input.next()) onlyZeros &&= isAllZeros(chunk);
-  if (!onlyZeros) warn({ code: 'trailing-data', message: `ignored other data after the end of the ${format} stream` });
 }

@@ -10,14 +10,7 @@ import { type Decoder, Output } from './output.ts';
 import { releasing } from './release.ts';
 
 const DECODERS: Record<Compression, () => Promise<{ decode: Decoder }>> = {
-  gzip: async () => ({
-    async decode(input, output, options) {
-      // Takes gzip.ts as a generator or as a Decoder.
-      const decode = gzip.decode as (...args: unknown[]) => Chunks | Promise<void>;
-      if (decode.length === 3) return decode(input, output, options) as Promise<void>;
-      for await (const chunk of decode(input, options.warn) as Chunks) await output.write(chunk);
-    },
-  }),
+  gzip: async () => gzip,
   zstd: () => import('./zstd.ts'),
   xz: () => import('./xz/xz.ts'),
   bzip2: () => import('./bzip2.ts'),

@@ -1,4 +1,5 @@
 // What lies between and after the members of a stream: gzip's members, zstd's frames, and the streams of xz and bzip2.
+import type { Warn } from '../report/report.ts';
 import { type ChunkReader, isAllZeros } from '../stream/chunks.ts';
 import { cutShort, damaged } from './codec.ts';
 
@@ -38,4 +39,9 @@ export async function skipZeros(input: ChunkReader): Promise<number> {
   return input.position - start;
 }
 
-export { skipTrailer } from './codec.ts';
+/** Reads what follows the last member. Zeros are padding from a tape or a block device; anything else is reported. */
+export async function skipTrailer(input: ChunkReader, format: string, warn: Warn): Promise<void> {
+  let onlyZeros = true;
+  for (let chunk = await input.next(); chunk; chunk = await input.next()) onlyZeros &&= isAllZeros(chunk);
+  if (!onlyZeros) warn({ code: 'trailing-data', message: `ignored other data after the end of the ${format} stream` });
+}
