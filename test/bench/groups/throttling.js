@@ -4,12 +4,17 @@ import { createServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { tokenBucket } from '../../s3/rate-limits.js';
 import { start } from '../../support/command.js';
-import { ours } from '../contenders.js';
+import { node } from '../contenders.js';
 import { smallFiles } from '../inputs.js';
 import { number } from '../rows.js';
 import { startSink } from '../sink.js';
 
 const LATENCY_MS = 25;
+// Each call has a limiter of its own. In 25 processes, starting and warming up Node would set the pace on a small machine.
+const RUNS = `
+  import { extract } from '${new URL('../../../dist/index.js', import.meta.url)}';
+  const [source, length] = process.argv.slice(1);
+  await Promise.all(Array.from({ length }, (_, run) => extract({ source, destination: 's3://bucket/' + run })));`;
 
 export default async function* ({ long, scaled }) {
   yield await row(25, 1000, scaled(long ? 2000 : 800));
@@ -23,12 +28,9 @@ async function row(runs, limit, files) {
   using sink = await startSink();
   using prefix = await startPrefix(limit);
   const env = { ...sink.env, AWS_ENDPOINT_URL: prefix.endpoint };
-  const run = async (_, index) => {
-    const [program, ...args] = ours(input.path, '-C', `s3://bucket/${index}/`);
-    const { status, stderr } = await start(program, args, { env });
-    strictEqual(status, 0, stderr);
-  };
-  await Promise.all(Array.from({ length: runs }, run));
+  const [program, ...args] = node('--input-type=module', '-e', RUNS, input.path, `${runs}`);
+  const { status, stderr } = await start(program, args, { env });
+  strictEqual(status, 0, stderr);
 
   const { keys, refused, times } = prefix;
   strictEqual(keys.size, runs * files);
