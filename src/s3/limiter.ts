@@ -105,7 +105,7 @@ export class Limiter {
   #gapMs(now: number): number {
     if (!this.#limit) return 0;
     // Slowly at first, to stay near a limit that still holds, and then fast, to find one that has risen.
-    const growth = ((now - this.#limit.at) / 1000) ** 3 / 5;
+    const growth = ((now - this.#limit.at) / 1000) ** 3 / 10;
     // The one more lets slow runs catch up with fast ones.
     const perSecond = (this.#limit.perSecond + 1) * (HEADROOM + growth);
     // Refusals in a row brake at once, since the last second's successes are slow to show them.
