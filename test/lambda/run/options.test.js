@@ -1,6 +1,4 @@
-import { Readable } from 'node:stream';
-import { buffer } from 'node:stream/consumers';
-import { constants, createZstdCompress, zstdCompressSync } from 'node:zlib';
+import { brotliCompressSync } from 'node:zlib';
 import { describe, expect } from 'vitest';
 import { file, symlink, tar } from '../../support/raw-tar.js';
 import { isFileWrite, it } from '../support/world.js';
@@ -29,11 +27,9 @@ describe.concurrent('options', () => {
     world,
   }) => {
     const root = tar(file('./top/bin/sh', 'sh'), symlink('./top/run', '/top/bin/sh'));
-    const joined = zstdCompressSync(Buffer.concat([root, tar(file('./top/more', 'more'))]));
-    // A frame that does not give its size must give its window: 8 MiB here.
-    const params = { [constants.ZSTD_c_windowLog]: 23, [constants.ZSTD_c_contentSizeFlag]: 0 };
-    const wide = await buffer(Readable.from([root, root]).pipe(createZstdCompress({ params })));
-    const [a, b] = [await world.put('a.tzst', joined), await world.put('b.tzst', wide)];
+    const a = await world.put('a.tar', Buffer.concat([root, tar(file('./top/more', 'more'))]));
+    // Brotli's default window is 4 MiB.
+    const b = await world.put('b.tar.br', brotliCompressSync(root));
     const tree = { 'top/bin/sh': 'sh', 'top/run': 'sh', 'top/more': 'more' };
 
     const env = { UNTAR_COUNT_DOT: 'true', UNTAR_IGNORE_ZEROS: 'true', UNTAR_UNSAFE_LINKS: 'rebase' };
