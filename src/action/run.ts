@@ -6,6 +6,7 @@ import { resolveSources } from '../sources/resolve.ts';
 import type { Source } from '../sources/source.ts';
 import { addToPath } from './add-to-path.ts';
 import type { ArchiveCache } from './cache/archive-cache.ts';
+import { cancellation } from './cancellation.ts';
 import type { ActionContext } from './context.ts';
 import { readInputs } from './inputs.ts';
 import { Log } from './log.ts';
@@ -66,13 +67,4 @@ async function findSources(context: ActionContext, cache: ArchiveCache | undefin
   if (artifacts.length > 0) return (await import('./artifacts/sources.ts')).artifactSources(context);
   const sources = await resolveSources(archives, { authorization });
   return cache ? sources.map((source) => cache.wrap(source)) : sources;
-}
-
-/** The runner cancels a step with SIGINT, then SIGTERM or on Windows Ctrl-Break. Each leaves the engine time to roll back. */
-function cancellation(): AbortSignal {
-  const controller = new AbortController();
-  for (const name of ['SIGINT', 'SIGTERM', 'SIGBREAK']) {
-    process.on(name, () => controller.abort(new Error(`the step was cancelled (${name})`)));
-  }
-  return controller.signal;
 }

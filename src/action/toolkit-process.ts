@@ -1,11 +1,12 @@
 // The entry of the process that toolkit.ts starts: it makes one call, answers, and exits.
 import { messageOf } from '../report/errors.ts';
+import { deleteArtifacts, uploadArtifact } from './pack/artifact-calls.ts';
 import { downloadArtifact, listArtifacts } from './toolkit/artifact-calls.ts';
 import { restoreCache, saveCache } from './toolkit/cache-calls.ts';
 import { captureLog } from './toolkit/client-log.ts';
 import { bytesMoved, watchNetwork } from './toolkit/network.ts';
 
-const operations = { listArtifacts, downloadArtifact, restoreCache, saveCache };
+const operations = { listArtifacts, downloadArtifact, uploadArtifact, deleteArtifacts, restoreCache, saveCache };
 
 export type Operations = typeof operations;
 

@@ -16,7 +16,7 @@ type ReturnOf<Name extends keyof Operations> = Awaited<ReturnType<Operations[Nam
 
 /** Settles only when the process is gone, so its directory can then be removed. */
 export function callToolkit<Name extends keyof Operations>(
-  { log, signal }: ActionContext,
+  { log, signal }: Pick<ActionContext, 'log' | 'signal'>,
   name: Name,
   argument: Parameters<Operations[Name]>[0],
   { directory, onTraffic }: CallOptions,

@@ -17,12 +17,17 @@ const ALIASES = {
  * Throws for a variable that looks meant for one of the `unset` inputs: a misspelt `sha256` must not pass for a check.
  * Any other gets a warning.
  */
-export function checkUnknownInputs(known: string[], unset: string[], warn: (message: string) => void): void {
+export function checkUnknownInputs(
+  known: string[],
+  unset: string[],
+  warn: (message: string) => void,
+  aliases: Record<string, string[]> = ALIASES,
+): void {
   for (const variable of Object.keys(process.env)) {
     const name = /^INPUT_(.+)/.exec(variable)?.[1]?.toLowerCase();
     if (name === undefined || known.includes(name)) continue;
     const spelling = name.replaceAll('_', '-');
-    const alias = Object.entries(ALIASES).find(([, names]) => names.includes(spelling))?.[0];
+    const alias = Object.entries(aliases).find(([, names]) => names.includes(spelling))?.[0];
     const meant = alias ?? known.find((input) => isMisspelt(spelling, input));
     const near = meant ?? nearest(name, known);
     const problem = `unknown input ${quote(name)}. ${near ? `Did you mean ${near}? ` : ''}If it is not under "with", `;

@@ -18,7 +18,8 @@ import { parse } from 'yaml';
 import { GITHUB_TOKEN } from './services.js';
 
 export const ROOT = resolve(import.meta.dirname, '../../..');
-export const METADATA = parse(readFileSync(join(ROOT, 'action.yml'), 'utf8'));
+const metadataOf = (action) => parse(readFileSync(join(ROOT, action, 'action.yml'), 'utf8'));
+export const METADATA = metadataOf('');
 
 let base;
 
@@ -45,8 +46,9 @@ export function newJob(t, files = {}, jobEnv = {}) {
     path: (name) => join(workspace, name),
     read: (name) => readFileSync(join(workspace, name), 'utf8'),
     list: (name = '.') => filesUnder(join(workspace, name)),
-    start: (inputs, env) => start(t, job, inputs, { ...jobEnv, ...env }),
-    run: (inputs, env) => job.start(inputs, env).result,
+    /** `action` is the directory of its action.yml. */
+    start: (inputs, env, action = '') => start(t, job, inputs, { ...jobEnv, ...env }, action),
+    run: (...step) => job.start(...step).result,
   };
   return job;
 }
@@ -57,13 +59,18 @@ function filesUnder(directory) {
   return files.map((entry) => relative(directory, join(entry.parentPath, entry.name))).sort();
 }
 
-function inputVariables(inputs) {
-  const defaults = Object.entries(METADATA.inputs).map(([name, input]) => [name, input.default ?? '']);
-  const all = { ...Object.fromEntries(defaults), 'github-token': GITHUB_TOKEN, ...inputs };
+function inputVariables(inputs, metadata) {
+  const defaults = Object.entries(metadata.inputs).map(([name, input]) => [name, input.default ?? '']);
+  const all = {
+    ...Object.fromEntries(defaults),
+    ...(metadata.inputs['github-token'] && { 'github-token': GITHUB_TOKEN }),
+    ...inputs,
+  };
   return Object.fromEntries(Object.entries(all).map(([name, value]) => [`INPUT_${name.toUpperCase()}`, `${value}`]));
 }
 
-function start(t, job, inputs, extraEnv) {
+function start(t, job, inputs, extraEnv, action) {
+  const metadata = metadataOf(action);
   const names = { GITHUB_OUTPUT: 'output', GITHUB_STEP_SUMMARY: 'summary', GITHUB_PATH: 'path' };
   const files = Object.fromEntries(Object.entries(names).map(([key, name]) => [key, join(job.directory, name)]));
   for (const path of Object.values(files)) writeFileSync(path, '');
@@ -75,10 +82,13 @@ function start(t, job, inputs, extraEnv) {
     GITHUB_WORKSPACE: job.workspace,
     RUNNER_TEMP: job.temp,
     ...files,
-    ...inputVariables(inputs),
+    ...inputVariables(inputs, metadata),
     ...extraEnv,
   };
-  const child = spawn(process.execPath, [join(base, 'action', METADATA.runs.main)], { cwd: job.workspace, env });
+  const child = spawn(process.execPath, [join(base, 'action', action, metadata.runs.main)], {
+    cwd: job.workspace,
+    env,
+  });
   t.onTestFinished(() => child.kill('SIGKILL'));
   let printed = '';
   for (const stream of [child.stdout, child.stderr]) stream.setEncoding('utf8').on('data', (text) => (printed += text));

@@ -5,14 +5,14 @@ import { sendFile, serve } from './http.js';
 
 export const GITHUB_TOKEN = 'ghs_token-of-the-job';
 const claims = Buffer.from(JSON.stringify({ scp: 'Actions.Results:run:job' })).toString('base64url');
-const ACTIONS_RUNTIME_TOKEN = `e30.${claims}.s3cret`;
+export const ACTIONS_RUNTIME_TOKEN = `e30.${claims}.s3cret`;
 
 export function reply(response, body, status = 200) {
   response.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify(body));
 }
 
 /** Answers a Twirp call with the method of its name. */
-async function twirp(request, response, methods) {
+export async function twirp(request, response, methods) {
   if (request.headers.authorization !== `Bearer ${ACTIONS_RUNTIME_TOKEN}`) return reply(response, {}, 401);
   reply(response, methods[request.url.split('/').at(-1)](await json(request)));
 }
