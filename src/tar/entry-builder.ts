@@ -5,15 +5,32 @@ import { entryError, UntarError } from '../report/errors.ts';
 import type { Warn } from '../report/report.ts';
 import { quote } from '../report/text.ts';
 import { isAllZeros } from '../stream/chunks.ts';
-import { checksumKind, FIELD, magicFormat, nameEndsWithSlash, readNumber, rewriteAsData } from './header-block.ts';
-import { Metadata } from './metadata.ts';
+import { BLOCK, checksumKind, FIELD, magicFormat, nameEndsWithSlash, readNumber, rewriteAsData } from './header-block.ts';
+import { type GlobalRecords, Metadata } from './metadata.ts';
 import { nameDecoder } from './names.ts';
-import { paxInteger } from './pax.ts';
+import { type PaxRecords, paxInteger } from './pax.ts';
 import { OldSparseMap, paxSparseLayout, type SparseLayout } from './sparse.ts';
 import type { Header, RecordHandler } from './tar-stream-adapter.ts';
 
+/** Where and how an entry is stored in the tar. */
+export interface Placement {
+  /** Where its first record begins, be that its header, a long name or pax records. */
+  start: number;
+  /** Where its data begins. */
+  dataStart: number;
+  /** Where the next entry may begin. */
+  end: number;
+  /** Of a sparse file: the offset and length of each stored region, in turn. */
+  regions: number[] | undefined;
+  /** Before decoding, one character for each byte. */
+  rawPath: string;
+  rawLinkTarget: string;
+  globals: GlobalRecords;
+  localRecords: PaxRecords;
+}
+
 /** An entry whose body is as stored: a sparse one has yet to get its holes. */
-export interface StoredEntry {
+export interface StoredEntry extends Placement {
   entry: Entry;
   body: ArchiveBody;
   sparse: SparseLayout | undefined;
@@ -21,6 +38,7 @@ export interface StoredEntry {
 
 interface BuilderOptions {
   nameEncoding: string | undefined;
+  globals: GlobalRecords | undefined;
   warn: Warn;
   readMore: () => Promise<void>;
 }
@@ -47,11 +65,13 @@ export class EntryBuilder implements RecordHandler {
   /** The last entry's name, to say where damage is. */
   lastPath: string | undefined;
 
-  readonly #metadata = new Metadata();
+  readonly #metadata: Metadata;
   readonly #options: BuilderOptions;
   readonly #decodePath;
   readonly #decodeLink;
+  #entryStart: number | undefined;
   // The current record.
+  #dataStart = 0;
   #flag = '';
   #type: EntryType | 'metadata' = 'metadata';
   #format: HeaderFormat = 'v7';
@@ -62,6 +82,7 @@ export class EntryBuilder implements RecordHandler {
 
   constructor(options: BuilderOptions) {
     this.#options = options;
+    this.#metadata = new Metadata(options.globals);
     this.#decodePath = nameDecoder(options.nameEncoding);
     this.#decodeLink = nameDecoder(options.nameEncoding);
   }
@@ -77,6 +98,8 @@ export class EntryBuilder implements RecordHandler {
   }
 
   inspect(block: Buffer, offset: number): number | 'skip' | 'end' {
+    this.#entryStart ??= offset;
+    this.#dataStart = offset + BLOCK;
     if (this.#oldSparse) {
       this.#oldSparse.map.extend(block);
       return this.#afterSparseBlock(block, this.#oldSparse);
@@ -85,6 +108,7 @@ export class EntryBuilder implements RecordHandler {
     if (!checksum) {
       if (!isAllZeros(block)) throw this.#damaged(offset, 'has a wrong checksum');
       if (this.awaitsEntry) throw this.#damaged(offset, 'is blank, though its long name or pax records are there');
+      this.#entryStart = undefined;
       return 'end';
     }
     this.#flag = String.fromCharCode(block[FIELD.flag] as number);
@@ -132,15 +156,29 @@ export class EntryBuilder implements RecordHandler {
 
   begin(header: Header): void {
     if (this.#type === 'metadata') return;
-    const path = this.#decodePath(this.#metadata.name ?? header.name, this.#metadata.format === 'pax');
+    const rawPath = this.#metadata.name ?? header.name;
+    const rawLinkTarget = this.#metadata.linkTarget ?? header.linkname ?? '';
+    const path = this.#decodePath(rawPath, this.#metadata.format === 'pax');
     this.lastPath = path;
     this.#checkFlag(path);
     const body = new ArchiveBody(path, this.#type === 'file' ? header.size : 0, this.#options.readMore);
-    const entry = this.#entryOf(header, path, this.#type, body);
+    const entry = this.#entryOf(header, path, rawLinkTarget, this.#type, body);
     const sparse = this.#oldSparse?.map ?? paxSparseLayout(path, this.#metadata.local);
-    this.queue.push({ entry, body, sparse: this.#type === 'file' ? sparse : undefined });
+    this.queue.push({
+      entry,
+      body,
+      sparse: this.#type === 'file' ? sparse : undefined,
+      start: this.#entryStart as number,
+      dataStart: this.#dataStart,
+      end: this.#dataStart + Math.ceil(header.size / BLOCK) * BLOCK,
+      regions: undefined,
+      rawPath,
+      rawLinkTarget,
+      globals: this.#metadata.globals,
+      localRecords: this.#metadata.local,
+    });
     this.#body = this.#type === 'file' ? body : undefined;
-    this.#oldSparse = undefined;
+    this.#oldSparse = this.#entryStart = undefined;
     this.#metadata.clear();
   }
 
@@ -169,11 +207,10 @@ export class EntryBuilder implements RecordHandler {
     }
   }
 
-  #entryOf(header: Header, path: string, type: EntryType, body: ArchiveBody): Entry {
+  #entryOf(header: Header, path: string, linkTarget: string, type: EntryType, body: ArchiveBody): Entry {
     const metadata = this.#metadata;
     const pax = metadata.text;
     const isLink = type === 'symlink' || type === 'hardlink';
-    const linkTarget = metadata.linkTarget ?? header.linkname ?? '';
     // Past the link name, a V7 header holds whatever was in the writer's memory.
     const extended = this.#format !== 'v7';
     return {

@@ -11,15 +11,48 @@ const MAX_GLOBAL_RECORDS = 256;
 // Past the limit on a path whatever its spelling. Refused here, since one global name is given to every entry.
 const MAX_RAW_NAME_LENGTH = 8192;
 
+/** The global pax records in force at some place in a tar. */
+export class GlobalRecords {
+  static readonly NONE = new GlobalRecords(NO_RECORDS, {}, 0);
+
+  readonly raw: PaxRecords;
+  readonly text: Readonly<Record<string, string>>;
+  readonly #bytes: number;
+
+  private constructor(raw: PaxRecords, text: Record<string, string>, bytes: number) {
+    this.raw = raw;
+    this.text = Object.freeze(text);
+    this.#bytes = bytes;
+  }
+
+  /** Decodes only the new records. Every entry shares the values, so a large one costs its size once. */
+  with(records: PaxRecords): GlobalRecords {
+    const raw = new Map(this.raw);
+    let bytes = this.#bytes;
+    for (const [key, value] of records) {
+      const replaced = raw.get(key);
+      bytes += value.length + (replaced === undefined ? key.length : -replaced.length);
+      raw.set(key, value);
+    }
+    if (raw.size > MAX_GLOBAL_RECORDS || bytes > MAX_METADATA_BYTES) {
+      throw limitError(`the global pax records pass the fixed limit of ${MAX_GLOBAL_RECORDS} keys or 4 MiB`);
+    }
+    return new GlobalRecords(raw, { ...this.text, ...paxText(records) }, bytes);
+  }
+}
+
 /** Gathers what the records in front of an entry say about it: pax records and GNU long names. */
 export class Metadata {
+  globals: GlobalRecords;
+
   #local = NO_RECORDS;
-  readonly #global = new Map<string, string>();
-  #globalBytes = 0;
-  #globalText: Readonly<Record<string, string>> = Object.freeze({});
   #longName: string | undefined;
   #longLink: string | undefined;
   #inARow = 0;
+
+  constructor(globals = GlobalRecords.NONE) {
+    this.globals = globals;
+  }
 
   /** Pax local and global, Solaris pax and ACL, GNU long name, long link and volume label. */
   static handles(flag: string): boolean {
@@ -36,30 +69,17 @@ export class Metadata {
     if (flag === 'L') this.#longName = untilNul(data);
     else if (flag === 'K') this.#longLink = untilNul(data);
     else if (flag === 'x' || flag === 'X') this.#local = parsePax(data);
-    else if (flag === 'g') this.#addGlobal(parsePax(data));
-    const names = [this.name, this.linkTarget, this.#global.get('path'), this.#global.get('linkpath')];
+    else if (flag === 'g') this.globals = this.globals.with(parsePax(data));
+    const names = [this.name, this.linkTarget, this.globals.raw.get('path'), this.globals.raw.get('linkpath')];
     const overlong = names.find((name) => name !== undefined && name.length > MAX_RAW_NAME_LENGTH);
     if (overlong) throw limitError(`the path ${quote(overlong)} is longer than the fixed limit of 4,096 bytes`);
-  }
-
-  /** Decodes only the new records. Every entry shares the values, so a large one costs its size once. */
-  #addGlobal(records: PaxRecords): void {
-    for (const [key, value] of records) {
-      const replaced = this.#global.get(key);
-      this.#globalBytes += value.length + (replaced === undefined ? key.length : -replaced.length);
-      this.#global.set(key, value);
-    }
-    if (this.#global.size > MAX_GLOBAL_RECORDS || this.#globalBytes > MAX_METADATA_BYTES) {
-      throw limitError(`the global pax records pass the fixed limit of ${MAX_GLOBAL_RECORDS} keys or 4 MiB`);
-    }
-    this.#globalText = Object.freeze({ ...this.#globalText, ...paxText(records) });
   }
 
   /** A pax value. An empty one cancels the record, as POSIX says. */
   get(key: string): string | undefined {
     // Most entries have no records. This saves a dry run of tiny files 1% of its instructions.
-    if (this.#local.size + this.#global.size === 0) return undefined;
-    return (this.#local.get(key) ?? this.#global.get(key)) || undefined;
+    if (this.#local.size + this.globals.raw.size === 0) return undefined;
+    return (this.#local.get(key) ?? this.globals.raw.get(key)) || undefined;
   }
 
   get local(): PaxRecords {
@@ -75,12 +95,12 @@ export class Metadata {
   }
 
   get text(): Readonly<Record<string, string>> {
-    return this.#local.size === 0 ? this.#globalText : { ...this.#globalText, ...paxText(this.#local) };
+    return this.#local.size === 0 ? this.globals.text : { ...this.globals.text, ...paxText(this.#local) };
   }
 
   /** The format that these records make of the entry, if there are any. */
   get format(): 'pax' | 'gnu' | undefined {
-    if (this.#local !== NO_RECORDS || this.#global.size > 0) return 'pax';
+    if (this.#local !== NO_RECORDS || this.globals.raw.size > 0) return 'pax';
     return (this.#longName ?? this.#longLink) === undefined ? undefined : 'gnu';
   }
 

@@ -57,11 +57,11 @@ export function paxSparseLayout(path: string, records: PaxRecords): SparseLayout
   return { size, map: numbers };
 }
 
-/** Checks the map against the `storedSize` bytes in `stored`, and gives the content with its holes. */
+/** Checks the map against the `storedSize` bytes in `stored`, and gives it with the content and its holes. */
 export async function expandSparse(
   file: { path: string; stored: Chunks; storedSize: number; layout: SparseLayout },
   signal: AbortSignal,
-): Promise<Chunks> {
+): Promise<{ body: Chunks; map: number[]; mapSize: number }> {
   const { path, layout } = file;
   const data = new ChunkReader(file.stored);
   const { map, mapSize } = layout.map ? { map: layout.map, mapSize: 0 } : await readLeadingMap(path, data);
@@ -74,7 +74,7 @@ export async function expandSparse(
     total += length;
   }
   if (!(end <= layout.size) || total + mapSize !== file.storedSize) throw badMap(path);
-  return withHoles(data, [...map, layout.size, 0], signal);
+  return { body: withHoles(data, [...map, layout.size, 0], signal), map, mapSize };
 }
 
 /** Format 1.0: a count and then the numbers, one a line, padded to a whole block. */

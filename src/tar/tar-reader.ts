@@ -4,8 +4,9 @@ import type { Warn } from '../report/report.ts';
 import { quote } from '../report/text.ts';
 import { type ChunkReader, isAllZeros } from '../stream/chunks.ts';
 import { pace } from '../stream/pace.ts';
-import { EntryBuilder, type StoredEntry } from './entry-builder.ts';
+import { EntryBuilder, type Placement, type StoredEntry } from './entry-builder.ts';
 import { BLOCK, checksumKind } from './header-block.ts';
+import type { GlobalRecords } from './metadata.ts';
 import { expandSparse, type SparseLayout } from './sparse.ts';
 import { TarStreamAdapter } from './tar-stream-adapter.ts';
 
@@ -17,6 +18,8 @@ export interface TarOptions {
   isVouchedFor(): boolean;
   warn: Warn;
   signal: AbortSignal;
+  /** The input starts between two entries, and not at the start of the tar. */
+  from?: { offset: number; globals: GlobalRecords } | undefined;
 }
 
 // Bounds the time spent without a turn of the event loop.
@@ -26,11 +29,18 @@ const READ_AHEAD_BYTES = 128 * 1024;
 
 /** Parses a tar as its entries are wanted, and checks how it ends. */
 export class TarReader {
+  /** Of the entry that was given out last. */
+  placement: Placement | undefined;
+  /** Whether anything but zeros follows an end marker, so that `ignoreZeros` makes a difference. */
+  hasDataAfterEnd = false;
+  /** Whether only `allowUnterminated` let the tar pass. */
+  needsAllowUnterminated = false;
+
   readonly #input: ChunkReader;
   readonly #options: TarOptions;
   readonly #builder: EntryBuilder;
   #parser: TarStreamAdapter;
-  #offset = 0;
+  #offset: number;
   #finished = false;
   #reading: Promise<void> | undefined;
   #failure: { error: unknown } | undefined;
@@ -38,8 +48,9 @@ export class TarReader {
   constructor(input: ChunkReader, options: TarOptions) {
     this.#input = input;
     this.#options = options;
-    this.#builder = new EntryBuilder({ ...options, readMore: () => this.#readMore() });
-    this.#parser = new TarStreamAdapter(this.#builder, 0);
+    this.#builder = new EntryBuilder({ ...options, globals: options.from?.globals, readMore: () => this.#readMore() });
+    this.#offset = options.from?.offset ?? 0;
+    this.#parser = new TarStreamAdapter(this.#builder, this.#offset);
   }
 
   async *entries(): Batches {
@@ -62,7 +73,7 @@ export class TarReader {
   *#untilSparse(): Generator<Entry> {
     const { queue } = this.#builder;
     for (let stored = queue[0]; stored && !stored.sparse; stored = queue[0]) {
-      queue.shift();
+      this.placement = queue.shift();
       try {
         yield stored.entry;
       } finally {
@@ -71,9 +82,12 @@ export class TarReader {
     }
   }
 
-  async #expanded({ entry, body }: StoredEntry, layout: SparseLayout): Promise<Entry> {
-    const file = { path: entry.path, stored: body, storedSize: entry.size, layout };
-    return { ...entry, size: layout.size, body: await expandSparse(file, this.#options.signal) };
+  async #expanded(stored: StoredEntry, layout: SparseLayout): Promise<Entry> {
+    const { entry } = stored;
+    const file = { path: entry.path, stored: stored.body, storedSize: entry.size, layout };
+    const { body, map, mapSize } = await expandSparse(file, this.#options.signal);
+    this.placement = { ...stored, dataStart: stored.dataStart + mapSize, regions: map };
+    return { ...entry, size: layout.size, body };
   }
 
   /** Parses some more. A failure is thrown by the call after it, so that the entries before it are seen first. */
@@ -119,10 +133,8 @@ export class TarReader {
     if (this.#parser.inRecord || awaitsEntry || !isAllZeros(partial)) throw cut(`inside a header${after}`);
 
     const problem = `the archive has no end marker${after}`;
-    if (!this.#options.isVouchedFor() && !this.#options.allowUnterminated) {
-      const advice = 'so it may have been cut short. Set allow-unterminated to accept it';
-      throw new UntarError('truncated', `${problem}, ${advice}`);
-    }
+    this.needsAllowUnterminated = !this.#options.isVouchedFor();
+    if (this.needsAllowUnterminated && !this.#options.allowUnterminated) throw unterminated(problem);
     this.#options.warn({ code: 'unterminated', message: problem });
     this.#finished = true;
   }
@@ -131,6 +143,7 @@ export class TarReader {
   async #readTrailer(endOffset: number): Promise<void> {
     const next = await this.#skipZeroBlocks();
     const isHeader = next.length === BLOCK && checksumKind(next) !== undefined;
+    this.hasDataAfterEnd ||= !isAllZeros(next);
     if (isAllZeros(next)) {
       this.#finished = true;
     } else if (endOffset === 0 && !isHeader) {
@@ -173,4 +186,8 @@ export class TarReader {
     }
     return `another tar follows the end marker, at byte ${this.#offset}, and was ignored. ${advice}`;
   }
+}
+
+export function unterminated(problem: string): UntarError {
+  return new UntarError('truncated', `${problem}, so it may have been cut short. Set allow-unterminated to accept it`);
 }
