@@ -1,49 +1,48 @@
 // zlib inflates; the members' framing (RFC 1952) is read here. Node's gunzip loses output when other bytes follow
 // the last member, and silently drops members that follow zeros.
-import { crc32, createInflateRaw, type InflateRaw, inflateRawSync } from 'node:zlib';
-import { errnoOf, messageOf } from '../report/errors.ts';
+import { crc32, type InflateRaw, inflateRawSync } from 'node:zlib';
 import type { ChunkReader } from '../stream/chunks.ts';
 import { cutShort, damaged, readExactly } from './codec.ts';
+import { decodeState, type Progress } from './gzip-blocks.ts';
+import { Inflation } from './gzip-inflation.ts';
 import { skipTrailer, skipZeros } from './members.ts';
 import type { Decoder, Output } from './output.ts';
-import { CHUNK_BYTES, runZlib } from './zlib-stream.ts';
 
 const TINY = { stored: 1024, decoded: 64 * 1024 };
 const FLAG = { headerCrc: 2, extra: 4, name: 8, comment: 16, reserved: 0xe0 };
 
-export const decode: Decoder = async (input, output, { warn }) => {
+type Totals = Pick<Progress, 'crc' | 'size'>;
+
+/** An entry point is the start of a member, which needs no state, or of a deflate block. */
+export const decode: Decoder = async (input, output, options) => {
+  const { from, to, warn } = options;
+  let resumed = from?.state && decodeState(from.state);
   do {
-    await decodeMember(input, output);
+    if (resumed) input.unread(resumed.leadIn);
+    else {
+      output.markEntryPoint();
+      await skipHeader(input);
+    }
+    const tiny = resumed ? undefined : await inflateTiny(input, output);
+    const totals = tiny ?? (await new Inflation(input, output, options, resumed).run());
+    if (to?.state && output.isAtStop()) return compare(totals, decodeState(to.state));
+    const trailer = await readExactly(input, 8, 'gzip');
+    compare(totals, { crc: trailer.readUInt32LE(0), size: trailer.readUInt32LE(4) });
+    resumed = undefined;
     await skipZeros(input);
+    if (output.isAtStop()) return;
     // The first byte alone is a member that was cut.
   } while (/^1f(8b)?$/.test((await input.peek(2)).toString('hex')));
   await skipTrailer(input, 'gzip', warn);
 };
 
-async function decodeMember(input: ChunkReader, output: Output): Promise<void> {
-  await skipHeader(input);
-  const start = output.offset;
-  const crc = (await inflateTiny(input, output)) ?? (await inflate(input, output));
-  const trailer = await readExactly(input, 8, 'gzip');
-  if (trailer.readUInt32LE(0) !== crc) throw damaged('gzip', 'its checksum does not match');
-  if (trailer.readUInt32LE(4) !== (output.offset - start) % 2 ** 32) throw damaged('gzip', 'its length does not match');
+function compare(actual: Totals, expected: Totals): void {
+  if (actual.crc !== expected.crc) throw damaged('gzip', 'its checksum does not match');
+  if (actual.size !== expected.size) throw damaged('gzip', 'its length does not match');
 }
 
-/** Returns the CRC of what it wrote. */
-async function inflate(input: ChunkReader, output: Output): Promise<number> {
-  let crc = 0;
-  await runZlib(createInflateRaw({ chunkSize: CHUNK_BYTES }), input, output, {
-    onChunk(chunk) {
-      crc = crc32(chunk, crc);
-    },
-    failure: (error) =>
-      errnoOf(error) === 'Z_BUF_ERROR' ? cutShort('gzip') : damaged('gzip', messageOf(error), error),
-  });
-  return crc;
-}
-
-/** The same, or nothing if the member is not tiny. A stream for each of many tiny members takes five times as long. */
-async function inflateTiny(input: ChunkReader, output: Output): Promise<number | undefined> {
+/** Inflates a member at once if it is tiny. A stream for each of many tiny members takes five times as long. */
+async function inflateTiny(input: ChunkReader, output: Output): Promise<Totals | undefined> {
   const chunk = await input.next();
   if (!chunk) return undefined;
   input.unread(chunk);
@@ -58,8 +57,9 @@ async function inflateTiny(input: ChunkReader, output: Output): Promise<number |
     return undefined;
   }
   await input.read(tiny.engine.bytesWritten);
+  const totals = { crc: crc32(tiny.buffer), size: tiny.buffer.length };
   await output.write(tiny.buffer);
-  return crc32(tiny.buffer);
+  return totals;
 }
 
 async function skipHeader(input: ChunkReader): Promise<void> {

@@ -5,7 +5,15 @@ import { entryError, UntarError } from '../report/errors.ts';
 import type { Warn } from '../report/report.ts';
 import { quote } from '../report/text.ts';
 import { isAllZeros } from '../stream/chunks.ts';
-import { BLOCK, checksumKind, FIELD, magicFormat, nameEndsWithSlash, readNumber, rewriteAsData } from './header-block.ts';
+import {
+  BLOCK,
+  checksumKind,
+  FIELD,
+  magicFormat,
+  nameEndsWithSlash,
+  readNumber,
+  rewriteAsData,
+} from './header-block.ts';
 import { type GlobalRecords, Metadata } from './metadata.ts';
 import { nameDecoder } from './names.ts';
 import { type PaxRecords, paxInteger } from './pax.ts';
