@@ -48,13 +48,18 @@ export async function extractArchive(
   const run = { settings, signal, hooks: { ...hooks, onProgress } };
 
   let target: Target | undefined;
+  const over = new AbortController();
   try {
-    target = await targetOf(archive, run, outputs, (waiting) => hooks.onProgress?.({ ...progress, waiting }));
-    const { tree, sha256 } = await (target.atomic || !settings.verifyFirst
-      ? readThrough(source, run, { phase: 'extract', target, reporter })
-      : verifyThenWrite(archive, run, target, reporter));
+    if (signal.aborted) throw abortError(signal);
+    if (archive.refusal) throw archive.refusal;
+    await outputs.checkWritable(archive);
+    const opened = await withIndex(archive, { ...run, signal: AbortSignal.any([signal, over.signal]) }, reporter);
+    target = await targetOf(opened, run, outputs, (waiting) => hooks.onProgress?.({ ...progress, waiting }));
+    const { tree, sha256, index } = await (target.atomic || !settings.verifyFirst
+      ? readThrough(opened.source, run, { phase: 'extract', target, reporter })
+      : verifyThenWrite(opened, run, target, reporter));
     await previous;
-    await outputs.commit(archive, { manifest: lines }, { target, tree, warn: reporter.warn });
+    await outputs.commit(archive, { manifest: lines, index }, { target, tree, warn: reporter.warn });
     const { pruned } = target;
     return {
       report: reportWith({ ...reporter.totals, ...(sha256 && { sha256 }), ...(pruned !== undefined && { pruned }) }),
@@ -66,6 +71,8 @@ export async function extractArchive(
     const cause = abort ?? target?.lateFailure ?? withCode(thrown, 'aborted', 'stopped by an unexpected error');
     const diagnosis = DAMAGE.includes(cause.code) && 'open' in source ? await source.diagnose?.(signal) : undefined;
     return failed(report, diagnosis ?? cause, note);
+  } finally {
+    over.abort();
   }
 }
 
@@ -80,16 +87,28 @@ function reporterFor({ source }: Archive, hooks: Run['hooks'], lines: ManifestLi
   });
 }
 
+/** The archive with a source that reads by its index, if it has one. That source works until `run.signal` fires. */
+async function withIndex(archive: Archive, run: Run, { warn }: Reporter): Promise<Archive> {
+  const { source, index } = archive;
+  if (!index || 'entries' in source) return archive;
+  const { openIndexed } = await import('../seek/open-indexed.ts');
+  const options = { ...run, warn, listsOnly: listsOnly(run), authorization: run.hooks.authorization };
+  return { ...archive, source: await openIndexed(source, index, options) };
+}
+
+/** A manifest needs each file's digest, and so its content. */
+function listsOnly({ settings, hooks }: Run): boolean {
+  return Boolean(hooks.listsOnly && settings.dryRun && !settings.manifest);
+}
+
 async function targetOf(archive: Archive, run: Run, outputs: OutputFiles, onWait: (message: string) => void) {
   const { settings, hooks, signal } = run;
-  if (signal.aborted) throw abortError(signal);
-  if (archive.refusal) throw archive.refusal;
-  await outputs.checkWritable(archive);
   const silent = { ...run, hooks: { map: hooks.map } };
   const reread = archive.source.rereadable ? (target: Target) => verify(archive.source, silent, target) : undefined;
   const options = { signal, onWait, reread, metadata: hooks.metadata, protectedObjects: outputs.protectedObjects };
   const target = await (hooks.openTarget?.(archive.destination, options) ??
     openTarget(archive.destination, settings, options));
+  if (listsOnly(run)) return Object.assign(dryRun(target), { file: () => {} });
   return settings.dryRun ? dryRun(target) : target;
 }
 
@@ -108,9 +127,9 @@ async function verifyThenWrite({ source }: Archive, run: Run, target: Target, re
   }
 }
 
-/** A reading that is not reported. It makes no manifest, and so hashes no file. */
+/** A reading that is not reported. It makes no index and no manifest, and so hashes no file. */
 function verify(source: Source, run: Run, target: Target): Promise<ReadResult> {
-  const settings = { ...run.settings, manifest: undefined };
+  const settings = { ...run.settings, manifest: undefined, writeIndex: undefined };
   return readThrough(source, { ...run, settings }, { phase: 'verify', target, reporter: new Reporter() });
 }
 

@@ -20,6 +20,10 @@ export interface Hooks {
   onRefusal?: ((outcome: Outcome, error: UntarError, source: Source) => void) | undefined;
   /** Once for each archive, in order. */
   onArchive?: ((report: ArchiveReport, error?: UntarError) => void) | undefined;
+  /** Makes a dry run a listing, which with an index reads no entry from the archive. */
+  listsOnly?: boolean | undefined;
+  /** The Authorization header of URL sources. An index gets it if it has its archive's origin. */
+  authorization?: string | undefined;
   metadata?: TargetOptions['metadata'];
   /** In place of the target that the destination names. */
   openTarget?: (destination: string, options: TargetOptions) => Target | Promise<Target>;

@@ -3,11 +3,13 @@ import type { PathTree } from '../check/path-tree.ts';
 import { Selector } from '../remap/select.ts';
 import { UntarError } from '../report/errors.ts';
 import type { Progress } from '../report/report.ts';
+import { entryPointWarning, IndexWriter } from '../seek/index-writer.ts';
 import type { Source } from '../sources/source.ts';
 import { pace } from '../stream/pace.ts';
 import type { Target } from '../targets/target.ts';
 import { EntryWriter } from '../write/entry-writer.ts';
 import type { Reporter } from '../write/reporter.ts';
+import type { Content } from './outputs/output-file.ts';
 import { createPipeline } from './pipeline.ts';
 import { Reading } from './reading.ts';
 import type { Run } from './run.ts';
@@ -23,6 +25,8 @@ interface ReadThroughOptions {
 export interface ReadResult {
   tree: PathTree;
   sha256: string | undefined;
+  /** Under `write-index`. */
+  index?: Content | undefined;
 }
 
 /** Reads an archive once, and sends each entry through the pipeline to the target. The caller commits. */
@@ -34,7 +38,10 @@ export async function readThrough(source: Source, run: Run, options: ReadThrough
     const { bytesRead, totalBytes } = reading;
     hooks.onProgress?.({ source: source.label, phase, bytesRead, totalBytes, entries: limits.entries });
   };
-  const reading = new Reading(source, { settings, limits, warn: reporter.warn, signal, lendsBodies: true, onRead });
+  const writesIndex = settings.writeIndex && !('indexed' in source);
+  const indexWriter = writesIndex ? new IndexWriter() : undefined;
+  const { warn } = reporter;
+  const reading = new Reading(source, { settings, limits, warn, signal, lendsBodies: true, onRead, indexWriter });
   const selector = new Selector(settings);
   const writer = new EntryWriter({ target, settings, limits, reporter, signal });
   const pipeline = createPipeline(run, { target, limits, selector, writer, reporter });
@@ -62,7 +69,20 @@ export async function readThrough(source: Source, run: Run, options: ReadThrough
   await writer.finish();
   reporter.finish();
   onRead();
-  return { tree: writer.tree, sha256: reading.sha256 };
+  const index = indexWriter && (await finishIndex(indexWriter, reading.sha256 as string, run, reporter));
+  return { tree: writer.tree, sha256: reading.sha256, index };
+}
+
+async function finishIndex(
+  writer: IndexWriter,
+  sha256: string,
+  { settings }: Run,
+  { warn }: Reporter,
+): Promise<Content> {
+  const { members, summary } = await writer.finish(() => sha256, settings.ignoreZeros);
+  const warning = entryPointWarning(summary);
+  if (warning) warn(warning);
+  return { size: members.reduce((sum, { length }) => sum + length, 0), bytes: () => members };
 }
 
 function checkDigest(actual: string | undefined, expected: string | undefined): void {

@@ -5,6 +5,8 @@ import type { Batches, Entry } from '../entry/entry.ts';
 import type { Settings } from '../options/options.ts';
 import { withCode } from '../report/errors.ts';
 import type { Warn } from '../report/report.ts';
+import type { IndexWriter } from '../seek/index-writer.ts';
+import type { IndexedSource } from '../seek/indexed-archive.ts';
 import type { ByteSource, Source } from '../sources/source.ts';
 import type { Chunks } from '../stream/chunks.ts';
 import { interruptible } from '../stream/interruptible.ts';
@@ -17,6 +19,7 @@ interface ReadingOptions {
   signal: AbortSignal;
   lendsBodies?: boolean;
   onRead?: () => void;
+  indexWriter?: IndexWriter | undefined;
 }
 
 /** One reading of a source, from its stored bytes to its entries. It must be closed. */
@@ -26,7 +29,7 @@ export class Reading {
   /** Known once the last stored byte has been read. */
   sha256: string | undefined;
 
-  readonly #source: Source;
+  readonly #source: Source | IndexedSource;
   readonly #options: ReadingOptions;
   readonly #over = new AbortController();
   readonly #signal: AbortSignal;
@@ -38,10 +41,33 @@ export class Reading {
   }
 
   async entries(): Promise<Batches> {
-    const { settings, limits, warn, lendsBodies = false } = this.#options;
+    const { settings, limits, warn, indexWriter } = this.#options;
+    const source = this.#source;
     const signal = this.#signal;
-    if ('entries' in this.#source) return singly(interruptible(this.#source.entries(signal), signal));
-    const { input, isVouchedFor } = await decompress(await this.#stored(this.#source), {
+    if ('entries' in source) return singly(interruptible(source.entries(signal), signal));
+    if (!('indexed' in source)) {
+      const stored = await this.#stored(source);
+      const reader = await this.#readTar(indexWriter?.digesting(stored) ?? stored);
+      return indexWriter?.watch(reader) ?? reader.entries();
+    }
+    const { indexed } = source;
+    const context = { settings, limits, warn, signal, onStored: (bytes: number) => this.#count(bytes) };
+    this.totalBytes = indexed.selectedBytes;
+    this.sha256 = indexed.trustedSha256;
+    if (indexed.reads !== 'all') return indexed.entries(context);
+    const reader = await this.#readTar(indexed.verified(await this.#stored(source)));
+    return indexed.entries(context, reader);
+  }
+
+  async #readTar(stored: Chunks): Promise<TarReader> {
+    const { settings, limits, indexWriter, lendsBodies = false } = this.#options;
+    const signal = this.#signal;
+    const warn: Warn = (warning) => {
+      indexWriter?.entries.warn(warning);
+      this.#options.warn(warning);
+    };
+    const stream = await decompress(stored, {
+      ...indexWriter?.decodeOptions,
       fileName: this.#source.fileName,
       maxWindow: settings.maxWindow,
       onExpanded: (total) => limits.checkStream(total, this.bytesRead),
@@ -49,7 +75,9 @@ export class Reading {
       warn,
       signal,
     });
-    return new TarReader(input, { ...settings, isVouchedFor, warn, signal }).entries();
+    if (indexWriter) indexWriter.stream = stream;
+    const { input, isVouchedFor } = stream;
+    return new TarReader(input, { ...settings, isVouchedFor, warn, signal });
   }
 
   async #stored(source: ByteSource): Promise<Chunks> {
@@ -65,12 +93,16 @@ export class Reading {
     this.#over.abort();
   }
 
+  #count(bytes: number): void {
+    this.bytesRead += bytes;
+    this.#options.onRead?.();
+  }
+
   async *#hashed(chunks: Chunks): AsyncGenerator<Buffer> {
     const hash = createHash('sha256');
     for await (const chunk of chunks) {
       hash.update(chunk);
-      this.bytesRead += chunk.length;
-      this.#options.onRead?.();
+      this.#count(chunk.length);
       yield chunk;
     }
     this.sha256 = hash.digest('hex');

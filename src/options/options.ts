@@ -2,7 +2,7 @@ import { invalidOption, messageOf, type UntarError } from '../report/errors.ts';
 import { nearest, printable, quote } from '../report/text.ts';
 import { parseGlob, parseTopDirectory } from './glob.ts';
 import { parseHeaderRule } from './header-rule.ts';
-import { isS3 } from './location.ts';
+import { isS3, isUrl } from './location.ts';
 import { parseRenameRule } from './rename-rule.ts';
 import { parseLocation } from './template.ts';
 import * as kinds from './values.ts';
@@ -55,10 +55,14 @@ export interface Options {
   maxRatio?: number;
   /** The largest decoder window: bytes, or text such as `1 GiB`. 0 lifts the limit. */
   maxWindow?: number | string;
-  /** Reads and checks everything, and writes nothing but the manifest. */
+  /** Reads and checks everything, and writes nothing but the manifest and the index. */
   dryRun?: boolean;
   /** A file or `s3://` key that gets one JSON line for each entry. */
   manifest?: string;
+  /** A file or `s3://` key that gets an index of the archive, in a dry run too. */
+  writeIndex?: string;
+  /** A file, URL or `s3://` key of such an index. Only the ranges that hold selected entries are read. */
+  index?: string;
   /** Archives at once on disk; requests at once on S3. */
   concurrency?: number;
   /** Range requests at once for one remote archive; 1 is a single stream. */
@@ -102,6 +106,13 @@ const STORAGE_CLASSES = [
 function headerValue(value: string): string {
   if (/[^ -~]/.test(value)) throw new Error('expected ASCII text');
   return value;
+}
+
+function parseIndexLocation(location: string): string {
+  if (!isUrl(location)) return parseLocation(location);
+  // Its variables are those of any other place.
+  parseLocation(location.match(/\{\w+\}/g)?.join('') ?? '');
+  return location;
 }
 
 const TABLE = {
@@ -203,6 +214,14 @@ const TABLE = {
     kind: kinds.text('path', parseLocation),
     help: 'A file or s3:// key that gets one JSON line for each entry',
   },
+  writeIndex: {
+    kind: kinds.text('path', parseLocation),
+    help: 'A file or s3:// key that gets an index of the archive, for the index option',
+  },
+  index: {
+    kind: kinds.text('path', parseIndexLocation),
+    help: 'A file, URL or s3:// key of an index from write-index. Only the ranges that hold selected entries are read',
+  },
   concurrency: { kind: kinds.wholeNumber(1), help: 'Archives at once on disk; requests at once on S3' },
   connections: {
     kind: kinds.wholeNumber(1),
@@ -265,6 +284,9 @@ export function parseOptions(given: Readonly<Record<string, unknown>>, spell = (
   }
   if (settings.prune && /^s3:\/\/[^/]*\/*$/.test(settings.destination)) {
     throw invalidOption(`${spell('prune')} refuses a whole bucket: give the destination a prefix`);
+  }
+  if (settings.index && settings.writeIndex) {
+    throw invalidOption(`${spell('writeIndex')} reads the whole archive, so it does not go with ${spell('index')}`);
   }
   return settings;
 }

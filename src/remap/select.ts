@@ -27,6 +27,11 @@ export class Selector {
     return isIncluded && !this.#exclude?.covering(entry.path).length ? entry : 'excluded';
   }
 
+  /** The same answer, for a look ahead: it leaves no trace. */
+  wants(path: string): boolean {
+    return path !== '' && this.#include?.covering(path).length !== 0 && !this.#exclude?.covering(path).length;
+  }
+
   /** Call after the last entry. */
   finish(): void {
     if (this.#unmatched.size === 0) return;

@@ -43,5 +43,7 @@ export type WarningCode =
   | 'unsafe-link'
   | 'dangling-link'
   | 'link-cycle'
+  | 'no-entry-points'
+  | 'no-ranges'
   | 'cleanup-failed'
   | 'metadata-not-set';

@@ -18,6 +18,10 @@ export class LocalFile implements OutputFile {
     this.path = join(realPath(dirname(location)), basename(location));
   }
 
+  get temporaryPath(): string | undefined {
+    return this.#temporary?.path;
+  }
+
   checkWritable(): void {
     if (statSync(this.path, { throwIfNoEntry: false })?.isDirectory()) throw new Error('it is a directory');
     // The slash makes a file in the way an error too.

@@ -5,7 +5,7 @@ export interface Content {
 }
 
 /**
- * A file that a run writes beside the entries, such as a manifest. As much as can fail is done before the archive
+ * A file that a run writes beside the entries, a manifest or an index. As much as can fail is done before the archive
  * commits, so that a failure changes nothing.
  */
 export interface OutputFile {

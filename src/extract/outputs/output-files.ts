@@ -1,21 +1,24 @@
 import type { PathTree } from '../../check/path-tree.ts';
-import { isS3, parseS3, type S3Address } from '../../options/location.ts';
+import { isS3, isUrl, parseS3, type S3Address } from '../../options/location.ts';
 import { invalidOption, type UntarError } from '../../report/errors.ts';
 import type { Warn } from '../../report/report.ts';
 import { systemError } from '../../report/system-error.ts';
 import { quote } from '../../report/text.ts';
 import { realPath } from '../../targets/disk/real-path.ts';
 import type { Target } from '../../targets/target.ts';
-import type { Archive } from '../locations.ts';
+import { type Archive, sharedIndex } from '../locations.ts';
 import type { Run } from '../run.ts';
 import { LocalFile, StreamFile } from './local-file.ts';
 import type { Content, OutputFile } from './output-file.ts';
 import { ReservedPaths } from './reserved-paths.ts';
 import { S3File } from './s3-file.ts';
 
-const KINDS = ['manifest'] as const;
+/** Each kind of output file, and the option that places it. */
+const OPTION_OF = { manifest: 'manifest', index: 'writeIndex' } as const;
 
-type Kind = (typeof KINDS)[number];
+type Kind = keyof typeof OPTION_OF;
+
+const KINDS = Object.keys(OPTION_OF) as Kind[];
 
 interface Output {
   kind: Kind;
@@ -29,7 +32,7 @@ interface Output {
 
 /** The output files of all the archives of a run. Making this throws `invalid-option` for one that cannot be meant. */
 export class OutputFiles {
-  /** The run's sources and output files on S3. */
+  /** The run's sources, indexes and output files on S3. */
   readonly protectedObjects: S3Address[];
 
   readonly #archives: Archive[];
@@ -39,19 +42,26 @@ export class OutputFiles {
   constructor(archives: Archive[], run: Run) {
     this.#archives = archives;
     this.protectedObjects = archives.flatMap(({ source }) => source.object ?? []);
-    const writing = archives.filter((archive) => KINDS.some((kind) => archive[kind]));
+    for (const { index } of archives) if (index && isS3(index)) this.protectedObjects.push(parseS3(index));
+    const writing = archives.filter((archive) => KINDS.some((kind) => archive[OPTION_OF[kind]]));
     const destinations = writing.map(({ destination }) => destination).filter((place) => !isS3(place));
     this.#reserved = new ReservedPaths(destinations);
-    const sources = new Set(writing.map(({ source: { label } }) => (isS3(label) ? label : realPath(label))));
+    const placeOf = (location: string) => (isS3(location) ? location : realPath(location));
+    const sources = new Set(writing.map(({ source }) => placeOf(source.label)));
+    const indexes = new Set(writing.flatMap(({ index }) => (index && !isUrl(index) ? placeOf(index) : [])));
     const byPlace = new Map<string, Output>();
     for (const archive of writing) {
       for (const kind of KINDS) {
-        const location = archive[kind];
+        const location = archive[OPTION_OF[kind]];
         if (location === undefined) continue;
         const file = openFile(kind, location, run);
         const place = file instanceof LocalFile ? file.path : location;
         if (sources.has(place)) throw invalidOption(`${kind} ${quote(location)} is the archive itself`);
         const output = byPlace.get(place) ?? { kind, location, file, writers: 0, committed: [] };
+        if (output.kind !== kind || indexes.has(place)) {
+          throw invalidOption(`${quote(location)} cannot be both the manifest and the index`);
+        }
+        if (kind === 'index' && output.writers > 0) throw sharedIndex();
         byPlace.set(place, output);
         this.#byLocation.set(location, output);
         if (++output.writers > 1) continue;
@@ -117,11 +127,11 @@ export class OutputFiles {
   }
 
   #outputsOf(archive: Archive): Output[] {
-    return KINDS.flatMap((kind) => this.#byLocation.get(archive[kind]) ?? []);
+    return KINDS.flatMap((kind) => this.#byLocation.get(archive[OPTION_OF[kind]]) ?? []);
   }
 }
 
-function openFile(kind: Kind, location: string, run: Run): OutputFile {
+export function openFile(kind: string, location: string, run: Run): OutputFile {
   if (location.endsWith('/') || (isS3(location) && !parseS3(location).key))
     throw invalidOption(`${kind} needs a file name`);
   if (isS3(location)) return new S3File(location, run);

@@ -1,0 +1,151 @@
+import { type DecodeOptions, MiB } from '../codecs/codec.ts';
+import type { TarStream } from '../codecs/decompress.ts';
+import type { Compression } from '../codecs/identify.ts';
+import type { Batches } from '../entry/entry.ts';
+import type { Warning } from '../report/report.ts';
+import type { Chunks } from '../stream/chunks.ts';
+import type { TarReader } from '../tar/tar-reader.ts';
+import { PieceDigests } from './digests.ts';
+import { EntryRecorder } from './entry-recorder.ts';
+import { DIGEST_BYTES, FORMAT, type Point, type Summary, toPoint, VERSION } from './format.ts';
+import { LineWriter } from './line-writer.ts';
+
+const PIECE_BYTES = MiB / 2;
+const MIN_SPACING = 2 * MiB;
+// Past the first few GiB the points lie further apart, so that a terabyte's fit in memory.
+const SPACING_SHARE = 1 / 2048;
+const MAX_SPACING = 64 * MiB;
+// Holds the points' states, which are mostly gzip's dictionaries, to half a percent of the archive.
+const BYTES_PER_STATE_CHARACTER = 150;
+const DIGESTS_PER_LINE = 1024;
+
+export const START: Point = { storedOffset: 0, decodedOffset: 0 };
+
+const HOW_TO_COMPRESS: Partial<Record<Compression, string>> = {
+  zstd: 'Compress it with pzstd, which writes many frames, or with gzip',
+  xz: 'Compress it with xz -T0 or xz --block-size=16MiB, which write many blocks, or with gzip',
+};
+
+/** How finely an index divides its archive, in stored bytes. */
+export interface Granularity {
+  pieceSize?: number | undefined;
+  /** The least distance between two entry points. Unset, it grows with the archive and keeps the index small. */
+  spacing?: number | undefined;
+}
+
+/** For a writer that goes on where another stopped. */
+export interface Resumption {
+  point: Point;
+  /** How many points the earlier parts hold. */
+  points: number;
+  /** Where their pieces end. */
+  digested: number;
+}
+
+/** Follows one reading of an archive, from its stored bytes to its entries, and makes its index or a part of that. */
+export class IndexWriter {
+  readonly pieces: PieceDigests;
+  readonly entries: EntryRecorder;
+  /** To be set as soon as the layers of compression are known. */
+  stream: TarStream | undefined;
+
+  readonly #lines = new LineWriter();
+  readonly #spacing: number | undefined;
+  readonly #from: Resumption;
+  #points: Point[] = [];
+  #reader: TarReader | undefined;
+
+  constructor(options: Granularity & { from?: Resumption | undefined; onPiece?: (piece: Buffer) => void } = {}) {
+    const { pieceSize = PIECE_BYTES, spacing, from, onPiece } = options;
+    this.pieces = new PieceDigests(pieceSize, from?.digested, onPiece);
+    this.entries = new EntryRecorder(this.#lines);
+    this.#spacing = spacing;
+    this.#from = from ?? { point: START, points: 0, digested: 0 };
+    if (!from) this.#lines.add({ format: FORMAT, version: VERSION, pieceSize });
+  }
+
+  readonly decodeOptions = {
+    nextEntryPointAt: () => this.#nextPointAt(),
+    onEntryPoint: (point) => {
+      if (point.storedOffset >= this.#nextPointAt()) this.#points.push(toPoint(point));
+    },
+  } satisfies Partial<DecodeOptions>;
+
+  async *digesting(stored: Chunks): Chunks {
+    for await (const chunk of stored) {
+      await this.pieces.add(chunk);
+      yield chunk;
+    }
+  }
+
+  watch(reader: TarReader): Batches {
+    this.#reader = reader;
+    return this.entries.watch(reader);
+  }
+
+  /** The index so far, up to the last point at or before `tarOffset`, and how to go on from there. */
+  async pause(tarOffset: number): Promise<{ members: Buffer[]; next: Resumption }> {
+    this.#points = this.#usablePoints().filter(({ decodedOffset }) => decodedOffset <= tarOffset);
+    const point = this.#points.at(-1) ?? this.#from.point;
+    const next = { point, points: this.#from.points + this.#points.length, digested: this.pieces.offset };
+    await this.#addPointsAndDigests();
+    return { members: await this.#lines.members(), next };
+  }
+
+  /** Call once the archive has been read to its end. `sha256` is asked for after the last piece. */
+  async finish(sha256: () => string, ignoreZeros: boolean): Promise<{ members: Buffer[]; summary: Summary }> {
+    const { pieces, stream } = this;
+    const reader = this.#reader;
+    if (!stream || !reader) throw new Error('the archive has not been read');
+    pieces.flush();
+    this.#points = this.#usablePoints();
+    const summary: Summary = {
+      size: pieces.offset,
+      sha256: sha256(),
+      compressions: stream.compressions,
+      tarSize: stream.input.position,
+      entries: this.entries.count,
+      points: this.#from.points + this.#points.length,
+      probe: (stream.compressions.length === 0 && pieces.head) || pieces.tail,
+      ignoreZeros: reader.hasDataAfterEnd ? ignoreZeros : undefined,
+      unterminated: reader.needsAllowUnterminated,
+    };
+    await this.#addPointsAndDigests();
+    this.#lines.add({ end: summary });
+    return { members: await this.#lines.members(), summary };
+  }
+
+  #nextPointAt(): number {
+    const { storedOffset, state = '' } = this.#points.at(-1) ?? this.#from.point;
+    const grown = Math.min(Math.floor(storedOffset * SPACING_SHARE), MAX_SPACING);
+    return storedOffset + (this.#spacing ?? Math.max(MIN_SPACING, grown, state.length * BYTES_PER_STATE_CHARACTER));
+  }
+
+  /** The points of an outer layer lead into the inner one, not into the tar. */
+  #usablePoints(): Point[] {
+    return this.stream?.compressions.length === 1 ? this.#points : [];
+  }
+
+  async #addPointsAndDigests(): Promise<void> {
+    for (const point of this.#points) this.#lines.add({ point });
+    const digests = await this.pieces.digests();
+    const step = DIGESTS_PER_LINE * DIGEST_BYTES;
+    for (let at = 0; at < digests.length; at += step) {
+      this.#lines.add({ digests: digests.toString('base64', at, at + step) });
+    }
+  }
+}
+
+/** Set if a large archive can be entered only at its start. */
+export function entryPointWarning({ size, compressions, points }: Summary): Warning | undefined {
+  if (compressions.length === 0 || points > 0 || size < 2 * MIN_SPACING) return undefined;
+  const problem = 'it can be decoded only from its start, so its index speeds up listing but little else';
+  return { code: 'no-entry-points', message: `${problem}. ${howToCompress(compressions)}` };
+}
+
+/** A sentence for an archive without entry points. */
+export function howToCompress(compressions: readonly Compression[]): string {
+  const [only, second] = compressions;
+  if (second) return 'Compress it only once, with gzip, pigz, pzstd or xz -T0';
+  return (only && HOW_TO_COMPRESS[only]) ?? 'Compress it with gzip, pigz, pzstd or xz -T0';
+}

@@ -1,0 +1,179 @@
+// From ranges of the tar to the stored bytes that hold them, and from those to the ranges' verified bytes.
+import { decode } from '../codecs/decompress.ts';
+import type { Compression } from '../codecs/identify.ts';
+import type { Range, RangeReader } from '../sources/source.ts';
+import { ChunkReader, type Chunks } from '../stream/chunks.ts';
+import { pace } from '../stream/pace.ts';
+import type { ArchiveMap } from './archive-index.ts';
+import { digestAt, readPiece } from './digests.ts';
+import { DIGEST_BYTES, damagedIndex, foreignIndex, fromPoint, type Point } from './format.ts';
+
+/** Plain JSON, with all that `readRanges` needs from the index. */
+export interface ReadPlan {
+  size: number;
+  pieceSize: number;
+  compressions: Compression[];
+  spans: Span[];
+}
+
+/** Whole pieces of the stored archive, from `start` to `end`, that are decoded in one go. */
+interface Span extends Range {
+  /** Unset for the archive's start. */
+  from?: Point | undefined;
+  /** Unset for its end. */
+  to?: Point | undefined;
+  /** In base64. */
+  digests: string;
+  /** Of the tar, ascending. */
+  ranges: Range[];
+}
+
+export interface RangeReadOptions {
+  maxWindow: number;
+  signal: AbortSignal;
+  /** Told how many stored bytes have just arrived. */
+  onStored?: ((count: number) => void) | undefined;
+  /** Told how many bytes have come out of a decoder since its entry point. It may throw. */
+  onExpanded?: ((total: number) => void) | undefined;
+}
+
+/** `ranges` may come in any order, but each step backwards means decoding from an entry point again. */
+export function planRanges(map: ArchiveMap, ranges: Iterable<Range>): ReadPlan {
+  const { size, pieceSize, compressions } = map;
+  const spans: Span[] = [];
+  for (const { start, end } of ranges) {
+    if (start === end) continue;
+    const { from, to } = pointsAround(map, { start, end });
+    const storedStart = Math.floor((from?.storedOffset ?? 0) / pieceSize) * pieceSize;
+    const storedEnd = Math.min(Math.ceil((to?.storedOffset ?? size) / pieceSize) * pieceSize, size);
+    const last = spans.at(-1);
+    if (last && storedStart <= last.end && start >= (last.ranges.at(-1) as Range).end) {
+      [last.end, last.to] = [storedEnd, to];
+      last.ranges.push({ start, end });
+    } else spans.push({ start: storedStart, end: storedEnd, from, to, digests: '', ranges: [{ start, end }] });
+  }
+  for (const span of spans) {
+    const [first, last] = [span.start / pieceSize, Math.ceil(span.end / pieceSize)];
+    span.digests = map.digests.toString('base64', first * DIGEST_BYTES, last * DIGEST_BYTES);
+  }
+  return { size, pieceSize, compressions, spans };
+}
+
+/** The nearest entry points at or before a range of the tar, and at or after it. */
+export function pointsAround(
+  { compressions, entryPoints }: ArchiveMap,
+  { start, end }: Range,
+): Pick<Span, 'from' | 'to'> {
+  if (compressions.length === 0) {
+    return { from: { storedOffset: start, decodedOffset: start }, to: { storedOffset: end, decodedOffset: end } };
+  }
+  return { from: entryPoints[countUpTo(entryPoints, start) - 1], to: entryPoints[countUpTo(entryPoints, end - 1)] };
+}
+
+/** How many points lie at or before an offset of the tar. */
+function countUpTo(points: Point[], offset: number): number {
+  let [low, high] = [0, points.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if ((points[middle] as Point).decodedOffset <= offset) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** The most stored bytes that a plan reads. */
+export function storedBytesOf({ spans }: ReadPlan): number {
+  return spans.reduce((sum, { start, end }) => sum + end - start, 0);
+}
+
+/** Exactly the planned ranges of the tar, in order. No stored byte is decoded before its piece is verified. */
+export async function* readRanges(archive: RangeReader, plan: ReadPlan, options: RangeReadOptions): Chunks {
+  if (archive.size !== plan.size) throw foreignIndex('it has another size');
+  const over = new AbortController();
+  const signal = AbortSignal.any([options.signal, over.signal]);
+  const stored = new ChunkReader(archive.read(plan.spans, signal));
+  try {
+    for (const span of plan.spans) {
+      const pieces = stickyFailure(verifiedPieces(stored, span, plan.pieceSize, options));
+      yield* decodeSpan({ [Symbol.asyncIterator]: () => pieces }, span, plan.compressions, { ...options, signal });
+      // The next span's bytes follow those that this one did not need.
+      if (span !== plan.spans.at(-1)) while (!(await pieces.next()).done);
+    }
+  } finally {
+    over.abort();
+    stored.close().catch(() => {});
+  }
+}
+
+async function* verifiedPieces(stored: ChunkReader, span: Span, pieceSize: number, { onStored }: RangeReadOptions) {
+  const digests = Buffer.from(span.digests, 'base64');
+  for (let offset = span.start, number = 0; offset < span.end; offset += pieceSize, number++) {
+    const piece = await readPiece(stored, offset, Math.min(pieceSize, span.end - offset), digestAt(digests, number));
+    onStored?.(piece.length);
+    yield piece.subarray(Math.max((span.from?.storedOffset ?? 0) - offset, 0));
+  }
+}
+
+/** A generator tells its failure only once, and a decoder that reads ahead may be stopped before it passes that on. */
+function stickyFailure(pieces: AsyncIterator<Buffer>): AsyncIterator<Buffer> {
+  let last: Promise<unknown> = Promise.resolve();
+  return {
+    next() {
+      const result = last.then(() => pieces.next());
+      last = result;
+      return result;
+    },
+  };
+}
+
+async function* decodeSpan(pieces: Chunks, span: Span, compressions: Compression[], options: RangeReadOptions): Chunks {
+  const over = new AbortController();
+  const signal = AbortSignal.any([options.signal, over.signal]);
+  const [from, to] = [span.from && fromPoint(span.from), span.to && fromPoint(span.to)];
+  let tar = new ChunkReader(metered(pieces, { signal }));
+  for (const compression of compressions) {
+    const decoded = decode(compression, tar, { maxWindow: options.maxWindow, signal, warn: () => {}, from, to });
+    tar = new ChunkReader(metered(decoded, { ...options, signal }));
+  }
+  tar.position = from?.decodedOffset ?? 0;
+  try {
+    for (const { start, end } of span.ranges) {
+      await skip(tar, start - tar.position);
+      yield* take(tar, end - start);
+    }
+  } finally {
+    over.abort();
+  }
+}
+
+export async function* metered(chunks: Chunks, options: Pick<RangeReadOptions, 'signal' | 'onExpanded'>): Chunks {
+  const input = new ChunkReader(chunks);
+  for (let chunk = await input.next(); chunk; chunk = await input.next()) {
+    options.onExpanded?.(input.position);
+    await pace(options.signal);
+    yield chunk;
+  }
+}
+
+/** False if the input ends sooner. */
+export async function skip(input: ChunkReader, length: number): Promise<boolean> {
+  for (const end = input.position + length; input.position < end; ) {
+    const chunk = await input.next();
+    if (!chunk) return false;
+    if (input.position > end) input.unread(chunk.subarray(end - input.position));
+  }
+  return true;
+}
+
+const misfit = () => damagedIndex('its offsets do not fit its archive');
+
+/** The next `length` bytes. `endsEarly` makes the error for an input that lacks them. */
+export async function* take(input: ChunkReader, length: number, endsEarly: () => Error = misfit): Chunks {
+  for (let missing = length; missing > 0; ) {
+    const chunk = await input.next();
+    if (!chunk) throw endsEarly();
+    input.unread(chunk.subarray(missing));
+    yield chunk.subarray(0, missing);
+    missing -= chunk.length;
+  }
+}
