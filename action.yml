@@ -94,6 +94,10 @@ inputs:
     default: 'false'
   manifest:
     description: A file or s3:// key that gets one JSON line for each entry
+  write-index:
+    description: A file or s3:// key that gets an index of the archive, for the index option
+  index:
+    description: A file, URL or s3:// key of an index from write-index. Only the ranges that hold selected entries are read
   concurrency:
     description: Archives at once on disk; requests at once on S3
   connections:

@@ -1,7 +1,15 @@
 import { getInput, setSecret } from '@actions/core';
 import { expandHome } from '../options/home.ts';
 import { isS3 } from '../options/location.ts';
-import { kebabCase, OPTION_NAMES, OPTIONS, parseOptions, parseValue, type Settings } from '../options/options.ts';
+import {
+  kebabCase,
+  OPTION_NAMES,
+  OPTIONS,
+  type OptionName,
+  parseOptions,
+  parseValue,
+  type Settings,
+} from '../options/options.ts';
 import * as kinds from '../options/values.ts';
 import { invalidOption } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
@@ -61,9 +69,7 @@ export function readInputs(log: Log): Inputs {
   const otherRun = readOtherRun();
   if (otherRun && artifacts.length === 0) throw invalidOption('run-id needs artifact');
 
-  const values = Object.fromEntries(OPTION_NAMES.map((name) => [name, getInput(kebabCase(name))]));
-  const paths = { destination: expandHome(getInput('destination')), manifest: expandHome(getInput('manifest')) };
-  const settings = parseOptions({ ...values, ...paths }, kebabCase);
+  const settings = parseOptions(Object.fromEntries(OPTION_NAMES.map((name) => [name, optionText(name)])), kebabCase);
   const addToPath = read('add-to-path', kinds.list('directory', relativeDirectory));
   if (addToPath.length > 0 && isS3(settings.destination)) throw invalidOption('add-to-path needs a local destination');
   const ifNotFound = read('if-not-found', kinds.keyword('error', 'warn', 'ignore'));
@@ -73,6 +79,12 @@ export function readInputs(log: Log): Inputs {
 
 function read<T>(name: keyof typeof OWN_INPUTS, kind: kinds.Kind<T>): T {
   return parseValue(name, kind, getInput(name) || OWN_INPUTS[name]);
+}
+
+/** No shell stands between a workflow and its inputs, so `~` is ours to expand. */
+function optionText(name: OptionName): string {
+  const text = getInput(kebabCase(name));
+  return OPTIONS[name].kind.placeholder === 'path' ? expandHome(text) : text;
 }
 
 /** The inputs that are as if left out. `archive` and `artifact` stand in for each other. */

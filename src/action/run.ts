@@ -38,6 +38,7 @@ async function unpack(context: ActionContext): Promise<Report> {
   const missing = new MissingArchives(context);
   const extracted = await extractArchives(sources, inputs.settings, {
     signal,
+    authorization: inputs.authorization,
     onProgress: (progress) => log.progress(progress),
     onOutcome: previews && ((outcome, source) => previews.add(outcome, source)),
     onArchive(archive, error) {
@@ -55,6 +56,11 @@ async function unpack(context: ActionContext): Promise<Report> {
 
 async function openCache(context: ActionContext): Promise<ArchiveCache | undefined> {
   if (!context.inputs.cache) return undefined;
+  const { index, sha256 } = context.inputs.settings;
+  if (index && !sha256) {
+    context.log.info('The cache is not used: it keeps whole archives, and index reads only parts.');
+    return undefined;
+  }
   if (context.inputs.archives.some((spec) => isUrl(spec) || isS3(spec))) {
     return new (await import('./cache/archive-cache.ts')).ArchiveCache(context);
   }

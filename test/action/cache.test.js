@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { zstdCompressSync } from 'node:zlib';
@@ -207,6 +207,20 @@ describe.concurrent('nothing is saved', () => {
     const { cache, run } = await setUp(t, {});
     t.expect(await run()).toMatchObject({ ...MISS, log: t.expect.stringContaining('Give sha256') });
     t.expect(cache.requests).toEqual([]);
+  });
+
+  test('of an archive that is read by its index, which gets the authorization too', async (t) => {
+    const writer = newJob(t, { 'a.tgz': BUILD });
+    await writer.run({ archive: 'a.tgz', 'write-index': '~/a.index', 'dry-run': true });
+    const files = { '/a.tgz': BUILD, '/a.index': readFileSync(join(writer.home, 'a.index')) };
+    const site = await serve(t, (request, response) => {
+      if (request.headers.authorization !== 'Bearer s3cret') response.writeHead(401).end();
+      else sendFile(request, response, files[request.url.split('?')[0]], { headers: { etag: '"1"' } });
+    });
+    const { cache, run } = await setUp(t);
+    const inputs = { archive: `${site.url}/a.tgz`, index: `${site.url}/a.index?key=s3cret`, include: '*.md' };
+    const result = await run({ ...inputs, authorization: 'Bearer s3cret' });
+    t.expect([result.errors, result.warnings, result.files, cache.requests]).toEqual([[], [], ['app/README.md'], []]);
   });
 
   test('of a file that was replaced after its key was made', async (t) => {
