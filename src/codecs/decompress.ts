@@ -33,8 +33,8 @@ export interface TarStream {
   input: ChunkReader;
   /** The layers around the tar, outermost first. */
   compressions: Compression[];
-  /** Whether a compressed stream around the tar vouches that nothing is missing. */
-  isVouchedFor(): boolean;
+  /** Whether a compressed stream around the tar shows that nothing is missing. */
+  isKnownComplete(): boolean;
 }
 
 /** Decodes every layer of compression around a tar. The decoders are let go when `options.signal` fires. */
@@ -43,7 +43,7 @@ export async function decompress(stored: Chunks, options: DecompressOptions): Pr
   const compressions: Compression[] = [];
   // Bytes that a decoder ignores may be a member with a damaged signature, and the rest of the tar in it.
   let ignoredBytes = false;
-  const isVouchedFor = () => compressions.length > 0 && !ignoredBytes;
+  const isKnownComplete = () => compressions.length > 0 && !ignoredBytes;
   const warn: Warn = (warning) => {
     ignoredBytes = true;
     options.warn(warning);
@@ -63,7 +63,7 @@ export async function decompress(stored: Chunks, options: DecompressOptions): Pr
     input = layer(options.lendsBodies ? releasing(decoded, () => lastLayer === layers) : decoded, options);
     compressions.push(content);
   }
-  return { input, compressions, isVouchedFor };
+  return { input, compressions, isKnownComplete };
 }
 
 /** Decodes one layer, or the part of it between two entry points. The caller closes `input`. */

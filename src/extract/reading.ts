@@ -76,8 +76,8 @@ export class Reading {
       signal,
     });
     if (indexWriter) indexWriter.stream = stream;
-    const { input, isVouchedFor } = stream;
-    return new TarReader(input, { ...settings, isVouchedFor, warn, signal });
+    const { input, isKnownComplete } = stream;
+    return new TarReader(input, { ...settings, isKnownComplete, warn, signal });
   }
 
   async #stored(source: ByteSource): Promise<Chunks> {

@@ -101,11 +101,17 @@ class ScanRun {
     const stream = await this.#openTar(warn);
     this.#writer.stream = stream;
     this.#compressions = stream.compressions;
-    const { input, isVouchedFor } = stream;
+    const { input, isKnownComplete } = stream;
     if (this.#file) await this.#finishFile(this.#file, input);
     if (!(await skip(input, offset - input.position))) throw this.#cutShort();
 
-    const options = { ...this.#options.settings, isVouchedFor, warn, signal: this.#signal, from: { offset, globals } };
+    const options = {
+      ...this.#options.settings,
+      isKnownComplete,
+      warn,
+      signal: this.#signal,
+      from: { offset, globals },
+    };
     for await (const batch of this.#writer.watch(new TarReader(input, options))) {
       for (const { path, size, body } of batch) {
         this.#lastPath = path;
@@ -196,9 +202,9 @@ class ScanRun {
     if (storedOffset === 0) return decompress(this.#stored(), { ...options, fileName, warn, lendsBodies: true });
 
     const compressions = this.#compressions ?? [];
-    let isVouchedFor = compressions.length > 0;
+    let isKnownComplete = compressions.length > 0;
     const onIgnoredBytes: Warn = (warning) => {
-      isVouchedFor = false;
+      isKnownComplete = false;
       warn(warning);
     };
     const from = fromPoint(this.#point);
@@ -207,7 +213,7 @@ class ScanRun {
       : this.#stored();
     const input = new ChunkReader(metered(decoded, options));
     input.position = decodedOffset;
-    return { input, compressions, isVouchedFor: () => isVouchedFor };
+    return { input, compressions, isKnownComplete: () => isKnownComplete };
   }
 
   /** The stored bytes from the entry point on. The digests go on from their own place, which may lie on either side. */

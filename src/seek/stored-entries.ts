@@ -69,7 +69,7 @@ export class RangeEntries implements StoredEntries {
   constructor(bytes: Chunks, ranges: Range[], { nameEncoding, signal }: Pick<TarOptions, 'nameEncoding' | 'signal'>) {
     this.#tar = new ChunkReader(bytes);
     this.#ranges = ranges.values();
-    const strict = { allowUnterminated: false, ignoreZeros: false, isVouchedFor: () => false };
+    const strict = { allowUnterminated: false, ignoreZeros: false, isKnownComplete: () => false };
     // The index holds the warnings.
     this.#options = { ...strict, nameEncoding, signal, warn: () => {} };
   }

@@ -15,7 +15,7 @@ export interface TarOptions {
   allowUnterminated: boolean;
   ignoreZeros: boolean;
   /** Whether a compressed stream around the tar shows that nothing is missing. */
-  isVouchedFor(): boolean;
+  isKnownComplete(): boolean;
   warn: Warn;
   signal: AbortSignal;
   /** The input starts between two entries, and not at the start of the tar. */
@@ -133,7 +133,7 @@ export class TarReader {
     if (this.#parser.inRecord || awaitsEntry || !isAllZeros(partial)) throw cut(`inside a header${after}`);
 
     const problem = `the archive has no end marker${after}`;
-    this.needsAllowUnterminated = !this.#options.isVouchedFor();
+    this.needsAllowUnterminated = !this.#options.isKnownComplete();
     if (this.needsAllowUnterminated && !this.#options.allowUnterminated) throw unterminated(problem);
     this.#options.warn({ code: 'unterminated', message: problem });
     this.#finished = true;
