@@ -165,21 +165,29 @@ async function send(url: URL, request: Request, authorization: string | undefine
 function responseTo(url: URL, proxy: string | undefined, request: Request): Promise<IncomingMessage> {
   const { method, headers, body, signal, agents } = request;
   const agent = agents?.agentFor(url, proxy) ?? createAgent(url, proxy, signal);
-  let onAbort = () => {};
   return new Promise<IncomingMessage>((resolve, reject) => {
     signal.throwIfAborted();
-    // A request that is still waiting for a tunnel does not report its abort.
-    onAbort = () => reject(signal.reason);
+    let response: IncomingMessage | undefined;
+    // Node would hand a `signal` on to the socket, which outlives this request in the pool.
+    const sent = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, { method, headers, agent, auth: null });
+    const onAbort = () => {
+      // A request that is still waiting for a tunnel does not report its end.
+      reject(signal.reason);
+      if (!response?.complete) sent.destroy();
+    };
     signal.addEventListener('abort', onAbort);
-    const options = { method, headers, agent, auth: null, signal };
-    const sent = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, options, resolve);
+    sent.on('close', () => signal.removeEventListener('abort', onAbort));
+    sent.on('response', (received) => {
+      response = received;
+      resolve(received);
+    });
     sent.on('error', reject).on('proxyConnect', ({ statusCode }: { statusCode: number }) => {
       if (statusCode === 200) return;
       reject(proxyRefusal(statusCode, url));
-      sent.on('response', (response) => response.destroy());
+      sent.on('response', (refusal) => refusal.destroy());
     });
     sent.end(body);
-  }).finally(() => signal.removeEventListener('abort', onAbort));
+  });
 }
 
 function silence(stallMs: number): Error {
