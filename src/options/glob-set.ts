@@ -1,5 +1,6 @@
 import { baseOf, parentOf } from '../entry/paths.ts';
 import { composed, type Glob } from './glob.ts';
+import { withSlashes } from './glob-separators.ts';
 
 /** Finds the globs that cover a path without trying them all: each is filed under the plain text that it begins with. */
 export class GlobSet {
@@ -18,8 +19,11 @@ export class GlobSet {
 
   covering(path: string): Glob[] {
     const candidates = [this.#byPath.get('')];
-    for (let rest = composed(path); rest !== ''; rest = parentOf(rest)) {
-      candidates.push(this.#byPath.get(rest), this.#byName.get(baseOf(rest)));
+    const slashed = withSlashes(path);
+    for (const spelling of slashed === path ? [path] : [path, slashed]) {
+      for (let rest = composed(spelling); rest !== ''; rest = parentOf(rest)) {
+        candidates.push(this.#byPath.get(rest), this.#byName.get(baseOf(rest)));
+      }
     }
     return candidates.flatMap((globs) => globs?.filter((glob) => glob.covers(path)) ?? []);
   }

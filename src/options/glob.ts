@@ -1,6 +1,7 @@
 import picomatch from 'picomatch/posix.js';
 import { baseOf, parentOf, withoutRoot } from '../entry/paths.ts';
 import { quote } from '../report/text.ts';
+import { mayEscape, withSlashes } from './glob-separators.ts';
 import { wildcardFilter } from './wildcard.ts';
 
 export interface Glob {
@@ -35,10 +36,25 @@ export function bareGlob(text: string): string {
   return text.replace(/^(\.?\/)+|(?<!\/)\/+$/g, '');
 }
 
+/** On Windows a backslash separates. Before a sign it may be an escape as well, and then either reading matches. */
 export function parseGlob(text: string): Glob {
   if (/^!(?!\()/.test(text)) {
     throw new Error(`${quote(text)} begins with "!", but globs are not negated here: use include and exclude together`);
   }
+  const slashed = withSlashes(text);
+  if (slashed === text) return readGlob(text);
+  const separated = withEitherSeparator(readGlob(slashed), text);
+  if (!mayEscape(text)) return separated;
+  const escaped = readGlob(text);
+  return { text, covers: (path) => separated.covers(path) || escaped.covers(path) };
+}
+
+/** What was typed with backslashes also matches the names that were archived with them. */
+function withEitherSeparator(glob: Glob, text: string): Glob {
+  return { ...glob, text, covers: (path) => glob.covers(withSlashes(path)) };
+}
+
+function readGlob(text: string): Glob {
   const bare = bareGlob(text);
   if (bare === '' || bare === '.') return memberGlob('', text);
   const atAnyDepth = !bare.includes('/') && text.startsWith(bare);
@@ -56,6 +72,7 @@ export function parseGlob(text: string): Glob {
 
 /** A member as tar takes one: a path from the top, in which no sign is special. */
 export function memberGlob(name: string, text = name): Glob {
+  if (withSlashes(name) !== name) return withEitherSeparator(memberGlob(withSlashes(name)), text);
   const base = withoutRoot(name);
   const covers = (path: string) => base === '' || anyParent(composed(path), (rest) => rest === composed(base));
   return { text, atAnyDepth: false, base, covers };
@@ -67,7 +84,9 @@ function anyParent(path: string, test: (path: string) => boolean): boolean {
 }
 
 export function parseTopDirectory(text: string): string {
-  const name = bareGlob(text);
-  if (/^\.?$|\//.test(name)) throw new Error('expected the name of one directory, or a glob such as *');
+  // A backslash at either end escapes nothing that needs it.
+  const name = bareGlob(text.replace(/^\.\\|\\$/g, withSlashes));
+  if (/^\.?$|\//.test(mayEscape(name) ? name : withSlashes(name)))
+    throw new Error('expected the name of one directory, or a glob such as *');
   return name;
 }

@@ -1,6 +1,7 @@
 import { childOf, normalise } from '../entry/paths.ts';
 import { messageOf } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
+import { withSlashes } from './glob-separators.ts';
 
 export type RenameRule = (path: string) => string;
 
@@ -12,12 +13,20 @@ export function parseRenameRule(text: string): RenameRule {
   // A directory may be called `s`, as in `s/old => s/new`.
   if (fields && /^[a-z]*$/i.test(fields.flags) && !/\s=>\s/.test(text)) return substitution(text, fields);
   const sides = text.split('=>').map((side) => side.trim());
-  if (sides.length === 2) return move(normalise(sides[0] as string), sides[1] as string);
+  if (sides.length === 2) return move(sides[0] as string, withSlashes(sides[1] as string));
   if (fields) return substitution(text, fields);
   throw new Error(`${quote(text)} is neither "old/dir => new/dir" nor "s/regex/replacement/flags"`);
 }
 
+/** On Windows, `old\dir` is `old/dir`, or a name that was archived with that backslash. */
 function move(from: string, to: string): RenameRule {
+  const asTyped = moveSubtree(normalise(from), to);
+  if (withSlashes(from) === from) return asTyped;
+  const separated = moveSubtree(normalise(withSlashes(from)), to);
+  return (path) => (path.includes('\\') && asTyped(path) !== path ? asTyped(path) : separated(path));
+}
+
+function moveSubtree(from: string, to: string): RenameRule {
   // A root stays, for the security check to refuse.
   const place = (/^\/+[^/]/.test(to) ? '/' : '') + normalise(to);
   const prefix = `${from}/`;
