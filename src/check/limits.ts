@@ -1,7 +1,7 @@
 import { entryError, UntarError } from '../report/errors.ts';
 import { formatBytes, formatNumber, quote } from '../report/text.ts';
 
-const MAX_PATH_BYTES = 4096;
+export const MAX_PATH_BYTES = 4096;
 const MAX_COMPONENTS = 256;
 
 const RATIO_JUDGED_FROM = 1024 ** 3;

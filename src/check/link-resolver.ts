@@ -1,22 +1,31 @@
-import { childOf, parentOf } from '../entry/paths.ts';
+import { childOf, isAbsolute, parentOf } from '../entry/paths.ts';
+import { MAX_PATH_BYTES } from './limits.ts';
 import type { DirectoryNode, FileNode, PathNode, PathTree, SymlinkNode } from './path-tree.ts';
 import { type Platform, pointsOutside } from './security.ts';
 
 /** `unknown` is a `..` after something that the archive does not hold: on disk that could be any link at all. */
 export type LinkEnd = DirectoryNode | FileNode | 'dangling' | 'cycle' | 'outside' | 'unknown';
 
+/** A path that the archive does not hold. The destination may. */
+interface Missing {
+  kind: 'missing';
+  path: string;
+}
+
+type Place = LinkEnd | Missing;
+
 interface Walk {
   link: SymlinkNode;
   /** The components still to follow, the next one last. */
   rest: string[];
-  at: LinkEnd;
+  at: Place;
 }
 
 /** Follows symlinks through the archive's own tree, as the system would. Each is followed once. */
 export class LinkResolver {
   readonly #tree: PathTree;
   readonly #platform: Platform;
-  readonly #ends = new Map<SymlinkNode, LinkEnd>();
+  readonly #ends = new Map<SymlinkNode, Place>();
 
   constructor(tree: PathTree, platform: Platform) {
     this.#tree = tree;
@@ -25,6 +34,20 @@ export class LinkResolver {
 
   /** The tree must not change between the first call for a link and the last. */
   resolve(link: SymlinkNode): LinkEnd {
+    const end = this.#follow(link);
+    return typeof end !== 'string' && end.kind === 'missing' ? 'dangling' : end;
+  }
+
+  /** The path that a link leads to, if this run writes nothing there. It may lie outside the destination. */
+  unwrittenEnd(link: SymlinkNode): string | undefined {
+    const end = this.#follow(link);
+    if (end === 'outside' || end === 'unknown')
+      return isAbsolute(link.target) ? link.target : childOf(parentOf(link.path), link.target);
+    if (typeof end === 'string') return undefined;
+    return end.kind === 'missing' || (end.kind === 'file' && !end.written) ? end.path : undefined;
+  }
+
+  #follow(link: SymlinkNode): Place {
     // Not recursion: a chain may be as long as the archive.
     const walks = this.#ends.has(link) ? [] : [this.#start(link)];
     for (let walk = walks.at(-1); walk; walk = walks.at(-1)) {
@@ -38,10 +61,10 @@ export class LinkResolver {
       }
       const next = this.#step(walk.at, name);
       if (typeof next === 'string' || next.kind !== 'symlink') walk.at = next;
-      else if (this.#ends.has(next)) walk.at = this.#ends.get(next) as LinkEnd;
+      else if (this.#ends.has(next)) walk.at = this.#ends.get(next) as Place;
       else walks.push(this.#start(next));
     }
-    return this.#ends.get(link) as LinkEnd;
+    return this.#ends.get(link) as Place;
   }
 
   #start(link: SymlinkNode): Walk {
@@ -51,14 +74,20 @@ export class LinkResolver {
     return { link, rest: link.target.split('/').reverse(), at: this.#tree.get(parentOf(link.path)) as DirectoryNode };
   }
 
-  #step(at: LinkEnd, name: string): PathNode | LinkEnd {
+  #step(at: Place, name: string): PathNode | Place {
     if (at === 'outside' || at === 'unknown') return at;
-    if (typeof at === 'string' || at.kind === 'file') {
+    if (typeof at === 'string' || at.kind !== 'directory') {
       if (name === '..') return 'unknown';
-      return at === 'cycle' ? at : 'dangling';
+      return typeof at === 'string' ? at : missing(childOf(at.path, name));
     }
     if (name === '' || name === '.') return at;
     if (name === '..') return at === this.#tree.root ? 'outside' : (this.#tree.get(parentOf(at.path)) as DirectoryNode);
-    return this.#tree.get(childOf(at.path, name)) ?? 'dangling';
+    const path = childOf(at.path, name);
+    return this.#tree.get(path) ?? missing(path);
   }
+}
+
+/** Each link of a chain can add to the path, so one that no system would follow is not kept. */
+function missing(path: string): Place {
+  return path.length > MAX_PATH_BYTES ? 'dangling' : { kind: 'missing', path };
 }

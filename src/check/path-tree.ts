@@ -94,6 +94,12 @@ export class PathTree {
     return earlier;
   }
 
+  /** Makes `get` find a directory under a second spelling of its name. */
+  addAlias(path: string, directory: DirectoryNode): void {
+    this.#limits.addMemory(path, NODE_BYTES.directory + path.length);
+    this.#nodes.set(path, directory);
+  }
+
   /** Like `add`, whatever was at the path: this is how a symlink gives way to its copy. */
   replace(node: PathNode): void {
     const text = node.path.length + (node.kind === 'symlink' ? node.target.length : 0);

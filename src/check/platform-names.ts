@@ -14,7 +14,7 @@ export const HOST_PLATFORM: Platform =
 const WINDOWS_FORBIDDEN = /[\x00-\x1f<>:"|?*\\]/;
 const WINDOWS_DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\.|$)/i;
 // The form of the 8.3 alias that NTFS gives a longer name, such as PROGRA~1.
-const WINDOWS_SHORT_NAME = /^(?=[^.]{3,8}(\.|$))[^.]+~[1-9]\d*(\.[^.]{1,3})?$/;
+const NTFS_SHORT_NAME = /^(?=[^.]{3,8}(\.|$))[^.]+~[1-9]\d*(\.[^.]{1,3})?$/;
 // HFS+ leaves these out when it compares names.
 const MACOS_IGNORED = /[\u200c-\u200f\u202a-\u202e\u206a-\u206f\ufeff]/g;
 
@@ -31,15 +31,30 @@ const RULES: Record<Platform, (name: string) => string | undefined> = {
     if (forbidden) return `holds the character ${quote(forbidden[0])}`;
     if (WINDOWS_DEVICE.test(name)) return 'is the name of a device';
     if (/[. ]$/.test(name)) return 'ends with a dot or a space';
-    if (WINDOWS_SHORT_NAME.test(name)) return 'could be the 8.3 alias of another file';
     return name.length > MAX_NAME_LENGTH ? 'is longer than 255 characters' : undefined;
   },
 };
 
 /** Why a normalised path cannot be used on `platform`, if it cannot. */
 export function nameProblem(path: string, platform: Platform): string | undefined {
+  return firstProblem(path, platform, RULES[platform]);
+}
+
+/** Like `nameProblem`, for a check that cannot see the destination: a name that could be an alias there counts too. */
+export function possibleNameProblem(path: string, platform: Platform): string | undefined {
+  const aliasProblem = (name: string) =>
+    platform === 'windows' && NTFS_SHORT_NAME.test(name) ? 'could be the 8.3 alias of another file' : undefined;
+  return firstProblem(path, platform, (name) => RULES[platform](name) ?? aliasProblem(name));
+}
+
+/** Whether any file system could have made this name as an 8.3 alias. Samba and Wine put a hash after the tilde. */
+export function mayBeShortName(name: string): boolean {
+  return name.includes('~') && /^[^.]{1,8}(\.[^.]{1,3})?$/.test(name);
+}
+
+function firstProblem(path: string, platform: Platform, rule: (name: string) => string | undefined) {
   for (const name of path.split('/')) {
-    const problem = RULES[platform](name);
+    const problem = rule(name);
     if (problem) return `is not valid on ${PLATFORM_NAMES[platform]}: ${name === path ? 'it' : quote(name)} ${problem}`;
   }
   return undefined;
@@ -47,5 +62,6 @@ export function nameProblem(path: string, platform: Platform): string | undefine
 
 /** Equal for two paths that are one file where case or Unicode form is ignored. */
 export function foldName(path: string): string {
+  if (!/[^ -~]/.test(path)) return path.toUpperCase();
   return path.replace(MACOS_IGNORED, '').normalize('NFD').toLowerCase().toUpperCase().normalize('NFD');
 }

@@ -3,7 +3,7 @@ import { normalise, parentOf } from '../entry/paths.ts';
 import { type ErrorCode, entryError, invalidOption, type UntarError } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
 import type { LimitCounter } from './limits.ts';
-import { foldName, nameProblem, PLATFORMS } from './platform-names.ts';
+import { foldName, PLATFORMS, possibleNameProblem } from './platform-names.ts';
 
 type Level = 'names' | 'strict';
 
@@ -23,7 +23,7 @@ export function checkPortability(entry: Entry, level: 'off' | Level = 'names'): 
     throw refusal('non-portable-file-type', entry.path, `is a ${entry.type}, which not every system has`, 'off');
   }
   for (const platform of path === '' ? [] : PLATFORMS) {
-    const problem = nameProblem(path, platform);
+    const problem = possibleNameProblem(path, platform);
     if (problem) throw refusal('non-portable-file-name', entry.path, problem, 'off');
   }
 }

@@ -5,7 +5,7 @@ import { BACKSLASH_ADVICE } from '../options/rename-rule.ts';
 import { type ErrorCode, entryError, invalidOption, type UntarError } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
 import { checkPathLimits } from './limits.ts';
-import { HOST_PLATFORM, nameProblem, PLATFORMS, type Platform } from './platform-names.ts';
+import { HOST_PLATFORM, nameProblem, PLATFORMS, type Platform, possibleNameProblem } from './platform-names.ts';
 
 export type { Platform };
 
@@ -61,7 +61,7 @@ export function safePath(given: string, platform: Platform): SafePath {
   if (isAbsolute(given) || isAbsolute(path)) throw refuse('absolute-file-name', 'is an absolute name');
   if (climbs(path)) throw refuse('unsafe-path', 'leads out of the destination');
   if (STAGING_NAME.test(path)) throw refuse('invalid-file-name', 'is named like a staging directory');
-  // Linux has no aliases or special names, and how long a name may be is up to the file system.
+  // Linux has no special names, and how long a name may be is up to the file system.
   const problem = platform === 'linux' || path === '' ? undefined : nameProblem(path, platform);
   if (problem) throw refuse('invalid-file-name', problem, path.includes('\\') ? BACKSLASH_ADVICE : undefined);
   return path as SafePath;
@@ -114,12 +114,15 @@ export function unsafeLinkError(path: string, target: string, where = 'outside t
 
 /**
  * Throws if an entry's name or link target is invalid or leads outside. Links that lead outside only by way of
- * other links cannot be told from one entry; `extract` finds those too.
+ * other links cannot be told from one entry; `extract` finds those too. Nor can it be told whether `app~1.js` is the
+ * alias of another file on Windows, so such a name is refused here, while `extract` looks.
  */
 export function checkSecurity(entry: Entry, platform: Platform = HOST_PLATFORM): void {
   if (!PLATFORMS.includes(platform)) throw invalidOption(`the platform must be one of ${PLATFORMS.join(', ')}`);
   const { path, type, linkTarget = '' } = secure(entry, platform);
   if (path === '') checkRootEntry(entry);
+  const problem = platform === 'windows' ? possibleNameProblem(path, platform) : undefined;
+  if (problem) throw entryError('invalid-file-name', entry.path, `${problem}. ${RENAME_OR_EXCLUDE}`);
   if (type === 'symlink' && pointsOutside(path, linkTarget, platform)) throw unsafeLinkError(path, linkTarget);
   if (type === 'hardlink') checkHardLinkTarget(entry, linkTarget);
 }

@@ -7,6 +7,7 @@ import { isAbsolute, relativeLink } from '../entry/paths.ts';
 import { entryError, type UntarError } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
 import { pace } from '../stream/pace.ts';
+import { DirectorySpellings } from './directory-spellings.ts';
 import { makeSymlinks, type PendingSymlink, refusesUnsafeLinks, type WriteOptions } from './symlinks.ts';
 import { TreeWriter } from './tree-writer.ts';
 
@@ -19,6 +20,7 @@ export class EntryWriter {
 
   readonly #options: WriteOptions;
   readonly #treeWriter: TreeWriter;
+  readonly #spellings: DirectorySpellings;
   /** What each archived name became, so that a hard link finds its file wherever that was moved. */
   readonly #byName = new Map<string, FileNode | SymlinkNode | 'special'>();
   readonly #symlinks: PendingSymlink[] = [];
@@ -28,26 +30,29 @@ export class EntryWriter {
     this.#options = options;
     this.tree = new PathTree(options.limits);
     this.#treeWriter = new TreeWriter(options.target, this.tree, options.settings.overwrite);
+    this.#spellings = new DirectorySpellings(options.target, this.tree, options.limits);
   }
 
   write(entry: CheckedEntry, origin: Origin): void | Promise<void> {
     const { settings, reporter } = this.#options;
     if (entry.type === 'file') {
-      return this.#treeWriter.file(entry, settings.manifest !== undefined, (node) => this.#record(entry, origin, node));
+      const file = this.#spellings.place(entry);
+      return this.#treeWriter.file(file, settings.manifest !== undefined, (node) => this.#record(file, origin, node));
     }
     if (entry.type === 'directory') {
-      this.#treeWriter.directory(entry);
-      reporter.written(entry, origin.archived.path);
+      const directory = this.#spellings.place(entry);
+      this.#treeWriter.directory(directory);
+      reporter.written(directory, origin.archived.path);
     } else if (entry.type !== 'symlink' && entry.type !== 'hardlink') this.#skipSpecial(entry, origin);
     else if (settings.links === 'skip') reporter.skipped(entry, origin.archived.path, 'link');
-    else if (entry.type === 'symlink') return this.#symlink(entry, origin);
+    else if (entry.type === 'symlink') return this.#symlink(this.#spellings.place(entry), origin);
     else if (this.#sourceOf(entry, origin)) return this.#hardLink(entry, origin);
     else {
       this.#options.limits.addMemory(entry.path, entry.path.length + (entry.linkTarget?.length ?? 0));
       this.#earlyHardLinks.push({
         entry: withoutData(entry),
         origin: { ...origin, archived: withoutData(origin.archived) },
-        before: this.tree.get(entry.path),
+        before: this.#nodeAt(entry.path),
       });
     }
   }
@@ -56,8 +61,8 @@ export class EntryWriter {
   async finish(): Promise<void> {
     for (const { entry, origin, before } of this.#earlyHardLinks) {
       await pace(this.#options.signal);
-      const now = this.tree.get(entry.path);
-      const isSuperseded = now !== before && now?.kind !== 'directory';
+      const now = this.#nodeAt(entry.path);
+      const isSuperseded = now !== before && now?.kind !== 'directory' && this.#spellings.isSpelled(entry.path);
       if (isSuperseded) this.#options.reporter.written(entry, origin.archived.path);
       else
         await this.#hardLink(entry, origin).catch((error) =>
@@ -65,6 +70,10 @@ export class EntryWriter {
         );
     }
     await makeSymlinks(this.#symlinks, { ...this.#options, tree: this.tree, treeWriter: this.#treeWriter });
+  }
+
+  #nodeAt(path: string): PathNode | undefined {
+    return this.tree.get(this.#spellings.pathOf(path));
   }
 
   #record(entry: CheckedEntry, origin: Origin, node: FileNode): void {
@@ -107,12 +116,13 @@ export class EntryWriter {
   }
 
   #sourceOf(entry: CheckedEntry, { linkName }: Origin): PathNode | 'special' | undefined {
-    return linkName === undefined ? this.tree.get(entry.linkTarget ?? '') : this.#byName.get(linkName);
+    return linkName === undefined ? this.#nodeAt(entry.linkTarget ?? '') : this.#byName.get(linkName);
   }
 
   /** Made at once, unlike a symlink: if the file's path comes again later, the link keeps the earlier content. */
-  async #hardLink(entry: CheckedEntry, origin: Origin): Promise<void> {
+  async #hardLink(given: CheckedEntry, origin: Origin): Promise<void> {
     const { settings, target, limits } = this.#options;
+    const entry = this.#spellings.place(given);
     const source = this.#sourceOf(entry, origin);
     const named = { ...entry, linkTarget: origin.linkName ?? entry.linkTarget };
     if (source === 'special') return this.#skipSpecial(entry, origin);

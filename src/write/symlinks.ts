@@ -81,10 +81,17 @@ async function makeAsLinks(links: PendingSymlink[], resolver: LinkResolver, opti
       continue;
     }
     target.admit(entry);
-    await target.symlink({ ...entry, linkTarget: node.target }, typeof end !== 'string' && end.kind === 'directory');
+    await target.symlink({ ...entry, linkTarget: node.target }, leadsToDirectory(node, resolver, target));
     node.written = true;
     reporter.written(entry, archivePath);
   }
+}
+
+function leadsToDirectory(link: SymlinkNode, resolver: LinkResolver, target: Target): boolean {
+  const end = resolver.resolve(link);
+  if (typeof end !== 'string' && end.kind === 'directory') return true;
+  const path = resolver.unwrittenEnd(link);
+  return path !== undefined && target.leadsToDirectory?.(path) === true;
 }
 
 async function makeAsCopies(links: PendingSymlink[], resolver: LinkResolver, options: SymlinkOptions): Promise<void> {

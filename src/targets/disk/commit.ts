@@ -9,11 +9,12 @@ import type { Warn } from '../../report/report.ts';
 import { systemError } from '../../report/system-error.ts';
 import { quote } from '../../report/text.ts';
 import { pace } from '../../stream/pace.ts';
+import { MoveGuard } from './aliases.ts';
 import { CrossDeviceStaging } from './cross-device.ts';
 import { rename, secondsIn, setTime } from './files.ts';
 import { appendToJournal } from './journal.ts';
 import { type Move, planMoves } from './plan.ts';
-import { cannotMove } from './refusals.ts';
+import { cannotMove, collides } from './refusals.ts';
 import type { Staging } from './staging.ts';
 
 const OWNER = 0o700;
@@ -87,25 +88,25 @@ export class Commit {
 
   async #moveAll(moves: Move[]): Promise<void> {
     const { staging, signal } = this.#options;
-    const replaces = moves.filter((move) => move.replaces).map((move) => move.node.path);
+    const replaces = moves.flatMap((move) => move.replaces ?? []);
     if (replaces.length > 0) {
       mkdirSync(join(staging.root, 'old'));
       appendToJournal(staging, { replaces });
     }
+    const guard = new MoveGuard(moves.map((move) => move.node.path));
     let backups = 0;
     for (const [index, move] of moves.entries()) {
       await pace(signal);
       const { path } = move.node;
       const backup = move.replaces ? `${sep}old${sep}${backups++}` : undefined;
       try {
-        if (this.#tryMove(staging.pathOf(path), path, backup && staging.root + backup)) continue;
-        const root = await this.#crossDevice.copyIn(
-          staging.pathOf(path),
-          parentOf(path),
-          String(index),
-          this.#final(path),
-        );
-        this.#move(join(root, String(index)), path, backup && root + backup);
+        const [staged, final] = [staging.pathOf(path), this.#final(path)];
+        if (guard.isTaken(path, final, move.replaces !== undefined)) throw collides(path);
+        if (!this.#tryMove(staged, move, backup && staging.root + backup)) {
+          const root = await this.#crossDevice.copyIn(staged, parentOf(path), String(index), final);
+          this.#move(join(root, String(index)), move, backup && root + backup);
+        }
+        guard.moved(path, final);
       } catch (error) {
         throw cannotMove(error, path, staging.destination);
       }
@@ -113,9 +114,9 @@ export class Commit {
   }
 
   /** False if a mount point is in the way. */
-  #tryMove(staged: string, path: string, backup: string | undefined): boolean {
+  #tryMove(staged: string, move: Move, backup: string | undefined): boolean {
     try {
-      this.#move(staged, path, backup);
+      this.#move(staged, move, backup);
       return true;
     } catch (error) {
       if (errnoOf(error) === 'EXDEV') return false;
@@ -123,10 +124,9 @@ export class Commit {
     }
   }
 
-  #move(staged: string, path: string, backup: string | undefined): void {
-    const final = this.#final(path);
-    if (backup) this.#rename(final, backup);
-    this.#rename(staged, final);
+  #move(staged: string, { node, replaces }: Move, backup: string | undefined): void {
+    if (replaces && backup) this.#rename(this.#final(replaces), backup);
+    this.#rename(staged, this.#final(node.path));
   }
 
   #rename(from: string, to: string): void {

@@ -1,8 +1,9 @@
 import { linkSync, lstatSync, mkdirSync, readdirSync, readlinkSync, rmSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, relative, sep } from 'node:path';
 import { pace } from '../../stream/pace.ts';
-import { copyFile, secondsIn, setTime } from './files.ts';
+import { copyFile, lstatIfThere, secondsIn, setTime } from './files.ts';
 import { appendToJournal, type StagingLocation } from './journal.ts';
+import { collides } from './refusals.ts';
 
 /**
  * No rename crosses a mount point. A directory that lies beyond one gets a staging directory of its own,
@@ -47,6 +48,8 @@ export class CrossDeviceStaging {
 
   async #copy(from: string, to: string, finalPath: string): Promise<void> {
     await pace(this.#signal);
+    // This file system may take the name for an earlier one, and Windows would create a file through a symlink there.
+    if (lstatIfThere(to)) throw collides(relative(this.#staging.destination, finalPath).replaceAll(sep, '/'));
     const stats = lstatSync(from, { bigint: true });
     if (stats.isDirectory()) {
       mkdirSync(to, Number(stats.mode) & 0o777);

@@ -1,20 +1,23 @@
 import type { Stats } from 'node:fs';
 import { sep } from 'node:path';
 import type { DirectoryNode, PathNode, PathTree } from '../../check/path-tree.ts';
+import { HOST_PLATFORM, mayBeShortName } from '../../check/platform-names.ts';
+import { baseOf } from '../../entry/paths.ts';
 import type { Settings } from '../../options/options.ts';
 import { entryError } from '../../report/errors.ts';
 import { systemError } from '../../report/system-error.ts';
 import { quote } from '../../report/text.ts';
 import { pace } from '../../stream/pace.ts';
 import { alreadyExists } from '../target.ts';
+import { ListedNames } from './aliases.ts';
 import { lstatIfThere } from './files.ts';
 import { RENAME_OR_EXCLUDE, symlinkInTheWay } from './refusals.ts';
 
 /** One rename out of staging: a file, a link, or a whole new subtree. */
 export interface Move {
   node: PathNode;
-  /** Whether something that is not a directory has to make way. */
-  replaces: boolean;
+  /** What has to make way, which is not a directory. It is spelled as in the destination, to be put back so. */
+  replaces: string | undefined;
 }
 
 interface PlanOptions {
@@ -32,11 +35,13 @@ export async function planMoves(
 ): Promise<Move[]> {
   const moves: Move[] = [];
   const merged = [tree.root];
+  const listedNames = new ListedNames(destination);
   for (const directory of merged) {
     for (const node of tree.childrenOf(directory)) {
       if (node.kind !== 'directory' && !node.written) continue;
       await pace(signal);
       const found = inspect(destination, node.path);
+      if (found) listedNames.refuseAlias(node.path);
       if (found?.isDirectory() && node.kind === 'directory') {
         onMerge?.(node);
         merged.push(node);
@@ -49,10 +54,17 @@ export async function planMoves(
           .filter(isBlocked)
           .map(({ path }) => path);
         throw symlinkInTheWay(node.path, blocked, destination);
-      } else if (!found || mayReplace(node, found, overwrite)) moves.push({ node, replaces: found !== undefined });
+      } else if (!found) moves.push({ node, replaces: undefined });
+      else if (mayReplace(node, found, overwrite)) {
+        // On Linux, where case nearly always counts, that is not worth a listing.
+        const listed = HOST_PLATFORM === 'linux' ? undefined : listedNames.spellingOf(node.path);
+        moves.push({ node, replaces: listed ?? node.path });
+      }
     }
   }
-  return moves;
+  // Names like an 8.3 alias go first, before a longer name that arrives can be given them.
+  const isShort = ({ node }: Move) => mayBeShortName(baseOf(node.path));
+  return [...moves.filter(isShort), ...moves.filter((move) => !isShort(move))];
 }
 
 /** What is at a path in the destination. Not being able to tell is an error, never "nothing". */

@@ -1,6 +1,8 @@
 // The disk target's errors, each with the option that gets past it.
 import { accessSync, constants, readdirSync, readlinkSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, sep } from 'node:path';
+import { mayBeShortName } from '../../check/platform-names.ts';
+import { baseOf } from '../../entry/paths.ts';
 import { entryError, errnoOf, UntarError } from '../../report/errors.ts';
 import { systemError } from '../../report/system-error.ts';
 import { MAX_NAMES_SHOWN, quote, someOf } from '../../report/text.ts';
@@ -41,12 +43,22 @@ function writableDirectories(parent: string): string[] {
 /** An entry could not be written to staging. */
 export function cannotWrite(cause: unknown, path: string, destination: string): UntarError {
   // The index knows every path in staging, so only the file system's own idea of equal names can cause this.
-  if (errnoOf(cause) === 'EEXIST') {
-    const problem = 'differs from an earlier name only in a way that this file system ignores';
-    return entryError('path-conflict', path, `${problem}. ${RENAME_OR_EXCLUDE}`);
-  }
+  if (errnoOf(cause) === 'EEXIST') return collides(path);
   const error = systemError(cause, 'destination-failed', `cannot write ${quote(path)} to ${quote(destination)}`, path);
   return BAD_NAME.includes(errnoOf(cause) ?? '') ? withAdvice(error, RENAME_OR_EXCLUDE) : error;
+}
+
+/** The file system takes an entry's name for that of another entry. */
+export function collides(path: string): UntarError {
+  const problem = mayBeShortName(baseOf(path))
+    ? "is the 8.3 alias of another entry, or differs from that entry's name only in a way that this file system ignores"
+    : 'differs from an earlier name only in a way that this file system ignores';
+  return entryError('path-conflict', path, `${problem}. ${RENAME_OR_EXCLUDE}`);
+}
+
+export function isAlias(path: string): UntarError {
+  const problem = 'is the 8.3 alias of something with a longer name in the destination';
+  return entryError('path-conflict', path, `${problem}. ${RENAME_OR_EXCLUDE}`);
 }
 
 /** An entry could not be moved from staging into place. */

@@ -1,10 +1,10 @@
 import { chmodSync, chownSync, linkSync, mkdirSync, statSync, symlinkSync, unlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import type { PathTree } from '../../check/path-tree.ts';
-import { HOST_PLATFORM } from '../../check/platform-names.ts';
+import { HOST_PLATFORM, mayBeShortName } from '../../check/platform-names.ts';
 import type { CheckedEntry, SafePath } from '../../check/security.ts';
 import { ArchiveBody } from '../../entry/body.ts';
-import { parentOf } from '../../entry/paths.ts';
+import { baseOf, parentOf } from '../../entry/paths.ts';
 import { exactSeconds } from '../../entry/time.ts';
 import type { Settings } from '../../options/options.ts';
 import { errnoOf, UntarError } from '../../report/errors.ts';
@@ -12,9 +12,10 @@ import type { Warn } from '../../report/report.ts';
 import { systemError } from '../../report/system-error.ts';
 import { quote } from '../../report/text.ts';
 import type { Target, TargetOptions } from '../target.ts';
+import { identityOf, ListedNames } from './aliases.ts';
 import { Commit } from './commit.ts';
 import { FileBatcher } from './file-batcher.ts';
-import { copyFile, createFile, setTime, streamFile } from './files.ts';
+import { copyFile, createFile, lstatIfThere, setTime, streamFile } from './files.ts';
 import { withLock } from './lock.ts';
 import { inspect, planMoves } from './plan.ts';
 import { realPath } from './real-path.ts';
@@ -37,6 +38,7 @@ export class DiskTarget implements Target {
   /** The directories that the destination has too. */
   readonly #merging = new Set(['']);
   readonly #keepsLinks: { symlink?: boolean; hardlink?: boolean } = {};
+  readonly #listedNames: ListedNames;
   /** Absent in a dry run, and once the run is over. */
   #staging: Staging | undefined;
   #batcher: FileBatcher | undefined;
@@ -46,6 +48,7 @@ export class DiskTarget implements Target {
     this.#destination = realPath(destination);
     this.#overwrite = settings.overwrite;
     this.#options = options;
+    this.#listedNames = new ListedNames(this.#destination);
   }
 
   static async open(destination: string, settings: Settings, options: TargetOptions): Promise<DiskTarget> {
@@ -77,7 +80,8 @@ export class DiskTarget implements Target {
     try {
       writeFileSync(probe, '');
       (type === 'symlink' ? symlinkSync : linkSync)(probe, `${probe}-link`);
-      return true;
+      // Wine reports success and makes nothing.
+      return lstatIfThere(`${probe}-link`) !== undefined;
     } catch (error) {
       if (NO_LINKS.includes(errnoOf(error) ?? '')) return false;
       throw systemError(error, 'destination-failed', `cannot make a link in ${quote(this.#destination)}`);
@@ -88,7 +92,31 @@ export class DiskTarget implements Target {
 
   holds(path: SafePath): boolean {
     // A directory in the way, or a symlink above, is a conflict, which the commit names.
-    return inspect(this.#destination, path)?.isDirectory() === false;
+    if (inspect(this.#destination, path)?.isDirectory() !== false) return false;
+    this.#listedNames.refuseAlias(path);
+    return true;
+  }
+
+  isSameDirectory(directory: SafePath, path: SafePath): boolean {
+    try {
+      return identityOf(this.#staged(directory)) === identityOf(this.#staged(path));
+    } catch (error) {
+      throw cannotWrite(error, path, this.#destination);
+    }
+  }
+
+  leadsToDirectory(path: string): boolean {
+    // Only Windows has two kinds of symlink. To look at `\\host\share` would be to log in to that host.
+    if (this.platform !== 'windows' || /^[\\/]/.test(path)) return false;
+    // Staging comes first: the archive may hold the directory in another case.
+    for (const root of [(this.#staging as Staging).tree, this.#destination]) {
+      try {
+        if (statSync(resolve(root, path)).isDirectory()) return true;
+      } catch {
+        // A link to nothing is made as a link to a file.
+      }
+    }
+    return false;
   }
 
   async rehearse(tree: PathTree): Promise<void> {
@@ -122,8 +150,9 @@ export class DiskTarget implements Target {
     const { path, body, size, mode } = entry;
     const seconds = exactSeconds(entry);
     const pieces = body instanceof ArchiveBody ? body.takeIfComplete() : undefined;
-    if (pieces && !replaces && this.#batcher?.add(path, pieces, { size, mode, seconds }))
-      return this.#throwLateFailure();
+    // A name like an 8.3 alias must not wait in a batch while a later, longer name is given that alias.
+    const mayWait = !replaces && !mayBeShortName(baseOf(path));
+    if (pieces && mayWait && this.#batcher?.add(path, pieces, { size, mode, seconds })) return this.#throwLateFailure();
     const create = (to: string) =>
       pieces ? createFile(to, pieces, mode, seconds) : streamFile(to, body, mode, seconds);
     return replaces ? this.#writeAfterBatches(path, replaces, create) : this.#write(path, replaces, create);

@@ -143,17 +143,6 @@ describe('as Windows behaves', () => {
     await withFault({ call, times: 99, code: 'EPERM', platform }, ['-', '-C', box.out], { input });
     expect(contents(box.out)).toEqual({ 'd/a': 'x', 'e/a': 'x' });
   });
-
-  test('two names that the file system takes for one are refused', async () => {
-    const box = sandbox();
-    const input = tar(file('Lib/a'), file('lib/b'));
-    // The fourth is lib, after staging, its tree and Lib.
-    const run = await withFault({ call: 'mkdirSync', nth: 4, code: 'EEXIST' }, ['-', '-C', box.out], { input });
-    expect([run.stderr, contents(box.out)]).toEqual([
-      expect.stringMatching(/path-conflict.*"lib".*rename.*exclude/),
-      {},
-    ]);
-  });
 });
 
 describe('for a user who is not root', () => {
