@@ -35,7 +35,12 @@ export class TreeWriter {
       this.#target.admit(entry);
       node.written = true;
       const replaces = claim === 'again';
-      const pending = withDigest ? this.#writeHashed(entry, replaces, node) : this.#target.file(entry, replaces);
+      // A body from an index may know its digest without being read.
+      if (withDigest) node.sha256 = (entry.body as { sha256?: string }).sha256 ?? null;
+      const pending =
+        withDigest && node.sha256 === null
+          ? this.#writeHashed(entry, replaces, node)
+          : this.#target.file(entry, replaces);
       return pending ? pending.then(() => done(node)) : done(node);
     };
     const claim = this.#claim(node);
