@@ -108,7 +108,7 @@ function checkHardLinkTarget({ path, linkTarget = '' }: Entry, target: string): 
 export function unsafeLinkError(path: string, target: string, where = 'outside the destination'): UntarError {
   const problem = isAbsolute(target)
     ? `an absolute path ${where}. Set unsafe-links to rebase to take the archive's top as /, or to skip or keep`
-    : `${where}. Set unsafe-links to skip or keep to allow it`;
+    : `${where}. Set unsafe-links to skip or keep to allow it, or leave it out with exclude`;
   return entryError('unsafe-link-target', path, `is a symlink to ${quote(target)}, ${problem}`);
 }
 

@@ -1,4 +1,4 @@
-import { bareGlob, type Glob } from '../options/glob.ts';
+import { bareGlob, type Glob, literalsOf } from '../options/glob.ts';
 
 // An escaped character, a bracket expression, or one character.
 const TOKEN = /\\.|\[[!^]?\]?[^\]]*\]|./gsu;
@@ -18,6 +18,7 @@ export function tarPattern(text: string): Glob {
   const expressions = parts.map((part) => new RegExp(part, 'gsu'));
   return {
     text,
+    literals: literalsOf(bare),
     covers(path) {
       const name = path.normalize();
       let position = 0;

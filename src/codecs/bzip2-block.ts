@@ -16,7 +16,7 @@ const blockDecoder = untypedDecoder as {
   decompress(bits: Bits, write: (byte: number) => void, work: Int32Array, size: number, crc: number): number | null;
 };
 
-interface Request {
+export interface Request {
   bytes: Buffer;
   firstBit: number;
   maxSymbols: number;

@@ -2,7 +2,7 @@ import type { LimitCounter } from '../check/limits.ts';
 import { portabilityCheck } from '../check/portability.ts';
 import { checkArchivedName, checkContained, secure } from '../check/security.ts';
 import { tarbombCheck } from '../check/tarbomb.ts';
-import { applyMap, type EntryMap, runChecks } from '../entry/custom.ts';
+import { applyMap, type EntryCheck, type EntryMap, runChecks } from '../entry/custom.ts';
 import type { Entry } from '../entry/entry.ts';
 import type { Origin } from '../entry/outcome.ts';
 import { isS3 } from '../options/location.ts';
@@ -11,6 +11,7 @@ import { backslashWarner, directoryRepairer, normaliser } from '../remap/normali
 import { symlinkRebaser } from '../remap/rebase.ts';
 import { remapper } from '../remap/remap.ts';
 import type { Selector } from '../remap/select.ts';
+import { unlessAborted } from '../stream/interruptible.ts';
 import type { Target } from '../targets/target.ts';
 import type { EntryWriter } from '../write/entry-writer.ts';
 import type { Reporter } from '../write/reporter.ts';
@@ -39,13 +40,13 @@ export function createPipeline({ settings, hooks, signal }: Run, parts: Parts) {
     .visit(settings.topDirectory ? tarbombCheck(settings.topDirectory) : undefined)
     .map(remapper(settings, { tree: writer.tree, limits, warn }))
     .map(map && customMap(map, limits, signal))
-    .map(settings.unsafeLinks === 'rebase' ? symlinkRebaser(settings) : undefined)
+    .map(settings.unsafeLinks === 'rebase' ? symlinkRebaser(settings, warn) : undefined)
     .map(isS3(settings.destination) ? undefined : directoryRepairer(warn))
     .map((entry) => secure(entry, target.platform))
     .map((entry) => (entry.path === '' ? 'empty-path' : entry))
     .visit(backslashWarner(warn))
     .visit(settings.portability === 'off' ? undefined : portabilityCheck(settings.portability, limits))
-    .visit(checks && ((entry) => runChecks(checks, entry)))
+    .visit(checks && customChecks(checks, signal))
     .visit((entry, origin) => writer.write(entry, origin));
 }
 
@@ -59,6 +60,13 @@ function customMap(map: EntryMap, limits: LimitCounter, signal: AbortSignal) {
       return mapped;
     };
     const mapped = applyMap(map, entry, signal);
-    return mapped && 'then' in mapped ? mapped.then(accept) : accept(mapped);
+    return mapped && 'then' in mapped ? unlessAborted(mapped, signal).then(accept) : accept(mapped);
+  };
+}
+
+function customChecks(checks: readonly EntryCheck[], signal: AbortSignal) {
+  return (entry: Entry) => {
+    const pending = runChecks(checks, entry);
+    return pending && unlessAborted(pending, signal);
   };
 }

@@ -1,30 +1,44 @@
-import { baseOf, parentOf } from '../entry/paths.ts';
 import { composed, type Glob } from './glob.ts';
 import { withSlashes } from './glob-separators.ts';
 
-/** Finds the globs that cover a path without trying them all: each is filed under the plain text that it begins with. */
+const KEYS = /.{1,12}/gs;
+// Looking up every piece of a path costs about as much as trying this many globs.
+const MIN_GLOBS_TO_FILE = 16;
+
+/** Finds the globs that cover a path without trying them all: each is filed under its rarest piece of plain text. */
 export class GlobSet {
-  readonly #byPath = new Map<string, Glob[]>();
-  readonly #byName = new Map<string, Glob[]>();
+  readonly #unfiled: Glob[] = [];
+  readonly #byKey = new Map<string, Glob[]>();
+  readonly #keyLengths = new Set<number>();
 
   constructor(globs: readonly Glob[]) {
-    for (const glob of globs) {
-      const map = glob.atAnyDepth && glob.base ? this.#byName : this.#byPath;
-      const key = composed(glob.base ?? '');
-      const list = map.get(key) ?? [];
-      map.set(key, list);
-      list.push(glob);
+    const keys = globs.map(({ literals = [] }) => literals.flatMap((literal) => composed(literal).match(KEYS) ?? []));
+    const uses = new Map<string, number>();
+    for (const key of keys.flat()) uses.set(key, (uses.get(key) ?? 0) + 1);
+    const byRarity = (a: string, b: string) => Number(uses.get(a)) - Number(uses.get(b)) || b.length - a.length;
+    for (const [index, glob] of globs.entries()) {
+      const key = globs.length < MIN_GLOBS_TO_FILE ? undefined : keys[index]?.sort(byRarity)[0];
+      if (key === undefined) this.#unfiled.push(glob);
+      else this.#file(glob, key);
     }
   }
 
   covering(path: string): Glob[] {
-    const candidates = [this.#byPath.get('')];
-    const slashed = withSlashes(path);
-    for (const spelling of slashed === path ? [path] : [path, slashed]) {
-      for (let rest = composed(spelling); rest !== ''; rest = parentOf(rest)) {
-        candidates.push(this.#byPath.get(rest), this.#byName.get(baseOf(rest)));
+    const candidates = new Set(this.#unfiled);
+    for (const spelling of new Set([composed(path), composed(withSlashes(path))])) {
+      for (const length of this.#keyLengths) {
+        for (let start = 0; start + length <= spelling.length; start++) {
+          for (const glob of this.#byKey.get(spelling.slice(start, start + length)) ?? []) candidates.add(glob);
+        }
       }
     }
-    return candidates.flatMap((globs) => globs?.filter((glob) => glob.covers(path)) ?? []);
+    return [...candidates].filter((glob) => glob.covers(path));
+  }
+
+  #file(glob: Glob, key: string): void {
+    const list = this.#byKey.get(key) ?? [];
+    list.push(glob);
+    this.#byKey.set(key, list);
+    this.#keyLengths.add(key.length);
   }
 }

@@ -6,18 +6,14 @@ import { wildcardFilter } from './wildcard.ts';
 
 export interface Glob {
   text: string;
-  /** Whether it is matched against each component of a path, as `*.map` is. */
-  atAnyDepth?: boolean;
-  /** Its leading components that are plain text. */
-  base?: string;
+  /** Plain text that every path it covers must hold. */
+  literals?: string[];
   /** Whether a normalised path matches, or lies in a directory that does. */
   covers(path: string): boolean;
 }
 
 // A name may begin with a dot or hold a newline, and must not slip past a glob for that.
 const SYNTAX = { dot: true, flags: 's', nonegate: true, posix: true };
-
-const SPECIAL = /[*?[\]{}()|\\"]|\+\+/;
 
 /** macOS stores accents decomposed, and nobody types them that way. */
 export function composed(name: string): string {
@@ -58,16 +54,21 @@ function readGlob(text: string): Glob {
   const bare = bareGlob(text);
   if (bare === '' || bare === '.') return memberGlob('', text);
   const atAnyDepth = !bare.includes('/') && text.startsWith(bare);
-  const components = bare.split('/');
-  const special = components.findIndex((component) => SPECIAL.test(component));
-  const base = (special < 0 ? components : components.slice(0, bare.includes('|') ? 0 : special)).join('/');
   const matches = matcher(bare);
   return {
     text,
-    atAnyDepth,
-    base,
+    literals: literalsOf(bare),
     covers: (path) => anyParent(path, (rest) => matches(atAnyDepth ? baseOf(rest) : rest)),
   };
+}
+
+/** The plain text in a pattern, less all from its first group to its last. */
+export function literalsOf(pattern: string): string[] {
+  if (/[|\\"]|\*{3}/.test(pattern)) return [];
+  const pieces = pattern.split(/[[\]{}()]/);
+  const outside = pieces.length > 1 ? [pieces[0] ?? '', pieces.at(-1) ?? ''] : pieces;
+  // A slash beside a star is left out, since `a/**` matches `a`.
+  return outside.flatMap((piece) => piece.split(/\/?\*+\/?|[?+@!]/));
 }
 
 /** A member as tar takes one: a path from the top, in which no sign is special. */
@@ -75,7 +76,7 @@ export function memberGlob(name: string, text = name): Glob {
   if (withSlashes(name) !== name) return withEitherSeparator(memberGlob(withSlashes(name)), text);
   const base = withoutRoot(name);
   const covers = (path: string) => base === '' || anyParent(composed(path), (rest) => rest === composed(base));
-  return { text, atAnyDepth: false, base, covers };
+  return { text, literals: [base], covers };
 }
 
 function anyParent(path: string, test: (path: string) => boolean): boolean {

@@ -2,13 +2,16 @@ import type { Entry } from '../entry/entry.ts';
 import type { Origin } from '../entry/outcome.ts';
 import { isAbsolute, normalise, relativeLink, withoutRoot } from '../entry/paths.ts';
 import type { Settings } from '../options/options.ts';
+import { type Warn, warnOnce } from '../report/report.ts';
+import { quote } from '../report/text.ts';
 import { componentsToStrip, remapPath, strip } from './remap-path.ts';
 
 /**
  * The stage of `unsafe-links: rebase`: an absolute target is remapped as a name would be, and made relative. One that
  * has no place in the destination stays absolute, for the link checks to refuse.
  */
-export function symlinkRebaser(settings: Settings) {
+export function symlinkRebaser(settings: Settings, warn: Warn) {
+  const warnOfStrip = warnOnce(warn);
   return (entry: Entry, origin: Origin): Entry => {
     const { type, linkTarget = '' } = entry;
     if (type !== 'symlink' || !isAbsolute(linkTarget)) return entry;
@@ -16,10 +19,16 @@ export function symlinkRebaser(settings: Settings) {
     const name = withoutRoot(linkTarget).replace(/^(\.\.(\/|$))+/, '');
     // The names in an archive are spelled alike, so the link's own says whether the target's begins with `./`.
     const components = componentsToStrip(origin.archived.path, settings);
-    const isTop = name === origin.name.split('/').slice(0, components).join('/');
+    const top = origin.name.split('/').slice(0, components).join('/');
+    const isTop = name === top;
     if (!isTop && strip(name, components) === '') return entry;
     const path = isTop ? topAfter(settings.rename) : remapPath(name, components, settings.rename);
     if (isAbsolute(path)) return entry;
+    if (top !== '' && !isTop && !name.startsWith(`${top}/`)) {
+      const problem = `strip-components also shortened targets outside ${quote(top)}, such as ${quote(linkTarget)}`;
+      const advice = `If that directory stands for /, use the rename rule ${quote(`${top} => .`)} in its place`;
+      warnOfStrip({ code: 'absolute-path', message: `${problem}. ${advice}`, path: entry.path });
+    }
     origin.rebasedTo = path;
     return { ...entry, linkTarget: relativeLink(normalise(entry.path), path) };
   };

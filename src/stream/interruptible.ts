@@ -58,3 +58,15 @@ function webReader<T>(stream: ReadableStream<T>): Reader<T> {
     },
   };
 }
+
+/** Settles as `promise` does, or rejects when `signal` fires. */
+export function unlessAborted<T>(promise: PromiseLike<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const onAbort = () => reject(abortError(signal));
+    if (signal.aborted) onAbort();
+    signal.addEventListener('abort', onAbort);
+    Promise.resolve(promise)
+      .then(resolve, reject)
+      .finally(() => signal.removeEventListener('abort', onAbort));
+  });
+}

@@ -114,3 +114,10 @@ test('symlinks that double are refused before they are copied, and a few copies 
   expect((await refusal(doubling(17), { links: 'copy' })).message).toContain('max-ratio');
   expect((await sandbox().unpack(doubling(3), { links: 'copy' })).tree['d3/a/b/a/f']).toBe('');
 });
+
+test.each(['map', 'checks'])('an abort ends the wait for a %s that never answers', async (name) => {
+  const stop = new AbortController();
+  const stuck = () => new Promise(() => setImmediate(() => stop.abort()));
+  const options = { [name]: name === 'map' ? stuck : [stuck], signal: stop.signal };
+  expect((await refusal(tar(file('a')), options)).code).toBe('aborted');
+});

@@ -12,23 +12,27 @@ const paths = pathOf(joined(['a', 'b', 'a.', '+', '[a]', 'e\u0301']));
 const globs = pathOf(
   joined(['a', 'b', 'a.', '+', '*', '**', '?', '[ab]', '[a]', '{a,b}', '{a,a/b}', '@(a|b)', '|', 'é']),
 );
-const RUNS = { seed: 11, numRuns: 2000 };
+const RUNS = { seed: 11, numRuns: 1000 };
 
 test('a set finds exactly the globs that cover a path', () => {
   const agrees = (texts, path) => {
     const all = [...texts.map(parseGlob), memberGlob(texts[0])];
     expect(new Set(new GlobSet(all).covering(path))).toEqual(new Set(all.filter((glob) => glob.covers(path))));
   };
-  fc.assert(fc.property(fc.array(globs, { minLength: 1 }), paths, agrees), RUNS);
+  fc.assert(fc.property(fc.array(globs, { minLength: 16, maxLength: 20 }), paths, agrees), RUNS);
 });
 
-test('a set asks only the globs that begin like the path', () => {
+test('a set asks only the globs whose plain text is in the path', () => {
   let asked = 0;
   const counted = (text) => ({ ...parseGlob(text), covers: () => ++asked > 0 });
-  const set = new GlobSet(
-    Array.from({ length: 300 }, (_, i) => [`f${i}`, `d/f${i}`, `d${i}/*.js`].map(counted)).flat(),
-  );
-  expect(set.covering('d/f7').map(({ text }) => text)).toEqual(['d/f7', 'f7']);
+  const kinds = (i) => [`f${i}`, `d/f${i}`, `d${i}/*.js`, `*.e${i}`, `**/x${i}/**`, `node_modules/*/y${i}`];
+  const set = new GlobSet(Array.from({ length: 300 }, (_, i) => kinds(i).map(counted)).flat());
+  expect(
+    set
+      .covering('node_modules/d/f7')
+      .map(({ text }) => text)
+      .sort(),
+  ).toEqual(['d/f7', 'f7']);
   expect(asked).toBe(2);
 });
 

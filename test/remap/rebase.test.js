@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { file, hardLink, symlink, tar } from '../support/raw-tar.js';
-import { refusal, treeOf } from '../support/sandbox.js';
+import { refusal, treeOf, unpack } from '../support/sandbox.js';
 
 const rebase = { unsafeLinks: 'rebase' };
 const ROOTFS = tar(file('./usr/bin/dash', 'sh'), symlink('./bin/sh', '/usr/bin/dash'), symlink('./top', '/'));
@@ -47,4 +47,11 @@ test.each([
   ['a target that is renamed out', [symlink('a', '/etc/x')], { rename: 'etc => ../etc' }],
 ])('refuses %s', async (_, entries, options) => {
   expect((await refusal(tar(entries), { ...rebase, ...options })).code).toBe('unsafe-link-target');
+});
+
+test('a root file system in a directory gets a warning under strip-components, whose rule mends it', async () => {
+  const archive = tar(file('rootfs/usr/bin/dash'), symlink('rootfs/bin/sh', '/usr/bin/dash'));
+  expect((await unpack(archive, { ...rebase, stripComponents: 1 })).warnings[0].message).toContain('"rootfs => ."');
+  const { tree, warned } = await unpack(archive, { ...rebase, rename: 'rootfs => .' });
+  expect([tree['bin/sh'], warned]).toEqual(['-> ../usr/bin/dash', []]);
 });
