@@ -20,6 +20,12 @@ export class Spool {
     return 'entries' in source ? this.#ofEntries(source) : this.#ofBytes(source);
   }
 
+  /** Records all the chunks, for an upload that must know their size first. */
+  async keep(chunks: AsyncIterable<Buffer>): Promise<{ size: number; bytes(): AsyncGenerator<Buffer> }> {
+    for await (const chunk of chunks) await this.#append(chunk, 'an upload to S3 needs');
+    return { size: this.#size, bytes: () => this.#played(0, this.#size) };
+  }
+
   async close(): Promise<void> {
     await this.#file?.close().catch(() => {});
   }
@@ -72,12 +78,12 @@ export class Spool {
     }
   }
 
-  async #append(chunk: Uint8Array): Promise<void> {
+  async #append(chunk: Uint8Array, need = 'verify-first needs for a source that is read once'): Promise<void> {
     try {
       this.#file ??= await anonymousFile();
       await this.#file.appendFile(chunk);
     } catch (error) {
-      const context = `cannot keep a copy in ${quote(tmpdir())}, which verify-first needs for a source that is read once`;
+      const context = `cannot keep a copy in ${quote(tmpdir())}, which ${need}`;
       throw systemError(error, 'source-failed', context);
     }
     this.#size += chunk.length;
