@@ -13,9 +13,11 @@ export {
 } from './entry/entry.ts';
 export { type ExtractOptions, extract } from './library/extract.ts';
 export { mapEntries } from './library/map-entries.ts';
+export { type PackDestination, type PackOptions, type PackSource, pack } from './library/pack.ts';
 export { type ReadOptions, readEntries } from './library/read-entries.ts';
 export type { ArchiveInput, SourceInput } from './library/source-input.ts';
 export type { Options } from './options/options.ts';
+export type { Compression, PackReport } from './pack/report.ts';
 export type { WarningCode } from './report/codes.ts';
 export { type ErrorCode, UntarError } from './report/errors.ts';
 export type { ArchiveReport, Progress, Report, Warning } from './report/report.ts';

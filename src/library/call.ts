@@ -1,4 +1,4 @@
-// What `extract` and `readEntries` both do around a call.
+// What `extract`, `readEntries` and `pack` all do around a call.
 import { unknownOption } from '../options/options.ts';
 import { invalidOption } from '../report/errors.ts';
 
@@ -10,7 +10,7 @@ export function checkCall(given: unknown, known: string[]): void {
   const unknown = Object.keys(options).find((name) => !known.includes(name));
   if (unknown !== undefined) throw unknownOption(unknown, known);
   // An unset variable must not quietly mean the working directory, or no digest.
-  const empty = ['destination', 'sha256'].find((name) => options[name] === '');
+  const empty = ['destination', 'sha256', 'workingDirectory'].find((name) => options[name] === '');
   if (empty) throw invalidOption(`${empty} is empty`);
 
   const { map, checks = [], onProgress, onWarning, signal } = options;

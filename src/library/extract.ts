@@ -31,7 +31,7 @@ export async function extract(options: ExtractOptions): Promise<Report> {
   try {
     const errors: UntarError[] = [];
     const onArchive = (_: unknown, error?: UntarError) => error && errors.push(error);
-    const hooks = { map, checks, onProgress, onArchive, signal: scope.signal };
+    const hooks = { map, checks, onProgress, onArchive, authorization, signal: scope.signal };
     const report = await extractArchives(await sourcesOf(source, scope.signal, authorization), settings, hooks);
     const [first] = errors;
     if (!first) return report;

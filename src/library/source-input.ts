@@ -76,7 +76,8 @@ function releaseWith(
   else signal.addEventListener('abort', () => stream.destroy?.(), { once: true });
 }
 
-function specOf(name: string | URL): string {
+/** @internal */
+export function specOf(name: string | URL): string {
   return typeof name === 'string' || name.protocol !== 'file:' ? String(name) : fileURLToPath(name);
 }
 
@@ -101,6 +102,15 @@ async function iterableSource(input: Items, signal: AbortSignal): Promise<Source
 
 async function* asAsync(items: Items): AsyncGenerator<unknown> {
   yield* items;
+}
+
+/**
+ * Entries from an iterable that can hold nothing else.
+ * @internal
+ */
+export function entriesOf(input: Items, signal: AbortSignal): EntrySource {
+  releaseWith(signal, input as object);
+  return entrySource(interruptible('getReader' in input ? (input as ReadableStream) : asAsync(input), signal));
 }
 
 function entrySource(items: AsyncIterable<unknown>): EntrySource {

@@ -1,0 +1,83 @@
+import { Writable } from 'node:stream';
+import type { Entry } from '../entry/entry.ts';
+import { isS3, isUrl } from '../options/location.ts';
+import type { Options } from '../options/options.ts';
+import type { Compression, PackReport } from '../pack/report.ts';
+import { PACK_OPTIONS, parsePackSettings } from '../pack/settings.ts';
+import { invalidOption } from '../report/errors.ts';
+import { checkCall, openScope } from './call.ts';
+import { entriesOf, specOf } from './source-input.ts';
+
+/** Paths or globs, or entries. */
+export type PackSource = string | URL | readonly (string | URL)[] | AsyncIterable<Entry> | Iterable<Entry>;
+
+/** A file, an `s3://` key, or a writable stream: Node's or the web's, each described by its shape. */
+export type PackDestination =
+  string | URL | { write(chunk: Uint8Array): unknown; end(): unknown } | { getWriter(): unknown };
+
+export interface PackOptions extends Pick<Options, 'exclude' | 'portability' | 'writeIndex' | 'kmsKeyId' | 'tags'> {
+  source: PackSource;
+  destination: PackDestination;
+  /** What the paths in `source`, and so the names in the archive, are relative to. Default `.`. */
+  workingDirectory?: string | URL | undefined;
+  /** By default the destination's ending decides, and without one it is `gzip`. */
+  compression?: Compression | undefined;
+  /** Stops the run with the code `aborted`. */
+  signal?: AbortSignal | undefined;
+}
+
+const PACK_FIELDS = ['source', 'destination', 'workingDirectory', 'compression', 'signal'];
+
+/** Writes an archive. If it rejects, with an `UntarError`, a file or an object is as it was, and a stream is destroyed. */
+export async function pack(options: PackOptions): Promise<PackReport> {
+  checkCall(options, [...PACK_OPTIONS, ...PACK_FIELDS]);
+  const { source, destination, workingDirectory, signal, ...rest } = options;
+  const location = isName(destination) ? specOf(destination) : undefined;
+  const settings = parsePackSettings(rest, location);
+  const paths = pathsOf(source, workingDirectory);
+  const target = location ?? writableOf(destination);
+  const scope = openScope(signal);
+  // Heard from here on, and thrown by the first write.
+  if (typeof target !== 'string' && target !== process.stdout) target.on('error', () => {});
+  try {
+    const opened = paths ?? entriesOf(source as Iterable<Entry>, scope.signal);
+    const { packArchive } = await import('../pack/pack.ts');
+    return await packArchive({ source: opened, destination: target, settings, signal: scope.signal });
+  } finally {
+    scope.close();
+  }
+}
+
+function isName(value: unknown): value is string | URL {
+  return (typeof value === 'string' && value !== '') || value instanceof URL;
+}
+
+/** Undefined if `source` is entries. */
+function pathsOf(source: unknown, directory: unknown) {
+  const items: unknown[] = Array.isArray(source) ? source : [source];
+  if (items.length === 0) throw invalidOption('source is an empty array');
+  if (items.every(isName)) {
+    const paths = items.map(specOf);
+    if (paths.some((path) => isUrl(path) || isS3(path)))
+      throw invalidOption('source takes local paths. To repack a remote archive, give readEntries(address)');
+    if (directory !== undefined && !isName(directory)) throw invalidOption('workingDirectory must be a path');
+    return { paths, workingDirectory: specOf(directory ?? '.') };
+  }
+  const isIterable =
+    typeof source === 'object' && source && (Symbol.asyncIterator in source || Symbol.iterator in source);
+  if (!isIterable || ArrayBuffer.isView(source) || items.some((item) => typeof item === 'string'))
+    throw invalidOption('source must be a path, an array of paths or an iterable of entries');
+  if (directory !== undefined)
+    throw invalidOption('workingDirectory is for paths. mapEntries changes those of entries');
+  return undefined;
+}
+
+function writableOf(stream: unknown): Writable {
+  if (stream instanceof WritableStream) {
+    if (stream.locked) throw invalidOption('destination is locked by another writer');
+    return Writable.fromWeb(stream);
+  }
+  const { write, on } = (stream ?? {}) as Partial<Writable>;
+  if (typeof write === 'function' && typeof on === 'function') return stream as Writable;
+  throw invalidOption('destination must be a path, an s3:// key or a writable stream');
+}
