@@ -1,16 +1,18 @@
 import { hasTarballEnding } from '../options/location.ts';
 import { OPTIONS } from '../options/options.ts';
-import { invalidOption } from '../report/errors.ts';
+import { invalidOption, type UntarError } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
 import { kindOf } from '../sources/file.ts';
-import { ABBREVIATIONS, type FlagName } from './flags.ts';
+import { ABBREVIATIONS, type FlagName, PACKING_FLAGS } from './flags.ts';
 import { expandOldStyle } from './old-style.ts';
+import { tarFlagError } from './tar-advice.ts';
 import { type FlagToken, OPTION_OF_FLAG, tokenise, unknownFlag } from './tokens.ts';
 
 export interface CommandLine {
-  /** In tar's spelling, `-f` names the one archive and the other words are members. In ours, they are archives. */
+  /** In tar's spelling, `-f` names the one archive and the other words are members or paths. In ours, they are archives. */
   spelling: 'own' | 'tar';
   archives: string[];
+  /** With `-c`, the paths to pack. */
   members: string[];
   /** Unparsed values, under the library's names. */
   options: Record<string, unknown>;
@@ -25,8 +27,10 @@ export function parseArguments(args: string[]): CommandLine {
   const line: CommandLine = { spelling: 'own', archives: words, members: [], options: {}, flags: {}, verbosity: 0 };
   for (const token of tokens) applyFlag(line, token);
 
-  const { extract, file, list, gzip, bzip2, xz, zstd, verbose } = line.flags;
+  const { create, extract, file, list, gzip, bzip2, xz, zstd, verbose } = line.flags;
   const listsStandardInput = list && words.length === 0 && (gzip || bzip2 || xz || zstd || verbose || args[0] === 't');
+  if (create) return forPacking(line, tokens);
+  if (line.flags.compression) throw invalidOption('--compression needs -c. When reading, the content decides it');
   if (extract || file || listsStandardInput) return inTarSpelling(line, tokens);
   const abbreviated = tokens.find(({ typed }) => ABBREVIATIONS.has(typed.slice(2)));
   if (abbreviated) throw unknownFlag(abbreviated.typed);
@@ -51,23 +55,35 @@ function applyFlag(line: CommandLine, { name, value }: FlagToken): void {
   if (name === 'keep-old-files') options.overwrite = value ? 'never' : undefined;
 }
 
-function inTarSpelling(line: CommandLine, tokens: FlagToken[]): CommandLine {
-  const { flags, archives: members } = line;
-  const valuesOf = (flag: string) => tokens.filter(({ name }) => name === flag).map(({ value }) => String(value));
+function valuesOf(tokens: FlagToken[], flag: string): string[] {
+  return tokens.filter(({ name }) => name === flag).map(({ value }) => String(value));
+}
+
+/** Whether the line only asks for the help or the version. */
+function asksForHelp({ flags }: CommandLine, tokens: FlagToken[]): boolean {
   // These letters mean something else in tar, and must not end in the help with a status of 0.
   const clash = tokens.find(({ typed }) => typed === '-h' || typed === '-V');
-  if (clash) throw unknownFlag(clash.typed);
-  if (flags.help || flags.version) return line;
+  if (clash) throw unknownFlag(clash.typed, flags.create);
+  return Boolean(flags.help || flags.version);
+}
 
-  const [archive = '-', ...more] = valuesOf('file');
-  if (/^[xtzjJvkimOC]+$/.test(archive) && !kindOf(archive)) {
-    throw invalidOption(`-f took ${quote(archive)} for the archive. Put f last among the letters, as in -xzf FILE`);
-  }
+function misplacedF(archive: string, example: string): UntarError {
+  return invalidOption(
+    `-f took ${quote(archive)} for the archive. Put f last among the letters, as in ${example} FILE`,
+  );
+}
+
+function inTarSpelling(line: CommandLine, tokens: FlagToken[]): CommandLine {
+  const { flags, archives: members } = line;
+  if (asksForHelp(line, tokens)) return line;
+  const [archive = '-', ...more] = valuesOf(tokens, 'file');
+  if (/^[xtzjJvkimOC]+$/.test(archive) && !kindOf(archive)) throw misplacedF(archive, '-xzf');
   if (flags.extract && flags.list) throw invalidOption('give -x to extract or -t to list, not both');
-  if (!flags.extract && !flags.list) throw invalidOption('-f needs -x to extract, or -t to list');
+  if (!flags.extract && !flags.list) throw invalidOption('-f needs -x to extract, -t to list or -c to pack');
   if (more.length > 0) throw invalidOption('-f names one archive. For several, leave out -x and -f: safe-untar A B');
   // In tar each -C is relative to the one before, and holds for the members after it.
-  if (valuesOf('destination').length > 1) throw invalidOption('give -C once: all members go to one destination');
+  if (valuesOf(tokens, 'destination').length > 1)
+    throw invalidOption('give -C once: all members go to one destination');
   if (members.includes('')) throw invalidOption('the name of a member is empty');
   const [first] = members;
   if (!flags.file && first !== undefined && (first === '-' || hasTarballEnding(first))) {
@@ -76,4 +92,33 @@ function inTarSpelling(line: CommandLine, tokens: FlagToken[]): CommandLine {
     );
   }
   return { ...line, spelling: 'tar', archives: [archive], members, options: { countDot: true, ...line.options } };
+}
+
+function forPacking(line: CommandLine, tokens: FlagToken[]): CommandLine {
+  const { flags, archives: paths } = line;
+  if (asksForHelp(line, tokens)) return line;
+  const [archive = '-', ...more] = valuesOf(tokens, 'file');
+  const isBundled = tokens.some(({ typed, isInline }) => typed === '-f' && isInline);
+  if (isBundled && /^[azjJvC]+$/.test(archive)) throw misplacedF(archive, '-czf');
+  if (flags.extract || flags.list) throw invalidOption('give one of -c to pack, -x to extract and -t to list');
+  const stray = tokens.find(({ name }) => !PACKING_FLAGS.has(name));
+  if (stray) throw tarFlagError(stray.typed, true) ?? invalidOption(`${stray.typed} is for unpacking, not for -c`);
+  if (more.length > 0) throw invalidOption('-f names one archive');
+  if (paths.length === 0) throw invalidOption('name the paths to pack after -f ARCHIVE, or . for all');
+  if (paths.includes('')) throw invalidOption('a path to pack is empty');
+  if (!flags.file && hasTarballEnding(paths[0] ?? '')) {
+    throw invalidOption('without -f, -c writes to standard output and all words are paths. Put -f before the archive');
+  }
+  // In tar, -C holds only for the paths after it.
+  const [directory, another] = tokens.filter(({ name }) => name === 'destination');
+  if (another || (directory && directory.wordsBefore > 0 && directory.wordsBefore < paths.length)) {
+    throw invalidOption('give -C once, before the paths: all are packed from one directory');
+  }
+  if (directory?.typed === '--destination')
+    throw invalidOption('with -c, -f names the archive and -C the directory to pack from');
+  const chosen = [flags.gzip && 'gzip', flags.zstd && 'zstd', ...valuesOf(tokens, 'compression')].filter(Boolean);
+  if (new Set(chosen).size > 1) throw invalidOption('give one of -z, --zstd and --compression');
+  // What reads a pipe from tar -c expects a plain tar.
+  const compression = chosen[0] ?? (archive === '-' ? 'none' : undefined);
+  return { ...line, spelling: 'tar', archives: [archive], members: paths, options: { ...line.options, compression } };
 }

@@ -1,4 +1,3 @@
-import { constants } from 'node:os';
 import metadata from '../../package.json' with { type: 'json' };
 import { extractArchives } from '../extract/archives.ts';
 import type { Hooks } from '../extract/hooks.ts';
@@ -7,14 +6,13 @@ import { safeJson } from '../report/text.ts';
 import { resolveSources } from '../sources/resolve.ts';
 import { type CommandLine, parseArguments } from './arguments.ts';
 import { complain } from './complain.ts';
+import { EXIT, stopOnSignals } from './exit.ts';
 import { helpText } from './help.ts';
 import { KeptFiles } from './kept-files.ts';
 import { outputHooks } from './output.ts';
 import { settingsOf } from './settings.ts';
 import { refuseStrayWords } from './stray-words.ts';
 import { targetHook } from './targets.ts';
-
-const EXIT = { ok: 0, failed: 1, usage: 2, brokenPipe: 141 };
 
 /** Runs the command, and resolves to its exit status. */
 export async function run(args: string[]): Promise<number> {
@@ -25,7 +23,7 @@ export async function run(args: string[]): Promise<number> {
       process.stdout.write(line.flags.help ? helpText() : `${metadata.version}\n`);
       return EXIT.ok;
     }
-    return await extract(line);
+    return await (line.flags.create ? (await import('./create.ts')).create(line) : extract(line));
   } catch (error) {
     if (!(error instanceof UntarError)) throw error;
     complain('error', error.message, error.code);
@@ -43,31 +41,25 @@ async function extract(line: CommandLine): Promise<number> {
     );
   }
   const settings = settingsOf(line);
-  const sources = await resolveSources(archives, { authorization: process.env.UNTAR_AUTHORIZATION || undefined });
+  const authorization = process.env.UNTAR_AUTHORIZATION || undefined;
+  const sources = await resolveSources(archives, { authorization });
   refuseStrayWords(line, sources);
 
   // -O has nothing to roll back, and a signal must end it even while its reader takes nothing.
   const stop = flags['to-stdout'] ? undefined : stopOnSignals();
-  const hooks: Hooks = { ...outputHooks(line, settings.destination), ...targetHook(line), signal: stop?.signal };
+  const hooks: Hooks = {
+    ...outputHooks(line, settings.destination),
+    ...targetHook(line),
+    listsOnly: flags.list,
+    authorization,
+    signal: stop?.signal,
+  };
   const kept = flags['keep-old-files'] ? new KeptFiles() : undefined;
   const report = await extractArchives(sources, settings, kept?.watch(hooks) ?? hooks);
   if (flags.json) process.stdout.write(`${safeJson(report, 2)}\n`);
   if (report.ok) return kept?.any ? EXIT.failed : EXIT.ok;
   if (report.archives.some(({ error }) => error?.code === 'no-match')) explainMembers(line);
-  return stop?.received ? 128 + constants.signals[stop.received] : EXIT.failed;
-}
-
-function stopOnSignals(): { signal: AbortSignal; received?: NodeJS.Signals } {
-  const controller = new AbortController();
-  const stop: ReturnType<typeof stopOnSignals> = { signal: controller.signal };
-  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
-    // Every time, not once: a second Ctrl-C must not cut the rollback short.
-    process.on(name, () => {
-      stop.received ??= name;
-      controller.abort(new Error(`received ${name}`));
-    });
-  }
-  return stop;
+  return stop?.status ?? EXIT.failed;
 }
 
 function explainMembers({ members }: CommandLine): void {
@@ -79,16 +71,16 @@ function explainMembers({ members }: CommandLine): void {
 
 /**
  * When the reader of a pipe leaves, as `head` does, a listing ends there and an extraction goes on unheard.
- * `-O` ends with the status of tar's SIGPIPE, since 0 would say that the whole archive passed.
+ * `-O` and `-cf -` end with the status of tar's SIGPIPE, since 0 would say that the whole archive passed.
  */
-function watchOutput({ flags }: CommandLine): void {
+function watchOutput({ flags, archives }: CommandLine): void {
   process.stdout.on('error', (error) => {
     if (errnoOf(error) !== 'EPIPE') {
       complain('error', `cannot write to standard output: ${error.message}`);
       process.on('exit', () => process.exit(EXIT.failed));
     }
     if (flags.list) process.exit(EXIT.ok);
-    if (flags['to-stdout']) process.exit(EXIT.brokenPipe);
+    if (flags['to-stdout'] || (flags.create && archives[0] === '-')) process.exit(EXIT.brokenPipe);
   });
   process.stderr.on('error', () => {});
 }

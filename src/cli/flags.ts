@@ -1,4 +1,5 @@
-import type { OptionName } from '../options/options.ts';
+import { kebabCase, type OptionName } from '../options/options.ts';
+import { PACK_OPTIONS } from '../pack/settings.ts';
 
 export interface Flag {
   short?: string;
@@ -18,24 +19,37 @@ export const COMMAND_FLAGS = {
   version: { short: 'V', help: 'Show the version' },
 } satisfies Record<string, Flag>;
 
-const DETECTED = 'Accepted; the content decides the compression';
+const DETECTED = 'Accepted when reading, where the content decides the compression';
 
 /** The flags that exist so that a line written for tar works. */
 export const TAR_FLAGS = {
   extract: { short: 'x', help: 'Extract as tar does: other words are members, and --count-dot is on' },
-  file: { short: 'f', placeholder: 'archive', help: 'The archive for -x or -t (default: standard input)' },
+  create: { short: 'c', help: 'Pack the other words, which are paths or globs under -C' },
+  file: {
+    short: 'f',
+    placeholder: 'archive',
+    help: 'The archive for -x, -t or -c (default: standard input or output)',
+  },
   'keep-old-files': {
     short: 'k',
     help: 'Keep files that are already there, extract the rest, and exit with 1 if any was kept',
   },
   touch: { short: 'm', help: 'The same as --mtime now' },
-  gzip: { short: 'z', help: DETECTED },
+  gzip: { short: 'z', help: `Pack with gzip. ${DETECTED}` },
   bzip2: { short: 'j', help: DETECTED },
   xz: { short: 'J', help: DETECTED },
-  zstd: { help: DETECTED },
+  zstd: { help: `Pack with zstd. ${DETECTED}` },
+  'auto-compress': { short: 'a', help: "Accepted; without a flag, the archive's ending decides how it is packed" },
+  compression: { placeholder: 'gzip|zstd|none', help: 'Pack this way, whatever the ending' },
 } satisfies Record<string, Flag>;
 
 export type FlagName = keyof typeof COMMAND_FLAGS | keyof typeof TAR_FLAGS;
+
+/** All that goes with `-c`. */
+export const PACKING_FLAGS = new Set([
+  ...'create file destination gzip zstd auto-compress compression verbose json quiet'.split(' '),
+  ...PACK_OPTIONS.map(kebabCase),
+]);
 
 export const OPTION_LETTERS: Partial<Record<OptionName, string>> = { destination: 'C', ignoreZeros: 'i' };
 

@@ -6,6 +6,7 @@ const COLUMN = 30;
 
 const INTRODUCTION = `Usage: safe-untar [options] <archive>...
        safe-untar -x|-t [options] -f <archive> [member]...
+       safe-untar -c [options] -f <archive> <path>...
 
 Unpacks tarballs (plain, gzip, zstd, xz, bzip2 or brotli) exactly and safely.
 Nothing is written outside the destination, and by default a refused archive
@@ -20,7 +21,8 @@ Examples:
   safe-untar downloads -C 'out/{name}'
   safe-untar site.tgz -C s3://bucket/site/ --prune
   safe-untar site.tgz --list --rename 'dist => public'
-  safe-untar -xzf site.tgz -C out --strip-components=1 site/index.html`;
+  safe-untar -xzf site.tgz -C out --strip-components=1 site/index.html
+  safe-untar -czf site.tgz -C dist .`;
 
 const CLOSING = `Repeat a flag to give a list. Each on/off flag has a --no- form.
 The variable UNTAR_AUTHORIZATION is sent to URLs as the Authorization header.

@@ -3,7 +3,7 @@ import { kindOf } from '../sources/file.ts';
 const TAR_LETTERS = /^[AcdrtuxGgnSTXkUWOmpsfFLMbBiHVaIjJzZhKNPlRvwoC]+$/;
 const MODES = /[Acdrtux]/g;
 const WITH_VALUE = 'gTXfFLbHVIKNC';
-const READS_STANDARD_INPUT = /^[xtzjJvkimOpoC]+$/;
+const USES_STANDARD_STREAM = /^[xtczjJvkimOpoC]+$/;
 
 /** Rewrites tar's old style, `xzfC a.tgz out`, as `-x -z -f a.tgz -C out`. Any other line comes back as it is. */
 export function expandOldStyle(args: string[]): string[] {
@@ -19,5 +19,5 @@ export function expandOldStyle(args: string[]): string[] {
 function isOldStyle(word: string): boolean {
   if (!TAR_LETTERS.test(word) || word.match(MODES)?.length !== 1) return false;
   // A file or directory of that name is an archive, or holds some.
-  return (word.includes('f') || READS_STANDARD_INPUT.test(word)) && !kindOf(word);
+  return (word.includes('f') || USES_STANDARD_STREAM.test(word)) && !kindOf(word);
 }

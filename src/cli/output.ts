@@ -28,14 +28,17 @@ export function outputHooks(line: CommandLine, destination: string): Hooks {
     onArchive(report) {
       entries.onArchive?.(report);
       bar?.finish(report.source);
-      if (!quiet && !json) printWarnings(report);
+      if (!quiet && !json) printWarnings(report.source, report);
       if (report.error) complain('error', report.error.message, report.error.code);
       else if (showsResult) process.stdout.write(resultLine(report));
     },
   };
 }
 
-function printWarnings({ source, warnings, moreWarnings }: ArchiveReport): void {
+export function printWarnings(
+  source: string,
+  { warnings, moreWarnings }: Pick<ArchiveReport, 'warnings' | 'moreWarnings'>,
+): void {
   for (const { code, message } of warnings) complain('warning', `${printable(source)}: ${message}`, code);
   if (moreWarnings) complain('warning', `${printable(source)}: ${count(moreWarnings, 'more warning')}`);
 }

@@ -4,7 +4,6 @@ const NO_EQUIVALENT = 'has no equivalent in safe-untar';
 
 /** GNU tar's flags that the command does not take, and what to say of each. */
 const ADVICE: [flags: string, advice: string][] = [
-  ['-c --create', `${NO_EQUIVALENT}, which only reads archives`],
   ['-r --append -u --update -A --catenate --concatenate --delete', `${NO_EQUIVALENT}, which never changes an archive`],
   [
     '-d --diff --compare -W --verify',
@@ -66,7 +65,7 @@ const ADVICE: [flags: string, advice: string][] = [
     'is not needed: safe-untar always works that way. Leave it out',
   ],
   [
-    '-a --auto-compress --no-auto-compress -H --format --posix --old-archive -b --blocking-factor --record-size',
+    '--no-auto-compress -H --format --posix --old-archive -b --blocking-factor --record-size',
     'is not needed: the format is detected. Leave it out',
   ],
   [
@@ -101,8 +100,39 @@ const ADVICE: [flags: string, advice: string][] = [
   ],
 ];
 
+/** What to say instead when packing. */
+const PACKING_ADVICE: typeof ADVICE = [
+  [
+    '--owner --group --owner-map --group-map --numeric-owner',
+    'is not taken: owners are always 0, without names. Leave it out',
+  ],
+  ['--sort', 'is not needed: entries are always sorted by name. Leave it out'],
+  ['--mtime --clamp-mtime', 'is not taken. Set SOURCE_DATE_EPOCH to cap the times'],
+  ['-p --preserve-permissions --same-permissions --mode', 'is not taken: modes are archived as they are. Leave it out'],
+  [
+    '-h --dereference --hard-dereference',
+    `${NO_EQUIVALENT}, which archives links as links. LINK/. packs what one leads to`,
+  ],
+  [
+    '-H --format --posix --pax-option',
+    'is not taken: headers are ustar, and pax where that cannot serve. Leave it out',
+  ],
+  ['-S --sparse', `${NO_EQUIVALENT}, which archives holes as zeros. Leave it out`],
+  ['-T --files-from --add-file --wildcards', 'is not taken. Name the paths, or quote a glob'],
+  [
+    '--transform --xform',
+    "is not taken. -C DIR drops leading directories, and the library's mapEntries changes any path",
+  ],
+  ['-P --absolute-names', `${NO_EQUIVALENT}, which archives only relative names`],
+  [
+    '-j --bzip2 -J --xz -I --use-compress-program -Z --compress --lzip --lzma --lzop',
+    'is not taken with -c, which writes gzip, zstd or plain tar. For any other: safe-untar -cf - PATH | PROGRAM > FILE',
+  ],
+];
+
 /** The error for a flag of GNU tar that the command does not take, such as `-p`; undefined for any other word. */
-export function tarFlagError(flag: string): UntarError | undefined {
-  const [, advice] = ADVICE.find(([flags]) => flags.split(/\s+/).includes(flag)) ?? [];
+export function tarFlagError(flag: string, isPacking = false): UntarError | undefined {
+  const rows = isPacking ? [...PACKING_ADVICE, ...ADVICE] : ADVICE;
+  const [, advice] = rows.find(([flags]) => flags.split(/\s+/).includes(flag)) ?? [];
   return advice === undefined ? undefined : invalidOption(`tar's ${flag} ${advice}`);
 }

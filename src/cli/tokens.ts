@@ -12,6 +12,10 @@ export interface FlagToken {
   name: string;
   typed: string;
   value: string | boolean;
+  /** Whether the value is part of the flag's own word. */
+  isInline: boolean;
+  /** How many of the other words stand before it. */
+  wordsBefore: number;
 }
 
 type Syntax = { type: 'boolean' | 'string'; short?: string };
@@ -38,7 +42,14 @@ export function tokenise(args: string[]): { flags: FlagToken[]; words: string[] 
   // Not strict, because Node's own errors suggest no spelling.
   const options = Object.fromEntries(SYNTAX);
   const { tokens, positionals } = parseArgs({ args, options, strict: false, allowNegative: true, tokens: true });
-  const flags = tokens.flatMap((token) => (token.kind === 'option' ? [flagToken(token)] : []));
+  const isPacking = tokens.some((token) => token.kind === 'option' && token.name === 'create');
+  const flags: FlagToken[] = [];
+  let wordsBefore = 0;
+  for (const token of tokens) {
+    if (token.kind === 'positional') wordsBefore++;
+    if (token.kind === 'option')
+      flags.push({ ...flagToken(token, isPacking), isInline: Boolean(token.inlineValue), wordsBefore });
+  }
   return { flags, words: positionals };
 }
 
@@ -49,13 +60,13 @@ interface RawToken {
   inlineValue: boolean | undefined;
 }
 
-function flagToken(token: RawToken): FlagToken {
+function flagToken(token: RawToken, isPacking: boolean): Pick<FlagToken, 'name' | 'typed' | 'value'> {
   const { rawName: typed } = token;
   const name = OTHER_NAMES.get(token.name) ?? token.name;
   const type = SYNTAX.get(name)?.type;
   const isNegated = typed === `--no-${token.name}`;
   if (type === 'boolean') return { name, typed, value: !isNegated && parseValue(typed, boolean, token.value ?? true) };
-  if (type === undefined || isNegated) throw unknownFlag(typed);
+  if (type === undefined || isNegated) throw unknownFlag(typed, isPacking);
   return { name, typed, value: textOf(name, token) };
 }
 
@@ -77,8 +88,8 @@ function textOf(name: string, { rawName, value = '', inlineValue }: RawToken): s
   return name === 'file' || (option && OPTIONS[option].kind.placeholder === 'path') ? expandHome(text) : text;
 }
 
-export function unknownFlag(typed: string): UntarError {
+export function unknownFlag(typed: string, isPacking = false): UntarError {
   if (/^--(dir|out|output)$/.test(typed))
     return invalidOption(`unknown option "${typed}". Did you mean --destination?`);
-  return tarFlagError(typed) ?? unknownOption(typed, SUGGESTIONS);
+  return tarFlagError(typed, isPacking) ?? unknownOption(typed, SUGGESTIONS);
 }

@@ -1,0 +1,62 @@
+import type { Entry } from '../entry/entry.ts';
+import { kebabCase, parseValue } from '../options/options.ts';
+import { list } from '../options/values.ts';
+import { packArchive } from '../pack/pack.ts';
+import { type PackSettings, parsePackSettings } from '../pack/settings.ts';
+import { invalidOption, UntarError } from '../report/errors.ts';
+import { safeJson } from '../report/text.ts';
+import type { CommandLine } from './arguments.ts';
+import { complain } from './complain.ts';
+import { EXIT, stopOnSignals } from './exit.ts';
+import { printWarnings } from './output.ts';
+import { TarListing } from './tar-listing.ts';
+import { tarPattern } from './tar-pattern.ts';
+
+/** Runs `-c`, and resolves to the exit status. Throws `invalid-option` for a usage error. */
+export async function create(line: CommandLine): Promise<number> {
+  const {
+    archives: [archive = '-'],
+    members: paths,
+    options,
+    flags,
+  } = line;
+  const isPiped = archive === '-';
+  if (isPiped && process.stdout.isTTY) throw invalidOption('standard output is a terminal. Name the archive with -f');
+  if (isPiped && flags.json) throw invalidOption('--json needs standard output. Name the archive with -f');
+  const settings = settingsOf(line, isPiped ? undefined : archive);
+  // A pipe has nothing to roll back, and a signal must end the run even while its reader takes nothing.
+  const stop = isPiped ? undefined : stopOnSignals();
+  try {
+    const report = await packArchive({
+      source: { paths, workingDirectory: String(options.destination ?? '.') },
+      destination: isPiped ? process.stdout : archive,
+      settings,
+      signal: stop?.signal,
+      onEntry: entryPrinter(line, isPiped || archive === '/dev/stdout' || flags.json ? process.stderr : process.stdout),
+    });
+    if (flags.json) process.stdout.write(`${safeJson({ ok: true, ...report }, 2)}\n`);
+    else if (!flags.quiet) printWarnings(archive, report);
+    return EXIT.ok;
+  } catch (error) {
+    if (!(error instanceof UntarError) || error.code === 'invalid-option') throw error;
+    const { code, message, path } = error;
+    complain('error', message, code);
+    if (flags.json) process.stdout.write(`${safeJson({ ok: false, error: { code, message, path } }, 2)}\n`);
+    return stop?.status ?? EXIT.failed;
+  }
+}
+
+function settingsOf({ options }: CommandLine, location: string | undefined): PackSettings {
+  const { destination: _, exclude, ...rest } = options;
+  const settings = parsePackSettings(rest, location, (name) => `--${kebabCase(name)}`);
+  return exclude ? { ...settings, exclude: parseValue('--exclude', list('pattern', tarPattern), exclude) } : settings;
+}
+
+function entryPrinter({ verbosity, flags }: CommandLine, stream: NodeJS.WriteStream) {
+  if (verbosity === 0 || flags.quiet) return undefined;
+  const listing = new TarListing({ detailed: verbosity > 1, shows: () => true, write: (text) => stream.write(text) });
+  return (entry: Entry) => {
+    listing.begin(entry);
+    listing.flush();
+  };
+}
