@@ -1,0 +1,97 @@
+import { dirname, join } from 'node:path';
+import { setOutput } from '@actions/core';
+import { isPlace } from '../../pack/destination.ts';
+import { packArchive } from '../../pack/pack.ts';
+import type { PackReport } from '../../pack/report.ts';
+import { messageOf, UntarError, withCode } from '../../report/errors.ts';
+import { count, formatBytes, formatCounts, formatDuration, quote } from '../../report/text.ts';
+import { realPath } from '../../targets/disk/real-path.ts';
+import { cancellation } from '../cancellation.ts';
+import { Log } from '../log.ts';
+import { TempFiles } from '../temp-files.ts';
+import { callToolkit } from '../toolkit.ts';
+import { type PackInputs, readInputs } from './inputs.ts';
+
+interface Step {
+  inputs: PackInputs;
+  log: Log;
+  signal: AbortSignal;
+  /** The tarball, alone in its directory, and named as the artifact will be. */
+  file: string;
+}
+
+export async function run(): Promise<void> {
+  const log = new Log();
+  const temp = new TempFiles();
+  try {
+    const inputs = readInputs(log);
+    const step = { inputs, log, signal: cancellation(), file: join(temp.directory(), inputs.artifact) };
+    // First, so that a tree that cannot be packed costs no artifact.
+    const report = await packFiles(step);
+    if (inputs.overwrite) await deleteEarlier(step);
+    setOutput('artifact-id', await upload(step, report));
+    for (const name of ['sha256', 'files', 'bytes'] as const) setOutput(name, report[name]);
+  } catch (error) {
+    log.error(messageOf(error), error instanceof UntarError ? error.code : undefined);
+    process.exitCode = 1;
+  } finally {
+    await temp.remove(log);
+  }
+}
+
+async function packFiles({ inputs: { source, settings }, log, signal, file }: Step): Promise<PackReport> {
+  const tempRoot = realPath(dirname(dirname(file)));
+  let entries = 0;
+  const report = await packArchive({
+    source,
+    destination: file,
+    settings,
+    signal,
+    isOutput: (path) => isPlace(path, tempRoot),
+    onEntry() {
+      entries++;
+      log.throttled(() => `Packing: ${count(entries, 'entry', 'entries')}`);
+    },
+  });
+  for (const { message, code } of report.warnings) log.warning(message, code);
+  if (report.moreWarnings) log.info(count(report.moreWarnings, 'more warning'));
+  log.info(`Packed ${formatCounts(report)} into ${formatBytes(report.size)} in ${formatDuration(report.durationMs)}`);
+  return report;
+}
+
+async function deleteEarlier(step: Step): Promise<void> {
+  const { artifact: name } = step.inputs;
+  const deleted = await callToolkit(step, 'deleteArtifacts', { name }, { directory: dirname(step.file) }).catch(
+    (error) => {
+      throw withCode(error, 'destination-failed', `cannot delete the earlier artifact ${quote(name)}`);
+    },
+  );
+  if (deleted > 0) step.log.info(`Deleted ${count(deleted, 'earlier artifact')} named ${quote(name)}`);
+}
+
+/** Resolves to the artifact's id. */
+async function upload(step: Step, { size, sha256 }: PackReport): Promise<number> {
+  const {
+    inputs: { artifact, retentionDays },
+    log,
+    file,
+  } = step;
+  const name = quote(artifact);
+  const maxDays = Number(process.env.GITHUB_RETENTION_DAYS);
+  if (maxDays > 0 && retentionDays > maxDays)
+    log.warning(`retention-days is cut to ${maxDays}, the repository's limit`);
+  const onTraffic = (bytes: number) =>
+    log.throttled(() => `Uploading artifact ${name}: ${formatBytes(Math.min(bytes, size))} of ${formatBytes(size)}`);
+  const options = { directory: dirname(file), onTraffic };
+  const { id, digest } = await callToolkit(step, 'uploadArtifact', { file, retentionDays }, options).catch((error) => {
+    if (!/\(409\)/.test(messageOf(error)))
+      throw withCode(error, 'destination-failed', `cannot upload the artifact ${name}`);
+    const advice = 'Give each job of a matrix its own name, or set overwrite to replace it';
+    throw new UntarError('already-exists', `this run already has an artifact ${name}. ${advice}`);
+  });
+  if (id === undefined || digest !== sha256) {
+    throw new UntarError('destination-failed', `the artifact ${name} is not the tarball that was packed`);
+  }
+  log.info(`Uploaded artifact ${name} (id ${id}, sha256 ${sha256})`);
+  return id;
+}
