@@ -1,5 +1,7 @@
+import { baseOf } from '../entry/paths.ts';
 import { nearest, quote } from '../report/text.ts';
-import { type Glob, parseGlob } from './glob.ts';
+import { bareGlob, matcher, parseGlob } from './glob.ts';
+import { withSlashes } from './glob-separators.ts';
 
 export const METADATA_PREFIX = 'x-amz-meta-';
 
@@ -13,9 +15,11 @@ export const HEADER_FIELDS = {
 } as const;
 
 const OWN_METADATA = /^x-amz-meta-(file-permissions$|file-mtime$|untar-)/;
+// A dot after a wildcard or inside a group, in the last component.
+const FOR_AN_EXTENSION = /[*?[{(][^/]*\.[^/]*$/;
 
 export interface HeaderRule {
-  glob: Glob;
+  appliesTo(path: string): boolean;
   /** In lower case. */
   name: string;
   value: string;
@@ -39,7 +43,16 @@ export function parseHeaderRule(text: string): HeaderRule {
   if (/[^ -~]/.test(value)) {
     throw new Error(`the value in ${quote(text)} is not one line of ASCII text. Percent-encode other characters`);
   }
-  return { glob: parseGlob(glob), name, value };
+  return { appliesTo: pathTest(glob), name, value };
+}
+
+/** A glob covers what is in the directories that it matches, but `*.js` is not meant for all of `highlight.js/`. */
+function pathTest(text: string): (path: string) => boolean {
+  const { covers, atAnyDepth } = parseGlob(text);
+  const slashed = withSlashes(text);
+  if (!FOR_AN_EXTENSION.test(slashed)) return covers;
+  const matches = matcher(bareGlob(slashed));
+  return (path) => matches(atAnyDepth ? baseOf(path) : path);
 }
 
 function parseName(typed: string): string {

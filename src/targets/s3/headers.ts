@@ -46,7 +46,7 @@ export function headersOf(
   return {
     Bucket: bucket,
     Key: key,
-    ContentType: contentTypeOf(key),
+    ContentType: contentTypeOf(decodedName(key, fields.ContentEncoding)),
     CacheControl: settings.cacheControl,
     ...fields,
     Metadata: {
@@ -70,12 +70,17 @@ export function checkMetadataSize(path: string, settings: Settings): void {
 function fromRules(path: string, { headers = [] }: Settings) {
   const fields: Partial<Record<(typeof HEADER_FIELDS)[keyof typeof HEADER_FIELDS], string>> = {};
   const metadata: Record<string, string> = {};
-  for (const { glob, name, value } of headers) {
-    if (!glob.covers(path)) continue;
+  for (const { appliesTo, name, value } of headers) {
+    if (!appliesTo(path)) continue;
     if (name.startsWith(METADATA_PREFIX)) metadata[name.slice(METADATA_PREFIX.length)] = value;
     else fields[HEADER_FIELDS[name as keyof typeof HEADER_FIELDS]] = value;
   }
   return { fields, metadata };
+}
+
+/** Content-Type describes what is left once Content-Encoding is undone (RFC 9110, section 8.4). */
+function decodedName(key: string, encoding = 'identity'): string {
+  return encoding.toLowerCase() === 'identity' ? key : key.replace(/\.(br|gz|zst)$/i, '');
 }
 
 function contentTypeOf(key: string): string {

@@ -41,12 +41,61 @@ test('the later rule wins, and any rule wins over cache-control', async () => {
   expect(names.map((name) => sentTo('Put', name)['cache-control'])).toEqual(['immutable', 'no-cache', 'max-age=60']);
 });
 
+test.each([
+  ['*.js', ['a.js', 'lib/b.js', 'highlight.js/c.js'], ['highlight.js/a.css']],
+  ['*.{js,br}', ['b.br', 'a.br/b.js'], ['a.br/index.html']],
+  ['{*.js,*.br}', ['a.br'], ['b.br/index.html']],
+  ['**/*.js', ['a.js', 'lib/b.js'], ['lib/highlight.js/a.css']],
+  ['/*.js', ['a.js'], ['lib/b.js', 'highlight.js/a.css']],
+  ['lib/*.js*', ['lib/a.json'], ['a.js', 'lib/highlight.js/a.css']],
+  ['*.js/', ['highlight.js/a.css'], ['a.css']],
+  ['*.js/**', ['highlight.js/a.css'], ['a.css']],
+  ['.well-known', ['.well-known/a'], ['a']],
+  ['assets/**', ['assets/a/b.js'], ['b.js']],
+  ['assets/*', ['assets/a/b.js'], ['b.js']],
+  ['v1.*', ['v1.2/a.js'], ['v2.0/a.js']],
+])('a rule for %s reaches %j and not %j', async (glob, reached, others) => {
+  const names = [...reached, ...others];
+  await s3.unpack(
+    names.map((name) => file(name)),
+    { headers: `${glob} => Content-Language: fr` },
+  );
+  expect(names.filter((name) => sentTo('Put', name)['content-language'])).toEqual(reached);
+});
+
+test('an encoded file has the type of its content, unless a rule gives one', async () => {
+  const headers = [
+    '*.br => Content-Encoding: br',
+    'a.* => Content-Encoding: gzip',
+    'c.* => Content-Type: text/x-c',
+    'd.* => Content-Encoding: identity',
+  ];
+  const types = {
+    'i.svg.br': 'image/svg+xml',
+    'w.wasm.br': 'application/wasm',
+    'a.json.GZ': 'application/json',
+    'a.css': 'text/css',
+    'b.json.gz': 'application/gzip',
+    'c.json.br': 'text/x-c',
+    'd.json.gz': 'application/gzip',
+  };
+  await s3.unpack(
+    Object.keys(types).map((name) => file(name)),
+    { headers },
+  );
+  expect(Object.keys(types).map((name) => sentTo('Put', name)['content-type'])).toEqual(Object.values(types));
+});
+
 test("the manual's recipe for a web site does what it says", async () => {
   const page = readFileSync(new URL('../../../docs/s3.md', import.meta.url), 'utf8');
   const headers = [...page.matchAll(/--headers '(.*)'/g)].map(([, rule]) => rule);
   const expected = {
     'a/index.html': ['text/html; charset=utf-8', undefined, 'max-age=60'],
     'assets/app.js.br': ['text/javascript; charset=utf-8', 'br', 'max-age=31536000, immutable'],
+    'old.htm.br': ['text/html; charset=utf-8', 'br', 'max-age=60'],
+    'm.mjs.br': ['text/javascript; charset=utf-8', 'br', undefined],
+    'd.json.br': ['application/json', 'br', undefined],
+    'highlight.js/a.png': ['image/png', undefined, undefined],
     'a/assets/logo.svgz': ['image/svg+xml', 'gzip', undefined],
   };
   await s3.unpack(
