@@ -39,12 +39,18 @@ export function isUrl(location: string): boolean {
 
 export function parseS3(location: string): S3Address {
   const [, bucket, key = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/is.exec(location) ?? [];
-  if (/^s3:\/\/arn:/i.test(location)) {
-    const remedy = 'Use its alias (NAME-...-s3alias) as the bucket';
-    throw invalidOption(`${quote(location)} names an access point by its ARN, which is not supported. ${remedy}`);
-  }
+  refuseArn(location);
   if (!bucket) throw invalidOption(`${quote(location)} is not of the form s3://bucket/key`);
   return { bucket, key };
+}
+
+/** The AWS CLI takes some ARNs for buckets. Without `s3://`, one would pass for a local path here. */
+export function refuseArn(location: string): void {
+  if (!/^(s3:\/\/arn:|arn:aws[\w-]*:)/i.test(location)) return;
+  const problem = /[:/]accesspoint[:/]/i.test(location)
+    ? 'names an access point by its ARN, which is not supported. Use its alias as the bucket: s3://NAME-...-s3alias/key'
+    : 'is an ARN, which is not supported. Use the form s3://bucket/key';
+  throw invalidOption(`${quote(location)} ${problem}`);
 }
 
 /** Whether a name ends as tarballs do. It only picks files out of a listing: content is told by its bytes. */

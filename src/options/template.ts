@@ -3,7 +3,7 @@ import { parse } from 'node:path';
 import { parentOf } from '../entry/paths.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';
 import { nearest, quote } from '../report/text.ts';
-import { isS3, parseS3, type S3Address, withoutEndings } from './location.ts';
+import { isS3, parseS3, refuseArn, type S3Address, withoutEndings } from './location.ts';
 
 /** What a template is filled in from. */
 interface Names {
@@ -23,6 +23,7 @@ export function parseLocation(location: string): string {
     const near = nearest(name, known);
     throw new Error(`${variable} is not one of ${known.join(', ')}${near ? `. Did you mean ${near}?` : ''}`);
   }
+  refuseArn(location);
   if (isS3(location)) {
     parseS3(location.replace(VARIABLE, 'x'));
     return `s3${location.slice(2)}`;

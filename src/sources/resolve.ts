@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { basename, isAbsolute, join, sep } from 'node:path';
-import { hasTarballEnding, isS3, isUrl, parseS3 } from '../options/location.ts';
+import { hasTarballEnding, isS3, isUrl, parseS3, refuseArn } from '../options/location.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';
 import { systemError } from '../report/system-error.ts';
 import { quote } from '../report/text.ts';
@@ -40,6 +40,7 @@ async function resolveOne(spec: string, options: UrlOptions): Promise<ByteSource
   }
 
   const kind = kindOf(spec);
+  if (!kind) refuseArn(spec);
   if (kind !== 'directory' && (kind || !/[*?[{]/.test(spec))) return [fileSource(spec)];
   try {
     const paths = kind ? tarballsIn(spec) : await matches(spec);

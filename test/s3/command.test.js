@@ -68,10 +68,13 @@ test('names a requester-pays bucket, and uses it once the charges are accepted',
   expect(s3.proxy.requests.filter(({ status }) => status === 403)).toEqual([]);
 });
 
-test("refuses an access point's ARN by name", async () => {
-  const arn = 's3://arn:aws:s3:us-east-1:123456789012:accesspoint/uploads';
+test.each([
+  ['s3://arn:aws:s3:us-east-1:123456789012:accesspoint/uploads', /access point.*alias/],
+  ['arn:aws:s3:us-east-1:123456789012:accesspoint/uploads', /access point.*alias/],
+  ['arn:aws-cn:s3:::uploads', /is an ARN.*s3:\/\/bucket/],
+])('refuses %s by name', async (arn, message) => {
   for (const args of [[`${arn}/site.tgz`], [s3.url('in/site.tgz'), '-C', `${arn}/out/`]]) {
-    expect(await run(args)).toMatchObject({ status: 2, stderr: expect.stringMatching(/access point.*alias/) });
+    expect(await run(args)).toMatchObject({ status: 2, stderr: expect.stringMatching(message) });
   }
 });
 
