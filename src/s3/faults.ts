@@ -105,14 +105,20 @@ function explain({ action }: Subject, error: unknown): string {
   if (/^KMS|\bkms:/.test(`${name} ${message}`)) {
     return `its KMS key cannot be used (${said}). The key must be enabled, and allow kms:Decrypt, and kms:GenerateDataKey for writing`;
   }
-  if (status !== 403) return said;
+  return status === 403 ? `access denied (${said}). ${adviceOnDenial(action, message)}` : said;
+}
+
+function adviceOnDenial(action: string, message: string): string {
   const hint = action.startsWith('s3:Get') ? '. Without s3:ListBucket, a missing object gets this answer too' : '';
   // S3 names the policy that denied a request, but says nothing of who pays.
   const mayWantPayment = !paysAsRequester() && !/not authorized|policy/i.test(message);
   const payer = mayWantPayment
     ? `. If the bucket is requester-pays, set ${REQUESTER_PAYS}=true to accept the charges`
     : '';
-  return `access denied (${said}). This needs ${action}${hint}${payer}`;
+  // A policy that demands a key does so by a condition, and S3 does not say which condition failed.
+  const mayWantKey = action.startsWith('s3:PutObject');
+  const key = mayWantKey ? '. If a policy demands SSE-KMS, set kms-key-id to the ARN of the key that it allows' : '';
+  return `This needs ${action}${hint}${key}${payer}`;
 }
 
 function detailOf(name: string, message: string, code: string | undefined, status: number | undefined): string {

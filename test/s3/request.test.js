@@ -64,6 +64,13 @@ test.each([
   expect(s3.proxy.requests).toHaveLength(1);
 });
 
+test('suggests kms-key-id for a denied write, and not for a denied read', async () => {
+  const message = 'not authorized to perform: s3:PutObject with an explicit deny in a resource-based policy';
+  s3.proxy.fault = () => ({ status: 403, code: 'AccessDenied', message });
+  expect((await failure(put())).message).toMatch(/needs s3:PutObject.*SSE-KMS.*kms-key-id/);
+  expect((await failure(get())).message).not.toContain('kms-key-id');
+});
+
 test('leaves an expired token to a later run', async () => {
   s3.spoil('Get', { status: 400, code: 'ExpiredToken' });
   expect(await failure(get())).toMatchObject({
