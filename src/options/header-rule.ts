@@ -48,11 +48,11 @@ export function parseHeaderRule(text: string): HeaderRule {
 
 /** A glob covers what is in the directories that it matches, but `*.js` is not meant for all of `highlight.js/`. */
 function pathTest(text: string): (path: string) => boolean {
-  const { covers, atAnyDepth } = parseGlob(text);
+  const { covers } = parseGlob(text);
   const slashed = withSlashes(text);
   if (!FOR_AN_EXTENSION.test(slashed)) return covers;
   const matches = matcher(bareGlob(slashed));
-  return (path) => matches(atAnyDepth ? baseOf(path) : path);
+  return (path) => matches(slashed.includes('/') ? path : baseOf(path));
 }
 
 function parseName(typed: string): string {
