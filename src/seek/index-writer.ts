@@ -23,7 +23,7 @@ export const START: Point = { storedOffset: 0, decodedOffset: 0 };
 
 const HOW_TO_COMPRESS: Partial<Record<Compression, string>> = {
   zstd: 'Compress it with pzstd, which writes many frames, or with gzip',
-  xz: 'Compress it with xz -T0 or xz --block-size=16MiB, which write many blocks, or with gzip',
+  xz: 'Compress it with xz -T0 --block-size=8MiB, which writes many blocks, or with gzip',
 };
 
 /** How finely an index divides its archive, in stored bytes. */
@@ -146,6 +146,6 @@ export function entryPointWarning({ size, compressions, points }: Summary): Warn
 /** A sentence for an archive without entry points. */
 export function howToCompress(compressions: readonly Compression[]): string {
   const [only, second] = compressions;
-  if (second) return 'Compress it only once, with gzip, pigz, pzstd or xz -T0';
-  return (only && HOW_TO_COMPRESS[only]) ?? 'Compress it with gzip, pigz, pzstd or xz -T0';
+  if (second) return 'Compress it only once, with gzip, pigz or pzstd';
+  return (only && HOW_TO_COMPRESS[only]) ?? 'Compress it with gzip, pigz or pzstd';
 }
