@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { accessSync, constants, type Stats, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, type Stats, statSync } from 'node:fs';
 import { mkdir, rm, truncate, utimes, writeFile } from 'node:fs/promises';
 import { basename, dirname, join, sep } from 'node:path';
 import { lstatIfThere, rename } from '../../targets/disk/files.ts';
@@ -52,7 +52,8 @@ export class LocalFile implements OutputFile {
   async finish(): Promise<void> {
     if (!this.#temporary) return;
     try {
-      await mkdir(dirname(this.path), { recursive: true });
+      // Windows refuses to make a drive's root, though it is there.
+      if (!existsSync(dirname(this.path))) await mkdir(dirname(this.path), { recursive: true });
       rename(this.#temporary.path, this.path);
     } finally {
       await rm(this.#temporary.path, { force: true });
