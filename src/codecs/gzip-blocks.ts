@@ -6,7 +6,7 @@ import type { ChunkReader } from '../stream/chunks.ts';
 import { damaged, MiB } from './codec.ts';
 
 export const WINDOW_BYTES = 32 * 1024;
-const SAMPLE_BYTES = [1, 4, 16, 66, 256].map((kibibytes) => kibibytes * 1024);
+const SAMPLE_BYTES = { first: 1024, max: 256 * 1024 };
 const MAX_SAMPLE_OUTPUT = 4 * MiB;
 const FIXED_STATE_BYTES = 10;
 
@@ -68,16 +68,19 @@ export async function stateAfterBlock(
   const next = await input.peek(8);
   if (next.length < 8 || (next.readUInt32LE(0) === progress.crc && next.readUInt32LE(4) === progress.size)) return;
   let starts = distinctStarts(byte, next.readUInt8());
-  for (const length of SAMPLE_BYTES) {
+  for (let length = SAMPLE_BYTES.first; length <= SAMPLE_BYTES.max; ) {
     const sample = await input.peek(length);
-    const trials = starts.map((start) => ({ start, result: tryStart(start, sample, progress) }));
-    if (trials.some(({ result }) => result === 'unknown')) return;
-    const [first, ...others] = trials.filter(({ result }) => result !== 'fails');
-    if (!first) return;
-    if (others.length === 0 && first.result === 'passes-window') {
-      return encodeState(first.start, { ...progress, window: usedWindow(first.start, sample, progress.window) });
+    const trials = starts.map((start) => tryStart(start, sample, progress.size));
+    if (trials.includes('unknown')) return;
+    const passed = trials.filter((trial) => typeof trial === 'object');
+    const [first, second] = passed;
+    if (!first || (sample.length < length && !first.isPastWindow)) return;
+    if (!second && first.isPastWindow) {
+      return encodeState(first.start, { ...progress, window: usedWindow(first, sample, progress.window) });
     }
-    starts = [first, ...others].map(({ start }) => start);
+    starts = passed.map(({ start }) => start);
+    // A little more than should give a window's worth.
+    length *= Math.max(2, Math.ceil((1.1 * WINDOW_BYTES) / Math.max(first.output.length, SAMPLE_BYTES.first / 2)));
   }
   return;
 }
@@ -93,12 +96,19 @@ function distinctStarts(byte: number, nextByte: number): BlockStart[] {
   return [...starts.values()];
 }
 
-/** `passes-window` if nothing after the sample can refer to the window. */
-function tryStart(start: BlockStart, sample: Buffer, { window, size }: Progress) {
+/** A sample, decoded from one start with the first of the marked windows. */
+interface Trial {
+  start: BlockStart;
+  output: Buffer;
+  /** Whether nothing after the sample can refer to the window. */
+  isPastWindow: boolean;
+}
+
+function tryStart(start: BlockStart, sample: Buffer, size: number): Trial | 'fails' | 'unknown' {
   try {
-    const { output, rest } = inflateSample(start, sample, window);
-    if (rest.length < 8) return output.length >= WINDOW_BYTES ? 'passes-window' : 'passes';
-    return rest.readUInt32LE(4) === (size + output.length) % 2 ** 32 ? 'passes-window' : 'fails';
+    const { output, rest } = inflateSample(start, sample, markedWindows()[0]);
+    if (rest.length < 8) return { start, output, isPastWindow: output.length >= WINDOW_BYTES };
+    return rest.readUInt32LE(4) === (size + output.length) % 2 ** 32 ? { start, output, isPastWindow: true } : 'fails';
   } catch (error) {
     return errnoOf(error) === 'Z_DATA_ERROR' ? 'fails' : 'unknown';
   }
@@ -113,23 +123,30 @@ function inflateSample(start: BlockStart, sample: Buffer, dictionary: Buffer): {
   return { output: buffer, rest: input.subarray(engine.bytesWritten) };
 }
 
-let markers: [Buffer, Buffer] | undefined;
+let marked: [Buffer, Buffer] | undefined;
+
+/** Two windows that differ at every byte, and whose two values there tell which byte it is. */
+function markedWindows(): [Buffer, Buffer] {
+  const window = (mark: (at: number) => number) => Buffer.from(new Uint8Array(WINDOW_BYTES).map((_, at) => mark(at)));
+  marked ??= [window((at) => at), window((at) => at + 1 + (at >> 8))];
+  return marked;
+}
 
 /**
- * The window with zeros for the bytes that nothing refers to, which are most. The sample is decoded with two marked
- * windows: where the outputs differ a byte came from the window, and the two values tell from where.
+ * The window with zeros for the bytes that nothing refers to, which are most. Where the sample decodes differently
+ * with the two marked windows, a byte came from the window.
  */
-function usedWindow(start: BlockStart, sample: Buffer, window: Buffer): Buffer {
-  const marked = (mark: (at: number) => number) => Buffer.from(new Uint8Array(WINDOW_BYTES).map((_, at) => mark(at)));
-  markers ??= [marked((at) => at), marked((at) => at + 1 + (at >> 8))];
-  const low = inflateSample(start, sample, markers[0]).output.subarray(0, WINDOW_BYTES);
-  const high = inflateSample(start, sample, markers[1]).output;
+function usedWindow({ start, output }: Trial, sample: Buffer, window: Buffer): Buffer {
+  const low = output.subarray(0, WINDOW_BYTES);
+  const high = inflateSample(start, sample, markedWindows()[1]).output.subarray(0, WINDOW_BYTES);
+  if (low.equals(high)) return Buffer.alloc(0);
   const used = Buffer.alloc(window.length);
   let first = window.length;
   for (let i = 0; i < low.length; i++) {
     const difference = ((high[i] as number) - (low[i] as number)) & 0xff;
-    if (difference === 0) continue;
     const at = ((difference - 1) << 8) + (low[i] as number) - (WINDOW_BYTES - window.length);
+    // Only a damaged stream refers to bytes before its start, and the inflater will refuse it.
+    if (difference === 0 || at < 0) continue;
     used[at] = window[at] as number;
     first = Math.min(first, at);
   }

@@ -50,9 +50,15 @@ export class Inflation {
     const progress = this.#progress;
     progress.crc = crc32(chunk, progress.crc);
     progress.size = (progress.size + chunk.length) % 2 ** 32;
-    if (!this.#options.nextEntryPointAt) return;
-    // A copy, since the chunk is its receiver's to change.
-    progress.window = Buffer.concat([progress.window, chunk.subarray(-WINDOW_BYTES)]).subarray(-WINDOW_BYTES);
+    if (this.#options.nextEntryPointAt) this.#slide(chunk);
+  }
+
+  /** Copies, since a chunk is its receiver's to change. */
+  #slide(chunk: Buffer): void {
+    const last = chunk.subarray(-WINDOW_BYTES);
+    const { window } = this.#progress;
+    if (window.length === WINDOW_BYTES) window.copyWithin(0, last.length).set(last, WINDOW_BYTES - last.length);
+    else this.#progress.window = Buffer.concat([window, last]).subarray(-WINDOW_BYTES);
   }
 
   async #next(): Promise<Buffer | undefined> {

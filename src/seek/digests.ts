@@ -14,7 +14,7 @@ export function sha256Of(bytes: Buffer): string {
   return createHash('sha256').update(bytes).digest('hex');
 }
 
-/** Cuts stored bytes into pieces, and hashes those on the thread pool, beside the hash of the whole archive. */
+/** Cuts stored bytes into pieces, and hashes those on the thread pool, since the main thread hashes the whole. */
 export class PieceDigests {
   /** Where the pieces so far end. */
   offset: number;

@@ -10,11 +10,16 @@ import { EntryRecorder } from './entry-recorder.ts';
 import { DIGEST_BYTES, FORMAT, type Point, type Summary, toPoint, VERSION } from './format.ts';
 import { LineWriter } from './line-writer.ts';
 
+const GiB = 1024 * MiB;
 const PIECE_BYTES = MiB / 2;
-const MIN_SPACING = 2 * MiB;
-// Past the first few GiB the points lie further apart, so that a terabyte's fit in memory.
-const SPACING_SHARE = 1 / 2048;
+// Points lie further apart as the archive goes on: each costs gzip a millisecond, and a terabyte's must fit in memory.
+const SPACINGS = [
+  { below: 32 * MiB, spacing: 2 * MiB },
+  { below: 8 * GiB, spacing: 4 * MiB },
+  { below: 128 * GiB, spacing: 16 * MiB },
+];
 const MAX_SPACING = 64 * MiB;
+const MIN_SIZE_FOR_WARNING = 4 * MiB;
 // Holds the points' states, which are mostly gzip's dictionaries, to half a percent of the archive.
 const BYTES_PER_STATE_CHARACTER = 150;
 const DIGESTS_PER_LINE = 1024;
@@ -117,8 +122,8 @@ export class IndexWriter {
 
   #nextPointAt(): number {
     const { storedOffset, state = '' } = this.#points.at(-1) ?? this.#from.point;
-    const grown = Math.min(Math.floor(storedOffset * SPACING_SHARE), MAX_SPACING);
-    return storedOffset + (this.#spacing ?? Math.max(MIN_SPACING, grown, state.length * BYTES_PER_STATE_CHARACTER));
+    const grown = SPACINGS.find(({ below }) => storedOffset < below)?.spacing ?? MAX_SPACING;
+    return storedOffset + (this.#spacing ?? Math.max(grown, state.length * BYTES_PER_STATE_CHARACTER));
   }
 
   /** The points of an outer layer lead into the inner one, not into the tar. */
@@ -138,7 +143,7 @@ export class IndexWriter {
 
 /** Set if a large archive can be entered only at its start. */
 export function entryPointWarning({ size, compressions, points }: Summary): Warning | undefined {
-  if (compressions.length === 0 || points > 0 || size < 2 * MIN_SPACING) return undefined;
+  if (compressions.length === 0 || points > 0 || size < MIN_SIZE_FOR_WARNING) return undefined;
   const problem = 'it can be decoded only from its start, so its index speeds up listing but little else';
   return { code: 'no-entry-points', message: `${problem}. ${howToCompress(compressions)}` };
 }

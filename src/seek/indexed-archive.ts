@@ -57,6 +57,11 @@ export class IndexedArchive {
     return this.#access.reads;
   }
 
+  /** The archive's digest, as the index claims it. */
+  get listedSha256(): string {
+    return this.#index.sha256;
+  }
+
   get trustedSha256(): string | undefined {
     return this.#access.reads === 'on-demand' && this.#access.isTrusted ? this.#index.sha256 : undefined;
   }
