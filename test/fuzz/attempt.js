@@ -5,7 +5,8 @@ import { ERROR_CODES } from '../../src/report/codes.ts';
 import { inPieces } from '../support/raw-tar.js';
 
 const { FUZZ_LIBRARY } = process.env;
-const { extract, readEntries } = await import(FUZZ_LIBRARY ? pathToFileURL(FUZZ_LIBRARY).href : '../../src/index.ts');
+export const library = await import(FUZZ_LIBRARY ? pathToFileURL(FUZZ_LIBRARY).href : '../../src/index.ts');
+const { extract, readEntries } = library;
 
 const LIMITS = { maxSize: '64MB', allowUnterminated: true };
 const DRY_RUN = {

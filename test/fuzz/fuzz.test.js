@@ -5,11 +5,18 @@ import { expect, test } from 'vitest';
 import { sandbox } from '../support/sandbox.js';
 import { attempt } from './attempt.js';
 import { makeCase } from './cases.js';
+import * as indexes from './index-cases.js';
 
 test("the fuzzer's first cases give no finding, and reach both acceptance and refusal", async () => {
   const results = new Set();
   for (let number = 0; number < 500; number++) results.add(await attempt(makeCase(number)));
   expect([...results]).toEqual(expect.arrayContaining(['accepted', 'corrupt', 'truncated', 'limit-exceeded']));
+});
+
+test('so do its first mutated indexes', async () => {
+  const results = new Set();
+  for (let number = 0; number < 200; number++) results.add(await indexes.attempt(indexes.makeCase(number)));
+  expect([...results]).toEqual(expect.arrayContaining(['index: accepted', 'index: corrupt', 'index: digest-mismatch']));
 });
 
 // None of these ever finishes, so the result does not depend on the machine's speed.

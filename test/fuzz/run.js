@@ -6,6 +6,7 @@ import { Budget } from './budget.js';
 // For a case that waits for ever. One that loops for ever passes its budget long before.
 const HANG_MS = 120_000;
 const CHECK_EVERY_MS = 10;
+const INDEX_CASE_EVERY = 10;
 
 function supervise() {
   const [seconds = 60, first = Date.now() % 2 ** 30] = process.argv.slice(2).map(Number);
@@ -37,10 +38,11 @@ function supervise() {
 }
 
 async function runCases({ seconds, current, memory }) {
-  const { attempt } = await import('./attempt.js');
-  const { makeCase } = await import('./cases.js');
+  const archives = { ...(await import('./attempt.js')), ...(await import('./cases.js')) };
+  const indexes = await import('./index-cases.js');
   const budget = new Budget(memory);
   for (const until = Date.now() + seconds * 1000; Date.now() < until; current[0]++) {
+    const { makeCase, attempt } = current[0] % INDEX_CASE_EVERY === 1 ? indexes : archives;
     const testCase = makeCase(current[0]);
     budget.start(testCase.tarSize);
     const result = await attempt(testCase);
