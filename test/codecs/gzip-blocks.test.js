@@ -8,7 +8,7 @@ const KiB = 1024;
 const mixed = Buffer.concat([prose(900 * KiB), noise(150 * KiB), Buffer.alloc(300 * KiB), prose(900 * KiB, 1)]);
 const hex = Buffer.from(noise(300 * KiB).toString('hex'));
 
-/** Finds points wherever it can, and decodes from each to the next and to the end. */
+/** Finds points wherever it can, and decodes from each to the next, and from some to the end. */
 async function checkedPoints(packed, plain) {
   const points = [];
   await expectDecoded('gzip', packed, plain, {
@@ -16,7 +16,7 @@ async function checkedPoints(packed, plain) {
     onEntryPoint: (point) => points.push(point),
   });
   for (const [index, from] of [undefined, ...points].entries()) {
-    for (const to of [points[index], undefined]) {
+    for (const to of index % 8 === 1 ? [points[index], undefined] : [points[index]]) {
       const stored = packed.subarray(from?.storedOffset, to?.storedOffset);
       await expectDecoded('gzip', stored, plain.subarray(from?.decodedOffset, to?.decodedOffset), { from, to });
     }

@@ -13,7 +13,7 @@ import { file, hardLink, tar } from '../support/raw-tar.js';
 import { startS3 } from '../support/s3-server.js';
 import { scratch } from '../support/sandbox.js';
 import { contents } from '../support/trees.js';
-import { saveIndexed } from './support.js';
+import { linesOf, saveIndexed } from './support.js';
 
 const filler = (from) => Array.from({ length: 4 }, (_, n) => file(`noise/${from + n}`, noise(MiB, from + n)));
 const WANTED = [file('x/file', 'wanted'), file('y/._link', '\0\x05\x16\x07'), hardLink('y/link', 'x/file')];
@@ -145,4 +145,12 @@ test('an S3 destination gets nothing from a changed archive, and prune spares th
   expect(await keys()).toEqual(['out/a.idx', 'out/noise/7', 'out/y/link']);
   const { Body } = await s3.client.send(new GetObjectCommand({ Bucket, Key: 'out/y/link' }));
   expect(await Body.transformToString()).toBe('wanted');
+});
+
+test('the two readings for an S3 destination give one index, the same as on disk', async () => {
+  const bytes = gzipSync(tar(...WANTED));
+  const [{ root, index }, Bucket] = [await saveIndexed(bytes), await s3.createBucket()];
+  const args = ['-', '-C', `s3://${Bucket}/`, '--write-index', join(root, 'second')];
+  expect((await command(args, { env: s3.env, input: bytes })).status).toBe(0);
+  expect(linesOf(join(root, 'second'))).toEqual(linesOf(index));
 });

@@ -20,6 +20,7 @@ const PACKERS = [
   'gzip -6',
   'gzip -9',
   'pigz -b32',
+  'bzip2 -1',
   'pzstd -1 -q -p2',
   'xz -0 -T2 --block-size=48KiB',
 ];
