@@ -63,12 +63,16 @@ export class PackChecks {
     return entry;
   }
 
-  /** Call after the last entry: where a link leads depends on all the others. */
-  warnOfLinks(): void {
+  /** Call after the last entry: where a link leads depends on all the others. `named` are the paths asked for. */
+  warnOfLinks(named: ReadonlySet<string>): void {
     const resolver = new LinkResolver(this.#tree, PLATFORM);
     for (const link of this.#symlinks) {
       const { path, target } = link;
       const end = this.#tree.get(path) === link && resolver.resolve(link);
+      if (end === 'dangling' && named.has(path)) {
+        const message = `${quote(path)} is a symlink to ${quote(target)}, which is not packed. For the content of a linked directory, give ${quote(`${path}/.`)}`;
+        this.#warn({ code: 'dangling-link', message, path });
+      }
       if (end !== 'outside' && end !== 'unknown') continue;
       const where = isAbsolute(target)
         ? 'an absolute path'

@@ -75,13 +75,15 @@ interface Parts {
 interface Opened {
   entries: Iterable<Entry> | AsyncIterable<Entry>;
   provenance: Provenance;
+  /** The names at which walks begin. */
+  named?: ReadonlySet<string>;
   /** Whether an archive without entries is what was asked for, as that of an empty directory is. */
   mayBeEmpty(): boolean;
 }
 
 async function* checkedEntries({ source, settings, onEntry }: PackJob, parts: Parts): AsyncGenerator<Entry> {
   const { reporter, signal } = parts;
-  const { entries, provenance, mayBeEmpty }: Opened =
+  const { entries, provenance, named, mayBeEmpty }: Opened =
     'paths' in source
       ? openPaths(source, settings, parts)
       : { entries: source.entries(signal), provenance: 'entries', mayBeEmpty: () => true };
@@ -102,7 +104,7 @@ async function* checkedEntries({ source, settings, onEntry }: PackJob, parts: Pa
       reporter.totals.skipped > 0 ? 'all that the paths name is left out' : 'the paths name only the archive';
     throw new UntarError('no-match', `nothing to pack: ${cause}`);
   }
-  checks.warnOfLinks();
+  checks.warnOfLinks(named ?? new Set());
 }
 
 function openPaths(source: Paths, { exclude = [] }: PackSettings, { isOutput, reporter }: Parts): Opened {
@@ -113,6 +115,7 @@ function openPaths(source: Paths, { exclude = [] }: PackSettings, { isOutput, re
   return {
     entries: new Walk(roots, { isExcluded, isOutput, warn, onSkip: () => totals.skipped++ }),
     provenance: roots.length > 1 && roots.some(({ isRenamed }) => isRenamed) ? 'trees' : 'tree',
+    named: new Set(roots.map(({ path }) => path)),
     mayBeEmpty: () => totals.skipped === 0 && roots.some(({ path }) => path === ''),
   };
 }

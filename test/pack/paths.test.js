@@ -61,6 +61,12 @@ describe('paths', () => {
     expect(await namesIn(archive)).toEqual([join(tree, 'a').slice(1), 'tree/b']);
   });
 
+  test('a link that is named without its target gets a warning', async () => {
+    const { run } = packable(FILES);
+    expect((await run('l')).warnings).toMatchObject([{ code: 'dangling-link', path: 'l' }]);
+    expect((await run(['l', 'dist'])).warnings).toEqual([]);
+  });
+
   test('an empty directory gives an empty archive', async () => {
     expect(await packable().names('.')).toEqual([]);
   });
