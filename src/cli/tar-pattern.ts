@@ -1,4 +1,4 @@
-import { bareGlob, type Glob, literalsOf } from '../options/glob.ts';
+import { bareGlob, type Glob, literalsOf, readAsTyped } from '../options/glob.ts';
 
 // An escaped character, a bracket expression, or one character.
 const TOKEN = /\\.|\[[!^]?\]?[^\]]*\]|./gsu;
@@ -8,6 +8,10 @@ const TOKEN = /\\.|\[[!^]?\]?[^\]]*\]|./gsu;
  * wildcards match `/` too. The parts between stars are found one after another, so nothing backtracks.
  */
 export function tarPattern(text: string): Glob {
+  return readAsTyped(text, readPattern);
+}
+
+function readPattern(text: string): Glob {
   const bare = bareGlob(text);
   const parts = [bare === text.replace(/\/+$/, '') ? '(?<=^|/)' : '^'];
   for (const token of bare.normalize().match(TOKEN) ?? []) {

@@ -32,16 +32,20 @@ export function bareGlob(text: string): string {
   return text.replace(/^(\.?\/)+|(?<!\/)\/+$/g, '');
 }
 
-/** On Windows a backslash separates. Before a sign it may be an escape as well, and then either reading matches. */
 export function parseGlob(text: string): Glob {
   if (/^!(?!\()/.test(text)) {
     throw new Error(`${quote(text)} begins with "!", but globs are not negated here: use include and exclude together`);
   }
+  return readAsTyped(text, readGlob);
+}
+
+/** On Windows a backslash separates. Before a sign it may be an escape as well, and then either reading matches. */
+export function readAsTyped(text: string, read: (text: string) => Glob): Glob {
   const slashed = withSlashes(text);
-  if (slashed === text) return readGlob(text);
-  const separated = withEitherSeparator(readGlob(slashed), text);
+  if (slashed === text) return read(text);
+  const separated = withEitherSeparator(read(slashed), text);
   if (!mayEscape(text)) return separated;
-  const escaped = readGlob(text);
+  const escaped = read(text);
   return { text, covers: (path) => separated.covers(path) || escaped.covers(path) };
 }
 

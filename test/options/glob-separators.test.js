@@ -12,6 +12,7 @@ async function parsersOn(platform) {
     ...(await import('../../src/options/glob.ts')),
     ...(await import('../../src/options/glob-set.ts')),
     ...(await import('../../src/options/rename-rule.ts')),
+    ...(await import('../../src/cli/tar-pattern.ts')),
   };
 }
 
@@ -36,8 +37,8 @@ test.each([
   expect([covers(windows), covers(linux)]).toEqual(expected);
 });
 
-test('a member may be typed with backslashes on Windows', () => {
-  const covers = ({ memberGlob }) => memberGlob('.\\sample\\bin').covers('sample/bin/hello');
+test.each(['memberGlob', 'tarPattern'])('%s takes backslashes on Windows', (name) => {
+  const covers = (parsers) => parsers[name]('.\\sample\\bin').covers('sample/bin/hello');
   expect([covers(windows), covers(linux)]).toEqual([true, false]);
 });
 
