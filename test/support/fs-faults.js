@@ -11,7 +11,9 @@ let calls = 0;
 fs[call] = (...args) => {
   if (++calls >= nth && calls < nth + times) {
     if (code) throw Object.assign(new Error(code), { code, errno: -constants.errno[code] });
-    process.kill(process.pid, signal);
+    // Linux cannot send Windows' SIGBREAK, which ends a process that does not listen.
+    if (signal in constants.signals) process.kill(process.pid, signal);
+    else if (!process.emit(signal, signal)) process.exit(99);
   }
   // Slow enough that the run looks for signals before it has finished.
   if (signal && calls >= nth) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);

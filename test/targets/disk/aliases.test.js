@@ -135,6 +135,12 @@ describe('a name like an 8.3 alias', () => {
   });
 });
 
+test("a drive's root takes an archive and its manifest", async () => {
+  const box = sandbox();
+  const tree = await treeOnNtfs([file('a')], { box, args: ['--manifest', join(box.out, 'm.jsonl')] });
+  expect(Object.keys(tree)).toEqual(['a', 'm.jsonl']);
+});
+
 test('on Windows a symlink is of the kind that it leads to', async () => {
   const box = sandbox({ 'there/sub/a': '', 'there/file': '' });
   symlinkSync('there', join(box.out, 'replaced'));

@@ -137,6 +137,14 @@ describe('as Windows behaves', () => {
     expect(contents(box.out)).toMatchObject(all('new'));
   });
 
+  test('Ctrl-Break in the middle of the commit rolls it back', async () => {
+    const box = sandbox(all('old'));
+    const before = snapshot(box.root);
+    const fault = { call: 'renameSync', nth: 6, signal: 'SIGBREAK', platform };
+    const run = await withFault(fault, ['-', '-C', box.out], { input: archiveOf('new') });
+    expect([run.stderr, snapshot(box.root)]).toEqual([expect.stringMatching(/aborted.*SIGBREAK/), before]);
+  });
+
   test.each(['symlinkSync', 'linkSync'])('where %s is not permitted, links become copies', async (call) => {
     const box = sandbox();
     const input = tar(file('d/a', 'x'), call === 'linkSync' ? hardLink('e/a', 'd/a') : symlink('e', 'd'));

@@ -1,6 +1,7 @@
 // Loaded with --import in front of a bundle, to make Linux find names as NTFS does: in any case, and by 8.3 aliases
 // that are handed out as names arrive in a directory. NTFS is JSON: this holds under `root`, on the given `platform`,
-// and in staging unless `exactStaging` is set. Each symlink's type is printed.
+// and in staging unless `exactStaging` is set. `root` cannot be made, like a drive's. Each symlink's
+// type is printed.
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { basename, join } from 'node:path';
@@ -51,5 +52,15 @@ fs.symlinkSync = (target, path, type) => {
   if (type) real.writeSync(1, `${basename(path)} is a ${type} link\n`);
   return real.symlinkSync(target, found(path));
 };
+for (const [module, call] of [
+  [fs, 'mkdirSync'],
+  [fs.promises, 'mkdir'],
+]) {
+  const mkdir = module[call];
+  module[call] = (path, options) => {
+    if (path === root) throw Object.assign(new Error('EPERM'), { code: 'EPERM', errno: -1 });
+    return mkdir(path, options);
+  };
+}
 syncBuiltinESMExports();
 Object.defineProperty(process, 'platform', { value: platform });
