@@ -26,6 +26,17 @@ jobs:
           node-version: '20.19'
       - run: bash .ci/run
 
+  wine:
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - run: sudo apt-get update && sudo apt-get install --yes --no-install-recommends wine wine64
+      - run: npm ci
+      - run: npm run test:wine
+
   upload:
     runs-on: ubuntu-latest
     timeout-minutes: 5
@@ -41,6 +52,41 @@ jobs:
         with:
           path: test/fixtures/sample.tgz
           archive: false
+
+  pack:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 5
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: ./
+        with:
+          archive: test/fixtures/sample.tgz
+          destination: build
+      - name: Add what a zipped artifact would lose, and a file to leave out
+        run: |
+          mkdir build/sample/empty
+          echo hidden > build/sample/.hidden
+          echo debug > build/sample/debug.log
+      - id: pack
+        uses: ./pack
+        with:
+          path: sample
+          working-directory: build
+          exclude: '*.log'
+          artifact: packed-on-${{ runner.os }}
+          retention-days: 1
+      - name: Check the digest of the upload
+        uses: ./
+        with:
+          artifact: packed-on-${{ runner.os }}
+          sha256: ${{ steps.pack.outputs.sha256 }}
+          dry-run: true
 
   # Saves the entry before the three systems race for its key, so that each of them must hit.
   fill-cache:
@@ -61,7 +107,7 @@ jobs:
           destination: out
 
   action:
-    needs: [upload, fill-cache]
+    needs: [upload, pack, fill-cache]
     strategy:
       fail-fast: false
       matrix:
@@ -92,6 +138,12 @@ jobs:
         with:
           artifact: sample.tgz
           destination: out/unzipped
+
+      - name: From the pack Action of each system
+        uses: ./
+        with:
+          artifact: packed-on-*
+          destination: packed/{artifact}
 
       - name: From a URL
         uses: ./
@@ -153,6 +205,21 @@ jobs:
             test -s "$tree/README.md"
             cmp "$tree/hello" "$tree/bin/hello"
             if [ "$RUNNER_OS" != Windows ]; then
+              test -x "$tree/bin/hello"
+              test -L "$tree/hello"
+            fi
+          done
+
+      - name: Check the hand-over
+        run: |
+          for system in Linux macOS Windows; do
+            tree="packed/packed-on-$system/sample"
+            cmp "$tree/README.md" out/file/sample/README.md
+            cmp "$tree/hello" out/file/sample/bin/hello
+            test -s "$tree/.hidden"
+            test -d "$tree/empty"
+            test ! -e "$tree/debug.log"
+            if [ "$RUNNER_OS" != Windows ] && [ "$system" != Windows ]; then
               test -x "$tree/bin/hello"
               test -L "$tree/hello"
             fi
