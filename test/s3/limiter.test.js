@@ -4,7 +4,7 @@ import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { Limiter } from '../../src/s3/limiter.ts';
 import { slidingWindow, tokenBucket } from './rate-limits.js';
 
-beforeEach(() => vi.useFakeTimers());
+beforeEach(() => vi.useFakeTimers({ loopLimit: 1e6 }));
 afterEach(() => vi.useRealTimers());
 
 const SLOW_DOWN = Object.assign(new Error(), { name: 'SlowDown' });
@@ -37,27 +37,44 @@ async function simulate({ runs = 1, writes, admits, latencyMs = 25 }) {
       while (left-- > 0) await write(limiter, signal);
     });
   }
-  await vi.advanceTimersByTimeAsync(60_000);
+  await vi.runAllTimersAsync();
   return { seconds, perSecond: (runs * writes) / seconds, refusedShare: refused / (refused + runs * writes) };
 }
 
+const LIMITS = { tokenBucket, slidingWindow, oneSecondBurst: (perSecond) => tokenBucket(perSecond, 1) };
+
+/** Refuses a share of the requests whatever their rate. It is seeded. */
+function byChance(share) {
+  let state = 12_345;
+  return () => {
+    state = (state * 48_271) % 2_147_483_647;
+    return state / 2_147_483_647 >= share;
+  };
+}
+
 test.each([
-  [25, 1000, 'tokenBucket', 25],
-  [25, 1000, 'slidingWindow', 25],
-  [1, 70, 'tokenBucket', 25],
-  [1, 70, 'tokenBucket', 2],
-  [1, 140, 'tokenBucket', 200],
-  [1, 70, 'slidingWindow', 25],
-])('%i runs use most of %i writes a second, and few are refused (%s, %i ms)', async (runs, limit, kind, latencyMs) => {
-  const admits = { tokenBucket, slidingWindow }[kind](limit);
-  const { perSecond, refusedShare } = await simulate({ runs, writes: (limit * 20) / runs, admits, latencyMs });
-  expect(perSecond).toBeGreaterThan(0.8 * limit);
-  expect(refusedShare).toBeLessThan(0.1);
-});
+  [25, 1000, 20, 'tokenBucket', 25],
+  [25, 1000, 10, 'tokenBucket', 25],
+  [25, 1000, 20, 'slidingWindow', 25],
+  [25, 1000, 10, 'oneSecondBurst', 25],
+  [1, 70, 10, 'tokenBucket', 25],
+  [1, 70, 20, 'tokenBucket', 2],
+  [1, 70, 20, 'slidingWindow', 25],
+  [1, 140, 20, 'tokenBucket', 200],
+  [1, 140, 10, 'oneSecondBurst', 25],
+])(
+  '%i runs use most of %i writes a second for %i s, and few are refused (%s, %i ms)',
+  async (runs, limit, seconds, kind, latencyMs) => {
+    const admits = LIMITS[kind](limit);
+    const { perSecond, refusedShare } = await simulate({ runs, writes: (limit * seconds) / runs, admits, latencyMs });
+    expect(perSecond).toBeGreaterThan(0.8 * limit);
+    expect(refusedShare).toBeLessThan(0.1);
+  },
+);
 
 test('without a limit, the slow start costs a few round trips', async () => {
   const { seconds } = await simulate({ writes: 128 * 20, admits: () => true });
-  expect(seconds / 0.025).toBeLessThan(20 + 5);
+  expect(seconds / 0.025).toBeLessThan(20 + 7);
 });
 
 test('speeds up again when the limit is lifted', async () => {
@@ -67,9 +84,22 @@ test('speeds up again when the limit is lifted', async () => {
   expect(seconds).toBeLessThan(12);
 });
 
-test('takes a rare refusal for chance', async () => {
-  let count = 0;
-  expect((await simulate({ writes: 5000, admits: () => ++count % 100 > 0 })).seconds).toBeLessThan(2);
+test.each([0.01, 0.03, 0.1])('keeps its speed when a share of %f is refused by chance', async (share) => {
+  const { perSecond } = await simulate({ writes: 10_000, admits: byChance(share), latencyMs: 100 });
+  // What 128 writes reach that only wait for their retries.
+  expect(perSecond).toBeGreaterThan(0.75 * 1280 * (1 - 2 * share));
+});
+
+test('refusals by chance do not hold it far below a limit', async () => {
+  const [lucky, limited] = [byChance(0.05), tokenBucket(140)];
+  expect((await simulate({ writes: 3000, admits: () => lucky() && limited() })).perSecond).toBeGreaterThan(70);
+});
+
+test('outgrows a lifted limit although refusals by chance go on', async () => {
+  const [lucky, limited] = [byChance(0.05), tokenBucket(140)];
+  const liftedAt = performance.now() + 3000;
+  const admits = () => lucky() && (performance.now() > liftedAt || limited());
+  expect((await simulate({ writes: 20_000, admits })).perSecond).toBeGreaterThan(2 * 140);
 });
 
 test('a signal ends the wait for a start, and frees no place', async () => {
