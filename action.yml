@@ -90,7 +90,7 @@ inputs:
     description: The largest window that a decoder may keep in memory; 0 lifts the limit
     default: 128 MiB
   dry-run:
-    description: Read and check everything, and write nothing but the manifest
+    description: Read and check everything, and write nothing but the manifest and the index
     default: 'false'
   manifest:
     description: A file or s3:// key that gets one JSON line for each entry

@@ -208,7 +208,7 @@ const TABLE = {
   dryRun: {
     kind: kinds.boolean,
     default: 'false',
-    help: 'Read and check everything, and write nothing but the manifest',
+    help: 'Read and check everything, and write nothing but the manifest and the index',
   },
   manifest: {
     kind: kinds.text('path', parseLocation),
