@@ -41,12 +41,11 @@ const files = {
   'cli.js': from('src/cli/main.ts', ours),
   'index.js': from('src/index.ts', ours),
   'action.js': from('src/action/main.ts', action),
+  'pack-action.js': from('src/action/pack/main.ts', action),
   // The cache client tells its errors apart by their class names.
   'toolkit-process.js': from('src/action/toolkit-process.ts', { ...action, keepNames: true }),
   'lambda/index.mjs': from('lambda/index.ts', { target: 'node24' }),
 };
-if (globSync('src/action/pack/main.ts', { cwd: root }).length)
-  files['pack-action.js'] = from('src/action/pack/main.ts', action);
 for (const [name, path] of workers) {
   files[name] = from(path, ours);
   files[`lambda/${name}`] = from(path);
