@@ -1,5 +1,6 @@
 import { Address, type AddressOptions } from './address.ts';
 import { type Answer, bodyOf, HttpFailure } from './http.ts';
+import { failPartWay } from './part-way.ts';
 import { isWorthSplitting, prefetch, requestFirst, switchToRanges } from './ranged/opening.ts';
 import { RangedReader } from './ranged/reader.ts';
 import { parseContentRange, rangeHeader } from './ranges.ts';
@@ -10,6 +11,9 @@ import { type RetryOptions, waitOrGiveUp } from './url-retry.ts';
 
 /** The rate, 10 MB/s, at which a download by ranges must be able to finish before its address expires. */
 const MODEST_BYTES_PER_MS = 10_000;
+
+/** From this many connections on, one can be given to a spare stream at little cost in speed. */
+const MANY_CONNECTIONS = 9;
 
 export interface DownloadOptions extends AddressOptions, RetryOptions {}
 
@@ -48,27 +52,36 @@ export class RemoteFile {
     return { ...versionOf(answer), address: origin + pathname + search };
   }
 
-  async download(signal: AbortSignal, options: OpenOptions): Promise<Download> {
+  /** `etag` pins it to the version of an earlier download. */
+  async download(signal: AbortSignal, { connections }: OpenOptions, etag?: string): Promise<Download> {
     const stop = new AbortController();
     const transfer = new Transfer(this.#address, this.#options, AbortSignal.any([signal, stop.signal]));
+    transfer.requiredEtag = etag;
     const { answer, chunks: stream } = await transfer.start();
     const version = versionOf(answer);
     const pin = pinOf(answer.response, version.size);
+    const isSpare = !connections || connections >= MANY_CONNECTIONS || (connections > 1 && this.#address.mayExpire);
+    const options = { connections: connections && isSpare ? connections - 1 : connections };
     // An open stream outlives its address, and further requests would not.
     if (!pin || !isWorthSplitting(pin.size, options) || this.#address.expiresWithin(pin.size / MODEST_BYTES_PER_MS)) {
       return { ...version, chunks: stream };
     }
 
     transfer.requiredEtag = pin.etag;
-    const originUntil = (end: AbortSignal) => new UrlOrigin(this.#address, pin, this.#options, end);
-    const { chunks, hasRanges } = switchToRanges({ chunks: stream, stop }, originUntil(signal), signal, options);
-    const again = (end: AbortSignal) =>
-      new RangedReader(originUntil(end), end, options).read([{ start: 0, end: pin.size }]);
-    return {
-      ...version,
-      chunks,
-      reread: hasRanges.then((has) => (has && !this.#address.mayExpire ? again : undefined)),
-    };
+    const restart = () => this.#again(signal, { connections: 1 }, pin.etag);
+    const origin = new UrlOrigin(this.#address, pin, this.#options, signal);
+    const { chunks, hasRanges } = switchToRanges({ chunks: stream, stop, isSpare, restart }, origin, signal, options);
+    const reread = hasRanges.then((has) => {
+      // A stream on its own may start over on a mirror with another ETag: it compares the bytes.
+      if (!has) transfer.requiredEtag = etag;
+      if (!has || this.#address.mayExpire) return undefined;
+      return (end: AbortSignal) => this.#again(end, { connections }, pin.etag);
+    });
+    return { ...version, chunks, reread };
+  }
+
+  async *#again(signal: AbortSignal, options: OpenOptions, etag: string): AsyncGenerator<Buffer> {
+    yield* (await this.download(signal, options, etag).catch(failPartWay)).chunks;
   }
 
   async openRanges(signal: AbortSignal, options: RangeOptions): Promise<RangeReader | undefined> {

@@ -23,15 +23,18 @@ export function s3Source(object: S3Object, retryOptions: RetryOptions = {}): Byt
       const first = await pinned.getRetrying(undefined, streaming);
       const { ContentLength: size, ETag: etag } = first;
       const chunks = singleStream(pinned, first, streaming);
-      if (!etag || !size || !isWorthSplitting(size, options)) return { chunks, size };
-      return { chunks: switchToRanges({ chunks, stop }, pinned.asOrigin(size), signal, options).chunks, size };
+      if (!isStrong(etag) || !size || !isWorthSplitting(size, options)) return { chunks, size };
+      async function* restart() {
+        yield* singleStream(pinned, await pinned.getRetrying(undefined, signal), signal);
+      }
+      return { chunks: switchToRanges({ chunks, stop, restart }, pinned.asOrigin(size), signal, options).chunks, size };
     },
 
     async openRanges(signal, options = {}) {
       const request = (range: Range) => pinned.getRetrying(range, signal);
       const first = await requestFirst(options.first, request, (error) => statusOf(error) === 416);
       const sent = parseContentRange(first?.ContentRange);
-      if (!sent || !first?.ETag) {
+      if (!sent || !first || !isStrong(first.ETag)) {
         first?.Body.destroy();
         return undefined;
       }
@@ -39,6 +42,10 @@ export function s3Source(object: S3Object, retryOptions: RetryOptions = {}): Byt
       return new RangedReader(pinned.asOrigin(sent.size), signal, options, prefetched);
     },
   };
+}
+
+function isStrong(etag: string | undefined): boolean {
+  return Boolean(etag && !etag.startsWith('W/'));
 }
 
 async function* singleStream(pinned: PinnedObject, first: Reply, signal: AbortSignal): AsyncGenerator<Buffer> {

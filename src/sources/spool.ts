@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { type FileHandle, open, unlink } from 'node:fs/promises';
+import { type FileHandle, open, statfs, unlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { bodyOf, drain } from '../entry/body.ts';
+import { bodyOf } from '../entry/body.ts';
 import type { Entry } from '../entry/entry.ts';
 import { systemError } from '../report/system-error.ts';
 import { quote } from '../report/text.ts';
@@ -33,13 +33,25 @@ export class Spool {
   #ofBytes(source: ByteSource): [ByteSource, ByteSource] {
     let again: Awaited<Opened['reread']>;
     let total: number | undefined;
+    const spool = this;
+    // A link may be good for one download, so a second one is only for an archive that the disk cannot hold.
+    async function* recorded({ chunks, size, reread }: Opened) {
+      if (reread && size && size > (await freeBytes())) again = await reread;
+      for await (const chunk of chunks) {
+        try {
+          if (!again) await spool.#append(chunk);
+        } catch (error) {
+          again = await reread;
+          if (!again) throw error;
+          await spool.close();
+        }
+        yield chunk;
+      }
+    }
     const record: ByteSource['open'] = async (signal, options) => {
-      const { chunks, size, reread } = await source.open(signal, options);
-      total = size;
-      reread?.then((read) => {
-        again = read;
-      });
-      return { chunks: this.#recorded(chunks, () => !again), size };
+      const opened = await source.open(signal, options);
+      total = opened.size;
+      return { chunks: recorded(opened), size: total };
     };
     const play = async (signal: AbortSignal) =>
       again ? { chunks: again(signal), size: total } : { chunks: this.#played(0, this.#size), size: this.#size };
@@ -56,7 +68,7 @@ export class Spool {
     async function* record(signal: AbortSignal) {
       for await (const entry of source.entries(signal)) {
         const start = spool.#size;
-        await drain(spool.#recorded(entry.body));
+        for await (const chunk of entry.body) await spool.#append(chunk);
         const item = { entry: { ...entry, body: bodyOf() }, start, end: spool.#size };
         seen.push(item);
         yield replay(item);
@@ -69,13 +81,6 @@ export class Spool {
       { ...source, entries: record },
       { ...source, entries: play },
     ];
-  }
-
-  async *#recorded<T extends Uint8Array>(chunks: AsyncIterable<T>, isNeeded = () => true): AsyncGenerator<T> {
-    for await (const chunk of chunks) {
-      if (isNeeded()) await this.#append(chunk);
-      yield chunk;
-    }
   }
 
   async #append(chunk: Uint8Array, need = 'verify-first needs for a source that is read once'): Promise<void> {
@@ -96,6 +101,14 @@ export class Spool {
       yield buffer.subarray(0, bytesRead);
     }
   }
+}
+
+/** Infinite if it cannot be told: writing will then show. */
+function freeBytes(): Promise<number> {
+  return statfs(tmpdir()).then(
+    ({ bavail, bsize }) => bavail * bsize,
+    () => Infinity,
+  );
 }
 
 /** A file with no name, so that not even a kill leaves it behind. */

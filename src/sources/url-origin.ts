@@ -9,8 +9,6 @@ import { parseContentRange, rangeHeader } from './ranges.ts';
 import type { Range } from './source.ts';
 import { type RetryOptions, waitOrGiveUp } from './url-retry.ts';
 
-const SINGLE_STREAM_HINT = 'With connections set to 1, it is read in one request';
-
 /** What every range must be of. */
 export interface Pin {
   etag: string;
@@ -87,7 +85,7 @@ export class UrlOrigin implements Origin {
       if (status === 412 || (status === 416 && this.#hasServedRange)) throw new FileChanged();
       if (!isExpiry(error)) throw error;
       const cause = `the server stopped serving it part way (status ${status}): it is gone, or its address has expired`;
-      throw new HttpFailure(`${cause}. ${SINGLE_STREAM_HINT}`, false);
+      throw new HttpFailure(cause, false);
     }
   }
 
@@ -104,6 +102,6 @@ export class UrlOrigin implements Origin {
     const etag = headers.etag?.replace(/^W\//, '') ?? this.#etag;
     if (etag !== this.#etag || (pin && pin.size !== this.size)) throw new FileChanged();
     const problem = sent?.start === start ? 'a part that may be of another version' : 'another part than was asked for';
-    throw new HttpFailure(`the server sent ${problem}. ${SINGLE_STREAM_HINT}`, this.#hasServedRange);
+    throw new HttpFailure(`the server sent ${problem}`, this.#hasServedRange);
   }
 }

@@ -62,13 +62,14 @@ test('sends ranges over TLS through the tunnels of a proxy', async (t) => {
 });
 
 test.for([
-  ['is read again', '', 2],
-  ['is kept, if its address may expire', '?sig=1', 1],
-])('for S3, a URL with ranges %s', async ([, query, readings], t) => {
+  ['is downloaded once', '.', 1],
+  ['is downloaded again if no copy can be kept', 'absent', 2],
+])('for S3, a URL with ranges %s', async ([, temp, readings], t) => {
   const server = await serveRanges(t, ARCHIVE);
-  const { status } = await command([`${server.url}/a.tar${query}`, '-C', s3.url('out/')], { env: s3.env });
+  const env = { ...s3.env, TMPDIR: join(scratch(t), temp) };
+  const { status } = await command([`${server.url}/a.tar`, '-C', s3.url('out/')], { env });
   expect([status, await s3.tree()]).toEqual([0, treeOf(ENTRIES)]);
-  expect(server.ofKind('range').filter(({ end }) => end === ARCHIVE.length)).toHaveLength(readings);
+  expect(server.ofKind('whole')).toHaveLength(readings);
 });
 
 test.for([

@@ -11,6 +11,7 @@ import { serve } from '../action/support/http.js';
  *     { ignoreRange: true }     answer 200
  *     { delay: ms }             wait first
  *     { cut: n }, { stall: n }  drop the connection, or fall silent, after n bytes
+ *     { resume: promise }       with `stall`, send the rest once it resolves
  *     { drop: true }            drop it without an answer
  *
  * The whole file stalls after its first bytes unless the plan has `stall: Infinity`, so that the rest must come by ranges.
@@ -40,7 +41,7 @@ export async function serveRanges(t, content, plan = () => undefined) {
   return Object.assign(state, { url, server, ofKind });
 }
 
-function send(response, { kind, body, etag = '"one"', start, end, ignoreRange, headers, cut, stall }) {
+function send(response, { kind, body, etag = '"one"', start, end, ignoreRange, headers, cut, stall, resume }) {
   const isPartial = kind !== 'whole' && !ignoreRange;
   if (isPartial && start >= body.length) return response.writeHead(416).end();
   const part = isPartial ? body.subarray(start, end) : body;
@@ -51,6 +52,7 @@ function send(response, { kind, body, etag = '"one"', start, end, ignoreRange, h
     ...headers,
   });
   if (cut < part.length) response.write(part.subarray(0, cut), () => response.socket?.end());
-  else if (stall < part.length) response.write(part.subarray(0, stall));
+  else if (stall < part.length)
+    response.write(part.subarray(0, stall), () => resume?.then(() => response.end(part.subarray(stall))));
   else response.end(part);
 }

@@ -10,6 +10,7 @@ import { beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
 import { expiryOf } from '../../src/sources/expiry.ts';
 import { fileSource } from '../../src/sources/file.ts';
 import { ConnectionLimit } from '../../src/sources/ranged/connection-limit.ts';
+import { StreamCursor } from '../../src/sources/ranged/stream-cursor.ts';
 import { s3Source } from '../../src/sources/s3.ts';
 import { urlSource } from '../../src/sources/url.ts';
 import { serveProxy } from '../action/support/http.js';
@@ -86,6 +87,7 @@ describe.for([
     ['allows one connection', { status: 429 }],
     ['allows one request', { status: 403 }],
     ['sends the wrong part', { start: 5 }],
+    ['answers from a mirror with another ETag', { body: OTHER, etag: '"two"' }],
   ])('stays one stream if the server %s', async ([, how], t) => {
     const server = await serveRanges(t, BODY, ({ kind }) => (kind === 'whole' ? WHOLE : how));
     const { chunks } = await sourceOf(server).open(until(t));
@@ -121,21 +123,55 @@ describe.for([
     expect(server.ofKind('range')).toHaveLength(4);
   });
 
-  test.for([429, 503])('gets fewer connections after status %i', async (status, t) => {
-    let refusals = 0;
-    const server = await serveRanges(t, BODY, ({ kind }, { open }) => {
-      if (kind !== 'range') return undefined;
-      return open < 2 ? { delay: 50 } : ++refusals && { status };
+  test.for([{ status: 429 }, { status: 503 }, { status: 403 }, { status: 429, headers: { 'retry-after': '120' } }])(
+    'gets fewer connections after %j',
+    async (refusal, t) => {
+      let refusals = 0;
+      const server = await serveRanges(t, BODY, ({ kind }, { open }) => {
+        if (kind !== 'range') return undefined;
+        return open < 2 ? { delay: 50 } : ++refusals && refusal;
+      });
+      await readsBody(t, sourceOf(server));
+      expect(refusals).toBeGreaterThan(0);
+      expect(refusals).toBeLessThan(16);
+    },
+  );
+
+  /** Only the opening request and the probe are answered. */
+  const thenOnly =
+    (how) =>
+    ({ kind, nth }) =>
+      kind === 'range' || (kind === 'whole' && nth > 1) ? how : undefined;
+
+  test('fails as transient, and names the way out, when every request is refused for good', async (t) => {
+    vi.stubEnv('AWS_MAX_ATTEMPTS', '2');
+    const server = await serveRanges(t, BODY, thenOnly({ status: 503 }));
+    const error = await failure(readAll(t, sourceOf(server), { connections: 4 }));
+    expect(error).toMatchObject({
+      code: 'source-failed',
+      transient: true,
+      message: expect.stringContaining('connections'),
     });
-    await readsBody(t, sourceOf(server));
-    expect(refusals).toBeGreaterThan(0);
-    expect(refusals).toBeLessThan(16);
   });
 
-  test('fails as transient when every range is refused for good', async (t) => {
-    vi.stubEnv('AWS_MAX_ATTEMPTS', '2');
-    const server = await serveRanges(t, BODY, ({ kind }) => kind === 'range' && { status: 503 });
-    expect(await failure(readAll(t, sourceOf(server)))).toMatchObject({ code: 'source-failed', transient: true });
+  test.for([{ status: 501 }, { ignoreRange: true }])(
+    'goes on in a new stream when ranges turn to %o',
+    async (how, t) => {
+      const plan =
+        (again) =>
+        ({ kind, nth, start }) =>
+          kind === 'whole' ? nth > 1 && again : kind === 'range' && start > MIB && how;
+      await readsBody(t, sourceOf(await serveRanges(t, BODY, plan(WHOLE))), { connections: 4 });
+      const changed = await serveRanges(t, BODY, plan({ ...WHOLE, body: OTHER, etag: '"two"' }));
+      expect((await failure(readAll(t, sourceOf(changed), { connections: 4 }))).message).toMatch(/changed|replaced/);
+    },
+  );
+
+  test('is one request under a weak ETag', async (t) => {
+    const server = await serveRanges(t, BODY, () => ({ ...WHOLE, etag: 'W/"one"' }));
+    await readsBody(t, sourceOf(server));
+    expect(server.requests).toHaveLength(1);
+    expect(await sourceOf(server).openRanges(until(t))).toBeUndefined();
   });
 
   test.for([
@@ -144,20 +180,26 @@ describe.for([
     ['ignores the condition', { body: OTHER, etag: '"two"' }],
     ['keeps the ETag for another size', { body: Buffer.concat([OTHER, OTHER]) }],
   ])('is never mixed with a new version, from a server that %s', async ([, how], t) => {
-    for (const plan of [onRange(4, how), ({ kind }) => kind === 'probe' && how]) {
-      const error = await failure(readAll(t, sourceOf(await serveRanges(t, BODY, plan))));
-      expect(error).toMatchObject({ code: 'source-failed', message: expect.stringMatching(/changed|replaced/) });
-    }
+    const error = await failure(readAll(t, sourceOf(await serveRanges(t, BODY, onRange(4, how)))));
+    expect(error).toMatchObject({
+      code: 'source-failed',
+      message: expect.stringMatching(/(changed|replaced).*connections/),
+    });
   });
 
   test('takes no bytes from a reply that has lost its ETag', async (t) => {
-    const server = await serveRanges(t, BODY, ({ kind }) => kind === 'range' && { body: OTHER, etag: '' });
-    expect((await failure(readAll(t, sourceOf(server)))).code).toBe('source-failed');
+    const server = await serveRanges(t, BODY, ({ kind, nth }) =>
+      kind === 'range' ? { body: OTHER, etag: '' } : nth > 1 && WHOLE,
+    );
+    await readsBody(t, sourceOf(server), { connections: 4 });
   });
 
   test('does not pass for missing when it is deleted part way', async (t) => {
-    const server = await serveRanges(t, BODY, onRange(2, { status: 404 }));
-    expect(await failure(readAll(t, sourceOf(server)))).toMatchObject({ code: 'source-failed', notFound: false });
+    const server = await serveRanges(t, BODY, thenOnly({ status: 404 }));
+    expect(await failure(readAll(t, sourceOf(server), { connections: 4 }))).toMatchObject({
+      code: 'source-failed',
+      notFound: false,
+    });
   });
 
   test('lets go of every connection when aborted', async (t) => {
@@ -263,7 +305,6 @@ describe('any list of ranges', () => {
 
 describe('a large archive from a URL', () => {
   test.for([
-    ['a weak ETag', { etag: 'W/"one"' }],
     ['no ETag', { etag: '' }],
     ['a Content-Encoding', { headers: { 'content-encoding': 'gzip' } }],
     ['Accept-Ranges: none', { headers: { 'accept-ranges': 'none' } }],
@@ -315,9 +356,37 @@ describe('a large archive from a URL', () => {
     expect(renew).toHaveBeenCalledTimes(1);
   });
 
-  test('names the way out when its address expires for good, and not the signature', async (t) => {
-    const store = await expiringStore(t, 3);
-    const { message } = await failure(readAll(t, urlSource(store.url + store.path())));
+  /** A link that is good for five requests. Its first reply waits until one has been refused, and then does `end`. */
+  function wornLink(t, end) {
+    let refuse;
+    const refused = new Promise((resolve) => {
+      refuse = resolve;
+    });
+    return serveRanges(t, BODY, ({ kind }, { requests, sockets }) => {
+      if (requests.length <= 5) return kind === 'whole' && end(refused, [...sockets][0]);
+      refuse();
+      return { status: 410 };
+    });
+  }
+
+  test.for([['/a.tar'], ['/a.tar?sig=1', 6]])(
+    'goes on in its first stream when %s stops working',
+    async ([path, connections], t) => {
+      const server = await wornLink(t, (resume) => ({ resume }));
+      await readsBody(t, urlSource(server.url + path), { connections });
+      expect(server.ofKind('whole')).toHaveLength(1);
+    },
+  );
+
+  test('counts that stream among its connections', async (t) => {
+    const server = await serveRanges(t, BODY, ({ kind }) => kind === 'range' && { delay: 100 });
+    await readsBody(t, urlSource(`${server.url}/a.tar?sig=1`), { connections: 4 });
+    expect(server.mostAtOnce).toBe(3);
+  });
+
+  test('names the way out when that stream is lost too, and not the signature', async (t) => {
+    const server = await wornLink(t, (refused, socket) => void refused.then(() => socket.destroy()));
+    const { message } = await failure(readAll(t, urlSource(`${server.url}/a.tar?sig=secret`, { retryMs: 1 })));
     expect(message).toMatch(/expired.*connections/);
     expect(message).not.toContain('secret');
   });
@@ -361,6 +430,17 @@ test.each([
   'se=2030-01-02T03%3A04%3A05Z',
 ])('reads the expiry in ?%s', (query) => {
   expect(expiryOf(new URL(`http://127.0.0.1/?${query}`))).toBe(Date.parse('2030-01-02T03:04:05Z'));
+});
+
+test('a stream that was left skips only as far as it is told, and goes on from any later position', async () => {
+  const pulled = [];
+  async function* chunks() {
+    for (const text of ['abc', 'def', 'ghi', 'jkl']) yield pulled.push(text) && Buffer.from(text);
+  }
+  const cursor = new StreamCursor(chunks());
+  for (let turn = 0; turn < 4; turn++) await sleep(1, cursor.skipTowards(4));
+  expect(pulled).toEqual(['abc', 'def']);
+  expect(`${await buffer(cursor.from(4))}`).toBe('efghijkl');
 });
 
 test('a lowered limit on connections rises again after a run of successes', async () => {

@@ -37,7 +37,9 @@ export class Fetcher {
         else {
           failures = this.#afterFailure(error, failures);
           // The connection stays taken meanwhile, or the next piece would ignore a Retry-After.
-          await this.#origin.waitOrGiveUp(error, failures, signal);
+          await this.#origin
+            .waitOrGiveUp(error, failures, signal)
+            .catch((final) => signal.aborted || this.#lowerOrThrow(final));
         }
       }
     };
@@ -55,6 +57,12 @@ export class Fetcher {
     } finally {
       this.#openRequests--;
     }
+  }
+
+  /** Servers refuse an extra connection in all sorts of ways, so no refusal is final while other requests are open. */
+  #lowerOrThrow(error: unknown): void {
+    if (this.#openRequests === 0 || this.#origin.isChange(error)) throw error;
+    this.#limit.lowerTo(this.#openRequests);
   }
 
   /** The new count of failures in a row. The refusal of an extra connection lowers the limit instead. */

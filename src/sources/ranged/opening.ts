@@ -1,12 +1,16 @@
 // The two ways into the ranged reader: from a download of the whole archive, and from a first range.
 import { drain } from '../../entry/body.ts';
+import { abortError, UntarError } from '../../report/errors.ts';
 import type { Chunks } from '../../stream/chunks.ts';
 import type { OpenOptions, Range } from '../source.ts';
 import type { Origin } from './origin.ts';
 import { MAX_PIECE_BYTES, type Prefetched, RangedReader } from './reader.ts';
+import { StreamCursor } from './stream-cursor.ts';
 
 /** Up to this size, more connections would save less time than it takes to open them. */
 const SINGLE_STREAM_BYTES = 8 * 1024 * 1024;
+/** Servers close a reply that nobody reads, so a spare stream moves on at this share of the download's pace. */
+const SPARE_PACE = 1 / 64;
 const FIRST_BYTE = { start: 0, end: 1 };
 
 /** A download of the whole archive that has begun. */
@@ -14,6 +18,10 @@ interface Stream {
   chunks: Chunks;
   /** Ends it, and not the reading. */
   stop: AbortController;
+  /** Keeps it open beside the ranges, since a link may expire or run out of uses. */
+  isSpare?: boolean;
+  /** Another plain download of the same version. */
+  restart(): Chunks;
 }
 
 export function isWorthSplitting(size: number, { connections }: OpenOptions): boolean {
@@ -23,48 +31,66 @@ export function isWorthSplitting(size: number, { connections }: OpenOptions): bo
 /**
  * The whole archive: from `stream` until the server has answered a second request with the right range, and by ranges
  * from there on. So a server that ignores ranges, or allows one connection or one request, loses nothing.
+ * If the ranges stop working, and the file has not changed, a single stream takes over again.
  */
 export function switchToRanges(
-  { chunks, stop }: Stream,
+  { chunks, stop, isSpare, restart }: Stream,
   origin: Origin,
   signal: AbortSignal,
   options: OpenOptions,
 ): { chunks: Chunks; hasRanges: Promise<boolean> } {
   const { size } = origin;
   const reader = new RangedReader(origin, signal, options);
-  const streamEnded = new AbortController();
+  const first = new StreamCursor(chunks);
   let position = 0;
-  let change: unknown;
 
-  const hasRanges = drain(reader.read([{ start: size - 1, end: size }], streamEnded.signal)).then(
+  const hasRanges = drain(reader.read([{ start: size - 1, end: size }], stop.signal)).then(
     () => {
-      if (size - position > SINGLE_STREAM_BYTES / 2) stop.abort();
+      if (size - position > SINGLE_STREAM_BYTES / 2) first.leave();
       return true;
     },
-    (error) => {
-      if (!origin.isChange(error)) return false;
-      change = error;
-      stop.abort();
-      return false;
-    },
+    () => false,
   );
 
   async function* all() {
+    if (yield* first.from(0)) return;
+    if (!isSpare) stop.abort();
+    const ways = [
+      () => reader.read([{ start: position, end: size }]),
+      ...(isSpare ? [() => first.from(position)] : []),
+      () => new StreamCursor(restart()).from(position),
+    ];
+    let failure: unknown;
+    for (const way of ways) {
+      try {
+        return yield* way();
+      } catch (error) {
+        if (signal.aborted) throw abortError(signal);
+        if (origin.isChange(error)) throw withHint(error);
+        failure ??= error;
+      }
+    }
+    throw withHint(failure);
+  }
+
+  async function* counted() {
     try {
-      for await (const chunk of chunks) {
+      for await (const chunk of all()) {
         position += chunk.length;
+        if (!stop.signal.aborted) first.skipTowards(position * SPARE_PACE);
         yield chunk;
       }
-      return;
-    } catch (error) {
-      if (!stop.signal.aborted) throw error;
     } finally {
-      streamEnded.abort();
+      stop.abort();
     }
-    if (change) throw change;
-    yield* reader.read([{ start: position, end: size }]);
   }
-  return { chunks: all(), hasRanges };
+  return { chunks: counted(), hasRanges };
+}
+
+function withHint(error: unknown): unknown {
+  if (!(error instanceof UntarError)) return error;
+  const { code, message, cause, transient } = error;
+  return new UntarError(code, `${message}. With connections set to 1, it is read in one request`, { cause, transient });
 }
 
 /**

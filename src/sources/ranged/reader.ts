@@ -56,7 +56,7 @@ export class RangedReader implements RangeReader {
 
   *#pieces(ranges: readonly Range[]): Generator<Piece, undefined> {
     const total = ranges.reduce((sum, { start, end }) => sum + end - start, 0);
-    const share = Math.ceil(Math.min(total, READ_AHEAD_BYTES) / this.#connections);
+    const share = Math.min(Math.ceil(total / this.#connections), Math.floor(READ_AHEAD_BYTES / this.#connections));
     for (const group of groupRanges(ranges, Math.min(Math.max(share, MIN_PIECE_BYTES), MAX_PIECE_BYTES))) {
       const piece = new Piece(group);
       const { start = Infinity, bytes } = this.#prefetched ?? {};
