@@ -10,7 +10,7 @@ import { escapeCommands } from './log.ts';
 // a variable hold 128 KiB.
 const MAX_BYTES = 120_000;
 
-export function setOutputs(report: Report, cacheHit: boolean): void {
+export function setOutputs(report: Report, cacheHit: boolean, hasSeenAny: boolean): void {
   const passed = report.archives.filter((archive) => archive.status !== 'failed' && archive.status !== 'skipped');
   const destinations = passed.map(({ destination }) =>
     escapeCommands(isS3(destination) ? destination : absolutePath(destination)),
@@ -21,7 +21,7 @@ export function setOutputs(report: Report, cacheHit: boolean): void {
   setOutput('files', sum('files'));
   setOutput('bytes', sum('bytes'));
   setOutput('sha256', takeWithinLimit(digests, (line) => line).join('\n'));
-  setOutput('found', report.archives.some(wasFound));
+  setOutput('found', hasSeenAny || report.archives.some(wasFound));
   setOutput('cache-hit', cacheHit);
   setOutput('report', reportJson(report));
 }

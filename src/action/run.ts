@@ -2,12 +2,12 @@ import { extractArchives } from '../extract/archives.ts';
 import { isS3, isUrl } from '../options/location.ts';
 import { messageOf, UntarError } from '../report/errors.ts';
 import type { Report } from '../report/report.ts';
-import { resolveSources } from '../sources/resolve.ts';
 import type { Source } from '../sources/source.ts';
 import { addToPath } from './add-to-path.ts';
 import type { ArchiveCache } from './cache/archive-cache.ts';
 import { cancellation } from './cancellation.ts';
 import type { ActionContext } from './context.ts';
+import { archiveSources } from './exclusions.ts';
 import { readInputs } from './inputs.ts';
 import { Log } from './log.ts';
 import { MissingArchives } from './not-found.ts';
@@ -33,9 +33,9 @@ export async function run(): Promise<void> {
 async function unpack(context: ActionContext): Promise<Report> {
   const { inputs, log, signal } = context;
   const cache = await openCache(context);
-  const sources = await findSources(context, cache);
-  const previews = inputs.summary ? new Previews(sources) : undefined;
   const missing = new MissingArchives(context);
+  const sources = await findSources(context, cache, missing);
+  const previews = inputs.summary ? new Previews(sources) : undefined;
   const extracted = await extractArchives(sources, inputs.settings, {
     signal,
     authorization: inputs.authorization,
@@ -47,7 +47,7 @@ async function unpack(context: ActionContext): Promise<Report> {
   });
   const report = missing.amend(extracted);
   log.totals(report);
-  setOutputs(report, cache?.allHit() ?? false);
+  setOutputs(report, cache?.allHit() ?? false, missing.hasSeenAny);
   if (previews) await writeSummary(report, previews, log);
   await cache?.save(sources, report);
   if (report.ok) addToPath(inputs.addToPath, report, log);
@@ -68,9 +68,17 @@ async function openCache(context: ActionContext): Promise<ArchiveCache | undefin
   return undefined;
 }
 
-async function findSources(context: ActionContext, cache: ArchiveCache | undefined): Promise<Source[]> {
+async function findSources(
+  context: ActionContext,
+  cache: ArchiveCache | undefined,
+  missing: MissingArchives,
+): Promise<Source[]> {
   const { archives, artifacts, authorization } = context.inputs;
-  if (artifacts.length > 0) return (await import('./artifacts/sources.ts')).artifactSources(context);
-  const sources = await resolveSources(archives, { authorization });
+  if (artifacts.length > 0) {
+    return (await import('./artifacts/sources.ts')).artifactSources(context, () => {
+      missing.hasSeenAny = true;
+    });
+  }
+  const sources = (await archiveSources(archives, authorization)).map((source) => missing.watch(source));
   return cache ? sources.map((source) => cache.wrap(source)) : sources;
 }

@@ -1,6 +1,6 @@
 // The runner passes inputs as INPUT_* variables, and only warns of one that action.yml lacks. A variable of that form
 // may also be the job's own, and nothing tells the two apart.
-import { distance } from 'fastest-levenshtein';
+import { closest, distance } from 'fastest-levenshtein';
 import { invalidOption } from '../report/errors.ts';
 import { nearest, quote } from '../report/text.ts';
 
@@ -13,9 +13,16 @@ const ALIASES = {
   'strip-components': ['strip'],
 };
 
+/** A slip in one of these must not pass for a check. */
+const SAFETY_INPUTS = ['sha256', 'exclude'];
+/** Without these the step fails anyway, and the unknown name is the likely cause. */
+const REQUIRED_INPUTS = ['archive', 'artifact', 'path'];
+/** Ignoring these would put files in the wrong place, and version 1 refuses them. */
+const REFUSED_NAMES = ['path', 'dir', 'strip_components'];
+
 /**
- * Throws for a variable that looks meant for one of the `unset` inputs: a misspelt `sha256` must not pass for a check.
- * Any other gets a warning.
+ * Throws for a variable that looks meant for one of the `unset` inputs, if it can hardly be the job's own or is too
+ * dangerous to ignore. Any other gets a warning.
  */
 export function checkUnknownInputs(
   known: string[],
@@ -28,10 +35,13 @@ export function checkUnknownInputs(
     if (name === undefined || known.includes(name)) continue;
     const spelling = name.replaceAll('_', '-');
     const alias = Object.entries(aliases).find(([, names]) => names.includes(spelling))?.[0];
-    const meant = alias ?? known.find((input) => isMisspelt(spelling, input));
+    const misspelt = [closest(spelling, known)].find((input) => isMisspelt(spelling, input));
+    const meant = alias ?? misspelt;
+    // A shell cannot name a variable with a hyphen.
+    const isRefused = /\W/.test(name) || REFUSED_NAMES.includes(name) || SAFETY_INPUTS.includes(misspelt ?? '');
     const near = meant ?? nearest(name, known);
     const problem = `unknown input ${quote(name)}. ${near ? `Did you mean ${near}? ` : ''}If it is not under "with", `;
-    if (meant && unset.includes(meant))
+    if (meant && unset.includes(meant) && (isRefused || REQUIRED_INPUTS.includes(meant)))
       throw invalidOption(`${problem}give ${meant}, or unset the variable ${variable}`);
     warn(`ignored the ${problem}it comes from the variable ${variable}`);
   }

@@ -5,7 +5,7 @@ import { BUILD, noise, sha256, tar, tgz, zip } from './support/archives.js';
 import { newJob } from './support/runner.js';
 import { reply, serveArtifacts } from './support/services.js';
 
-const NOISE = noise(3_000_000);
+const NOISE = noise(8_400_000);
 const LARGE = await tgz({ 'first.txt': 'first', 'noise.bin': NOISE });
 const WRONG = `sha256:${sha256('other')}`;
 const THERE = { 'run-id': 42, repository: 'octo/there' };
@@ -101,6 +101,20 @@ describe.concurrent('reading in place', () => {
     t.expect([(await run()).code, blobs.requests.length]).toEqual([0, 1]);
   });
 
+  test('costs artifacts of up to 8 MiB one request each, more of them than wait in memory too', async (t) => {
+    const body = await tar({ 'noise.bin': NOISE.subarray(0, 8_000_000) });
+    const { env, blobs } = await serveArtifacts(
+      t,
+      [...'abcdefghi'].map((name) => ({ name, body })),
+    );
+    const { code, outputs } = await newJob(t, {}, env).run({
+      artifact: '*',
+      destination: '{artifact}',
+      'dry-run': true,
+    });
+    t.expect([code, outputs.files, blobs.requests.length]).toEqual([0, '9', 9]);
+  });
+
   test('reads a long directory in few requests', async (t) => {
     const files = Object.fromEntries(Array.from({ length: 1200 }, (_, index) => [`${'x'.repeat(200)}${index}`, '']));
     const { run, blobs } = await setUp(t, { body: await zip({ ...files, 'a.tgz': BUILD }, { compress: false }) });
@@ -118,9 +132,11 @@ describe.concurrent('reading in place', () => {
   });
 
   test('does not take an artifact that vanishes part way for one that was not found', async (t) => {
-    const { run, blobs } = await setUp(t, { body: LARGE });
+    const { run, api, blobs } = await setUp(t, { body: LARGE });
     blobs.intercept = (_, response) => blobs.requests.length > 2 && response.writeHead(404).end();
-    t.expect((await run({ 'if-not-found': 'ignore' })).codes).toEqual(['source-failed']);
+    api.intercept = (_, response) => blobs.requests.length > 2 && response.writeHead(404).end('{}');
+    const { codes, outputs } = await run({ 'if-not-found': 'ignore' });
+    t.expect([codes, outputs.found]).toEqual([['source-failed'], 'true']);
   });
 });
 
@@ -128,6 +144,12 @@ describe.concurrent("the toolkit's download takes over", () => {
   test.for(['unzipped', 'deflated'])('from a store without ranges (%s)', async (form, t) => {
     const { run, holdsNoise } = await setUp(t, { body: FORMS[form] }, { ranges: false });
     t.expect([(await run()).log, holdsNoise()]).toEqual([t.expect.stringContaining('serves no ranges'), true]);
+  });
+
+  test('when ranges stop working part way', async (t) => {
+    const { run, blobs, holdsNoise } = await setUp(t, { body: FORMS.stored });
+    blobs.intercept = ({ headers }, response) => /=[4-7]\d{6}-/.test(headers.range) && response.writeHead(501).end();
+    t.expect([(await run()).log, holdsNoise()]).toEqual([t.expect.stringMatching(/Saving artifact.*501/), true]);
   });
 
   test('and checks the digest too', async (t) => {

@@ -99,7 +99,9 @@ describe('inputs', () => {
 
   test("that are the job's own variables cost a warning each", async (t) => {
     const job = newJob(t, { 'build.tgz': BUILD });
-    const names = ['VERSION', 'TOKEN', 'TAG', 'SHA', 'NAME', 'FILE', 'DIR'].map((name) => `INPUT_${name}`);
+    const names = ['VERSION', 'TOKEN', 'TAG', 'SHA', 'NAME', 'FILE', 'DIR', 'HEADER', 'CHECKSUM'].map(
+      (name) => `INPUT_${name}`,
+    );
     const env = Object.fromEntries(names.map((name) => [name, 's3cret']));
     const { code, warnings } = await job.run({ archive: 'build.tgz', destination: 'out' }, env);
     expect([code, job.list('out')]).toEqual([0, BUILD_FILES]);
@@ -107,7 +109,18 @@ describe('inputs', () => {
     expect(warnings[1]).toContain('Did you mean github-token');
   });
 
+  test("that are the job's own do not fail a step with the default destination", async (t) => {
+    const { code, warnings } = await newJob(t, { 'build.tgz': BUILD }).run(
+      { archive: 'build.tgz' },
+      { INPUT_TARGET: 'x', INPUT_OUTPUT: 'x' },
+    );
+    expect([code, warnings.length]).toEqual([0, 2]);
+  });
+
   test.for([
+    [{ 'output-dir': 'x' }, /Did you mean destination/],
+    [{ sha265: 'x' }, /Did you mean sha256/],
+    [{ archive: '!old.tgz' }, /only ! lines/],
     [{ strip_components: 1 }, /"strip_components". Did you mean strip-components/],
     [{ 'sha-256': 'x' }, /Did you mean sha256/],
     [{ exlcude: 'x' }, /Did you mean exclude/],

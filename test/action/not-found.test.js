@@ -41,3 +41,37 @@ test.concurrent('any other failure stays one', async (t) => {
   const unlisted = await job.run({ artifact: 'build', 'run-id': 7, 'if-not-found': 'ignore' }, env);
   t.expect([unlisted.code, unlisted.errors]).toEqual([1, [t.expect.stringContaining('the run must exist')]]);
 });
+
+test.concurrent.for([
+  ['**/*.tgz\n!old.tgz', ['!odd', 'new', 'deep']],
+  ['!./o*.tgz\n!sub\n!absent\n**/*.tgz', ['!odd', 'new']],
+  ['*.tgz\n!*.tgz\nold.tgz', ['old']],
+  ['!odd.tgz', ['!odd']],
+])('archive %j leaves out what ! matches', async ([archive, names], t) => {
+  const job = newJob(t, { 'old.tgz': BUILD, 'new.tgz': BUILD, '!odd.tgz': BUILD, 'sub/deep.tgz': BUILD });
+  const { code } = await job.run({ archive, destination: 'out/{name}' });
+  t.expect([code, readdirSync(job.path('out')).sort()]).toEqual([0, names.toSorted()]);
+});
+
+test.concurrent.for(['archive', 'artifact'])('says so when ! removes the only match of %s', async (input, t) => {
+  const { env } = await serveArtifacts(t, [{ name: 'old.tgz', body: BUILD }]);
+  const job = newJob(t, { 'old.tgz': BUILD }, env);
+  const { code, warnings, outputs } = await job.run({ [input]: '*.tgz\n!old.tgz', 'if-not-found': 'warn' });
+  t.expect([code, outputs.found, warnings]).toEqual([
+    0,
+    'false',
+    [t.expect.stringMatching(/! line excludes.*old.tgz/)],
+  ]);
+});
+
+test.concurrent('an archive that breaks off was found', async (t) => {
+  const site = await serve(t, (_, response, number) =>
+    number > 1
+      ? response.writeHead(404).end()
+      : response
+          .writeHead(200, { 'content-length': BUILD.length })
+          .write(BUILD.subarray(0, 60), () => response.socket.end()),
+  );
+  const { codes, outputs } = await newJob(t).run({ archive: `${site.url}/a.tgz`, 'if-not-found': 'ignore' });
+  t.expect([codes, outputs.found]).toEqual([['source-failed'], 'true']);
+});

@@ -1,11 +1,12 @@
 import picomatch from 'picomatch';
+import { EXCLUSION } from '../exclusions.ts';
 import type { Artifact } from '../toolkit/artifact-calls.ts';
 
 export interface Selection {
   /** In the order of the lines, and by name within a line. */
   selected: Artifact[];
-  /** The lines that found nothing. */
-  missing: string[];
+  /** The lines that found nothing, each with the names that it would have found but for `!`. */
+  missing: { line: string; excluded: string[] }[];
 }
 
 /** A re-run leaves several artifacts of one name. Ids are not in order of time, and only settle a tie. */
@@ -17,8 +18,7 @@ export function newestOfEachName(artifacts: Artifact[]): Artifact[] {
 
 /** What the lines of the `artifact` input stand for. `!` excludes, unless a later line gives the exact name. */
 export function selectArtifacts(lines: string[], artifacts: Artifact[]): Selection {
-  // `!(a|b)` is a glob of its own.
-  const isExclusion = (line: string) => /^!(?!\()./.test(line) && !artifacts.some(({ name }) => name === line);
+  const isExclusion = (line: string) => EXCLUSION.test(line) && !artifacts.some(({ name }) => name === line);
   const excluded = new Set(
     lines.flatMap((line, index) => {
       if (!isExclusion(line)) return [];
@@ -26,10 +26,11 @@ export function selectArtifacts(lines: string[], artifacts: Artifact[]): Selecti
     }),
   );
   const wanted = lines.filter((line) => !isExclusion(line));
-  const matches = wanted.map((line) => matching(line, artifacts));
-  const selected = [...new Set(wanted.length > 0 ? matches.flat() : artifacts)].filter((one) => !excluded.has(one));
-  if (selected.length === 0) return { selected, missing: wanted.length > 0 ? wanted : lines };
-  return { selected, missing: wanted.filter((_, index) => matches[index]?.length === 0) };
+  const matches = wanted.map((line) => ({ line, found: matching(line, artifacts) }));
+  if (wanted.length === 0) matches.push({ line: lines.join(', '), found: artifacts });
+  const selected = [...new Set(matches.flatMap(({ found }) => found))].filter((one) => !excluded.has(one));
+  const missing = matches.filter(({ found }) => selected.length === 0 || found.length === 0);
+  return { selected, missing: missing.map(({ line, found }) => ({ line, excluded: found.map(({ name }) => name) })) };
 }
 
 /** A name such as `build [linux]` is tried as it stands, and so are the parentheses of `build (linux, *)`. */

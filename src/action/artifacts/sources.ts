@@ -4,6 +4,7 @@ import { nearest, quote, someOf } from '../../report/text.ts';
 import { failingSource } from '../../sources/resolve.ts';
 import type { ByteSource } from '../../sources/source.ts';
 import type { ActionContext } from '../context.ts';
+import { allExcluded } from '../exclusions.ts';
 import type { Artifact } from '../toolkit/artifact-calls.ts';
 import { callToolkit } from '../toolkit.ts';
 import type { ArtifactContent } from './content.ts';
@@ -14,7 +15,7 @@ import { isZip, tarballsInZip } from './zip.ts';
 const OPENED_AT_ONCE = 8;
 
 /** The tarballs in the artifacts that the inputs name. Whatever goes wrong becomes a source that fails. */
-export async function artifactSources(context: ActionContext): Promise<ByteSource[]> {
+export async function artifactSources(context: ActionContext, onFound: () => void): Promise<ByteSource[]> {
   const patterns = context.inputs.artifacts;
   let artifacts: Artifact[];
   try {
@@ -23,12 +24,16 @@ export async function artifactSources(context: ActionContext): Promise<ByteSourc
     return patterns.map((pattern) => failed(pattern, error));
   }
   const { selected, missing } = selectArtifacts(patterns, artifacts);
+  if (selected.length > 0) onFound();
   const sourcesOf = (artifact: Artifact) =>
     tarballsOf(artifact, context).catch((error) => [failed(artifact.name, error)]);
   const found: ByteSource[] = await Readable.from(selected)
     .flatMap(sourcesOf, { concurrency: OPENED_AT_ONCE })
     .toArray();
-  return [...found, ...missing.map((pattern) => failed(pattern, noMatch(pattern, artifacts, context)))];
+  const notFound = missing.map(({ line, excluded }) =>
+    failed(line, excluded.length > 0 ? allExcluded(excluded) : noMatch(line, artifacts, context)),
+  );
+  return [...found, ...notFound];
 }
 
 async function list(context: ActionContext): Promise<Artifact[]> {
