@@ -2,13 +2,15 @@ import type { Entry } from '../../entry/entry.ts';
 import { entryError } from '../../report/errors.ts';
 import { ChunkReader } from '../../stream/chunks.ts';
 
+export type FileContent = Pick<Entry, 'path' | 'size' | 'body'>;
+
 /** Cuts an entry's content into buffers of their own, which do not pin the far larger chunks they come from. */
 export class Body {
-  readonly #entry: Entry;
+  readonly #entry: FileContent;
   readonly #reader: ChunkReader;
   #position = 0;
 
-  constructor(entry: Entry) {
+  constructor(entry: FileContent) {
     this.#entry = entry;
     this.#reader = new ChunkReader(entry.body as AsyncIterable<Buffer>);
   }

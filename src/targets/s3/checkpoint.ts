@@ -29,6 +29,11 @@ export interface OpenUpload {
   parts: string[];
 }
 
+/** Of a run that has written nothing, and is to have this name. */
+export function emptyCheckpoint(run: string): Checkpoint {
+  return { ...new Progress(undefined).snapshot(), run, uploads: [], pruned: 0 };
+}
+
 /** Whether a run got anything done between two checkpoints. */
 export function progressed(before: Checkpoint | undefined, after: Checkpoint): boolean {
   const [was, is] = [measure(before), measure(after)];

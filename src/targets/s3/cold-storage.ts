@@ -4,6 +4,10 @@ import type { FileFacts } from './headers.ts';
 
 const MAX_SIZES = 1000;
 
+export function isCold({ storageClass }: Settings): boolean {
+  return storageClass === 'GLACIER' || storageClass === 'DEEP_ARCHIVE';
+}
+
 /**
  * S3 cannot copy an object in the GLACIER or DEEP_ARCHIVE class. So a file that a link may copy is held back in the
  * standard class, and moved at the end. Which those are is told by size, which a link shares with its file: that
@@ -18,8 +22,8 @@ export class ColdStorage {
   #linkedSizes: Set<number> | undefined;
   #isDecided: boolean;
 
-  constructor({ storageClass, links }: Settings, earlier: Checkpoint | undefined) {
-    this.#isCold = (storageClass === 'GLACIER' || storageClass === 'DEEP_ARCHIVE') && links !== 'skip';
+  constructor(settings: Settings, earlier: Checkpoint | undefined) {
+    this.#isCold = isCold(settings) && settings.links !== 'skip';
     this.#linkedSizes = earlier?.linkedSizes && new Set(earlier.linkedSizes);
     this.#isDecided = Boolean(earlier?.calls);
   }

@@ -15,7 +15,7 @@ import { abortUpload } from '../../s3/writable.ts';
 import type { BucketClient } from './bucket-client.ts';
 import { diverged, type OpenUpload } from './checkpoint.ts';
 import type { ObjectHeaders } from './headers.ts';
-import { copySource, type IfNoneMatch } from './objects.ts';
+import { type Condition, type CopyOrigin, copySource } from './objects.ts';
 import { WRITE_MARK } from './ownership.ts';
 
 const MIB = 1024 * 1024;
@@ -112,23 +112,29 @@ export class Multipart {
     this.#record(index, await this.#send(index, body));
   }
 
-  async copy({ index, start, length }: Part, from: string): Promise<void> {
+  async copy({ index, start, length }: Part, from: CopyOrigin): Promise<void> {
+    const first = start + (from.offset ?? 0);
     const command = new UploadPartCopyCommand({
       ...this.#address(),
       PartNumber: index + 1,
-      CopySource: copySource(this.#state.bucket, from),
-      CopySourceRange: `bytes=${start}-${start + length - 1}`,
+      CopySource: copySource(from),
+      CopySourceIfMatch: from.etag && `"${from.etag}"`,
+      CopySourceRange: `bytes=${first}-${first + length - 1}`,
     });
     const copied = await s3Send(this.#operation('s3:GetObject'), command);
     this.#record(index, copied.CopyPartResult ?? {});
   }
 
-  async complete(IfNoneMatch: IfNoneMatch): Promise<void> {
+  async complete(condition: Condition): Promise<void> {
     const Parts = this.#state.parts.map((part, index) => {
       const [etag, ChecksumCRC32] = part.split(' ');
       return { PartNumber: index + 1, ETag: `"${etag}"`, ChecksumCRC32 };
     });
-    const command = new CompleteMultipartUploadCommand({ ...this.#address(), MultipartUpload: { Parts }, IfNoneMatch });
+    const command = new CompleteMultipartUploadCommand({
+      ...this.#address(),
+      MultipartUpload: { Parts },
+      ...condition,
+    });
     try {
       await s3Send({ ...this.#operation(), isFinal: needsNewUpload }, command);
     } catch (error) {

@@ -1,23 +1,31 @@
 // The requests that concern one whole object.
 import { CopyObjectCommand, DeleteObjectCommand } from '@aws-sdk/client-s3';
-import { writeAction } from '../../s3/object.ts';
+import { type S3Object, writeAction } from '../../s3/object.ts';
 import { s3Send } from '../../s3/request.ts';
 import type { BucketClient } from './bucket-client.ts';
 import type { ObjectHeaders } from './headers.ts';
 
-/** `*` makes a write fail, with the status 412, if the key is taken. */
-export type IfNoneMatch = '*' | undefined;
+/** Makes a write fail, with the status 412, if the key is taken, or unless its object has this ETag. */
+export interface Condition {
+  IfNoneMatch?: '*';
+  IfMatch?: string;
+}
+
+/** Where a copy's bytes lie: in an object, from `offset` on. */
+export interface CopyOrigin extends S3Object {
+  offset?: number;
+}
 
 export function copyObject(
   client: BucketClient,
   headers: ObjectHeaders,
   from: string,
-  IfNoneMatch: IfNoneMatch,
+  condition: Condition,
 ): Promise<unknown> {
   const command = new CopyObjectCommand({
     ...headers,
-    IfNoneMatch,
-    CopySource: copySource(client.bucket, from),
+    ...condition,
+    CopySource: copySource({ bucket: client.bucket, key: from }),
     MetadataDirective: 'REPLACE',
     // A scanner may have tagged or annotated the source, and copying those takes further permissions.
     TaggingDirective: 'REPLACE',
@@ -26,8 +34,9 @@ export function copyObject(
   return s3Send(client.operation(writeAction(headers, 's3:GetObject'), headers.Key), command);
 }
 
-export function copySource(bucket: string, key: string): string {
-  return `${bucket}/${key.split('/').map(encodeURIComponent).join('/')}`;
+export function copySource({ bucket, key, versionId }: S3Object): string {
+  const version = versionId ? `?versionId=${encodeURIComponent(versionId)}` : '';
+  return `${bucket}/${key.split('/').map(encodeURIComponent).join('/')}${version}`;
 }
 
 export function deleteObject(client: BucketClient, Key: string): Promise<unknown> {

@@ -1,10 +1,10 @@
 import type { Settings } from '../../options/options.ts';
-import { entryError } from '../../report/errors.ts';
+import { entryError, type UntarError } from '../../report/errors.ts';
 import { statusOf } from '../../s3/faults.ts';
 import type { ObjectFacts } from '../../s3/object.ts';
 import type { BucketClient } from './bucket-client.ts';
 import type { ObjectHeaders } from './headers.ts';
-import type { IfNoneMatch } from './objects.ts';
+import type { Condition } from './objects.ts';
 
 export const WRITE_MARK = 'untar-write';
 
@@ -51,20 +51,20 @@ export class Ownership {
   }
 
   /** Sends the request that makes the object, such that it replaces nothing `overwrite` protects. */
-  async claim(write: Write, send: (condition: IfNoneMatch) => Promise<unknown>): Promise<void> {
+  async claim(write: Write, send: (condition: Condition) => Promise<unknown>): Promise<void> {
     // A later write's object, from a crashed invocation, must stay: it may be a copy that cannot be made again.
     if (this.#overwrite === 'always') {
       const holder = this.#isResumed && write.replaces ? await this.#holderOf(write.headers.Key) : undefined;
-      if ((holder ?? -1) < write.sequence) await send(undefined);
+      if ((holder ?? -1) < write.sequence) await send({});
       return;
     }
     try {
-      await send('*');
+      await send({ IfNoneMatch: '*' });
     } catch (error) {
       if (statusOf(error) !== 412) throw error;
       const holder = await this.#holderOf(write.headers.Key);
-      if (holder === undefined) this.#concede(write);
-      else if (holder < write.sequence) await send(undefined);
+      if (holder === undefined) this.concede(write);
+      else if (holder < write.sequence) await send({});
     }
   }
 
@@ -73,15 +73,13 @@ export class Ownership {
    * wrong content. Throws if the source is not ours to copy.
    */
   async isCopied({ sequence, path, headers, replaces }: Write, from: string): Promise<boolean> {
-    if (this.#lost.has(from)) {
-      throw entryError('already-exists', path, 'is a link to a file whose key someone else took during the run');
-    }
+    if (this.#lost.has(from)) throw sourceTaken(path);
     if (!this.#isResumed) return false;
     const source = await this.#client.head(from);
-    if (source && (this.#sequenceOf(source) ?? -1) < sequence) return false;
+    if (source && (this.sequenceOf(source) ?? -1) < sequence) return false;
 
     const copy = await this.#client.head(headers.Key);
-    const holder = this.#sequenceOf(copy);
+    const holder = this.sequenceOf(copy);
     const looksRight = !replaces && copy?.metadata?.['file-mtime'] === headers.Metadata['file-mtime'];
     if (holder === undefined ? looksRight : holder >= sequence) return true;
     throw entryError(
@@ -91,7 +89,8 @@ export class Ownership {
     );
   }
 
-  #concede({ path, headers }: Write): void {
+  /** For a key that someone else has taken during the run. */
+  protected concede({ path, headers }: Write): void {
     if (this.#overwrite === 'error') {
       throw entryError('already-exists', path, 'was written by someone else during the run, and overwrite is error');
     }
@@ -99,11 +98,16 @@ export class Ownership {
   }
 
   async #holderOf(key: string): Promise<number | undefined> {
-    return this.#sequenceOf(await this.#client.head(key));
+    return this.sequenceOf(await this.#client.head(key));
   }
 
-  #sequenceOf(object: ObjectFacts | undefined): number | undefined {
+  /** Which write of this run made the object, if its metadata says so. */
+  protected sequenceOf(object: ObjectFacts | undefined): number | undefined {
     const [run, sequence] = object?.metadata?.[WRITE_MARK]?.split('/') ?? [];
     return run === this.#run ? Number(sequence) : undefined;
   }
+}
+
+export function sourceTaken(path: string): UntarError {
+  return entryError('already-exists', path, 'is a link to a file whose key someone else took during the run');
 }

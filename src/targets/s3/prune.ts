@@ -25,13 +25,26 @@ export function checkGivesFiles(tree: PathTree, { stripComponents }: Settings): 
   throw new UntarError('no-match', `it gives no file, so prune would empty the destination. ${cause}`);
 }
 
-/** Yields, a page at a time, the keys under a prefix that `keeps` does not claim. */
-export async function* staleKeys(client: BucketClient, prefix: string, keeps: (key: string) => boolean) {
-  let token: string | undefined;
+/** Tells which keys under `prefix` stay: the archive's, and those that are protected. */
+export function keeper(prefix: string, tree: PathTree, { keys, prefixes }: Record<'keys' | 'prefixes', Set<string>>) {
+  return (key: string): boolean => {
+    const path = key.slice(prefix.length);
+    if (path === '' || keys.has(key) || liesUnder(prefixes, key)) return true;
+    // A console's folder marker stays if the archive has that directory.
+    return path.endsWith('/') ? tree.get(path.slice(0, -1))?.kind === 'directory' : tree.holdsObject(path);
+  };
+}
+
+/** Yields, a page at a time, the keys under a prefix that `keeps` does not claim. `from` is an earlier page's `next`. */
+export async function* staleKeys(client: BucketClient, prefix: string, keeps: (key: string) => boolean, from?: string) {
+  let token = from;
   do {
     const page = await listPage({ bucket: client.bucket, key: prefix }, token, client.options);
-    yield page.objects.map(({ key }) => key).filter((key) => key.startsWith(prefix) && !keeps(key));
     token = page.next;
+    yield {
+      keys: page.objects.map(({ key }) => key).filter((key) => key.startsWith(prefix) && !keeps(key)),
+      next: token,
+    };
   } while (token);
 }
 
@@ -42,7 +55,7 @@ export async function deleteKeys(client: BucketClient, prefix: string, keys: str
 }
 
 /** Whether one of these prefixes, each of which ends in a slash, holds the key. */
-export function liesUnder(prefixes: Set<string>, key: string): boolean {
+function liesUnder(prefixes: Set<string>, key: string): boolean {
   for (let end = key.indexOf('/'); end >= 0; end = key.indexOf('/', end + 1)) {
     if (prefixes.has(key.slice(0, end + 1))) return true;
   }

@@ -8,7 +8,7 @@ import { writeAction } from '../../s3/object.ts';
 import { s3Request } from '../../s3/request.ts';
 import type { BucketClient } from './bucket-client.ts';
 import type { ObjectHeaders } from './headers.ts';
-import type { IfNoneMatch } from './objects.ts';
+import type { Condition } from './objects.ts';
 
 type Config = ReturnType<typeof s3Client>['config'];
 type Signer = Awaited<ReturnType<Config['signer']>>;
@@ -23,7 +23,7 @@ interface Pattern {
 }
 
 const PER_OBJECT =
-  /^(authorization|amz-sdk-.*|cache-control|content-.*|if-none-match|x-amz-(date|security-token|content-sha256|checksum-.*|meta-.*|storage-class))$/;
+  /^(authorization|amz-sdk-.*|cache-control|content-.*|if-(none-)?match|x-amz-(date|security-token|content-sha256|checksum-.*|meta-.*|storage-class))$/;
 
 /**
  * PutObject at three fifths of the CPU time, which is what limits an archive of small files. The SDK makes the first
@@ -38,12 +38,12 @@ export class SmallUploads {
     this.#client = client;
   }
 
-  put(headers: ObjectHeaders, body: Buffer, condition: IfNoneMatch): Promise<void> {
+  put(headers: ObjectHeaders, body: Buffer, condition: Condition): Promise<void> {
     return s3Request(this.#client.operation(writeAction(headers), headers.Key), async (abortSignal) => {
       const pattern = this.#pattern;
       if (pattern && (await send(pattern, requestOf(pattern, headers, body, condition), abortSignal))) return;
       let sent: Request | undefined;
-      const command = new PutObjectCommand({ ...headers, Body: body, IfNoneMatch: condition });
+      const command = new PutObjectCommand({ ...headers, Body: body, ...condition });
       command.middlewareStack.add(
         (next) => (args) => {
           sent = args.request as Request;
@@ -77,14 +77,15 @@ function requestOf(
   { request, hasChecksum }: Pattern,
   object: ObjectHeaders,
   body: Buffer,
-  condition: IfNoneMatch,
+  condition: Condition,
 ): Request {
   const headers: Request['headers'] = { ...request.headers };
   for (const [name, field] of Object.entries(HEADER_FIELDS)) if (object[field]) headers[name] = object[field];
   headers['content-length'] = `${body.length}`;
   for (const [name, value] of Object.entries(object.Metadata)) headers[METADATA_PREFIX + name] = value;
   if (object.StorageClass) headers['x-amz-storage-class'] = object.StorageClass;
-  if (condition) headers['if-none-match'] = condition;
+  if (condition.IfNoneMatch) headers['if-none-match'] = condition.IfNoneMatch;
+  if (condition.IfMatch) headers['if-match'] = condition.IfMatch;
   if (hasChecksum) {
     const checksum = Buffer.alloc(4);
     checksum.writeUInt32BE(crc32(body));

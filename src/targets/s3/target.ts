@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { PathTree } from '../../check/path-tree.ts';
 import type { CheckedEntry, SafePath } from '../../check/security.ts';
 import { parseS3 } from '../../options/location.ts';
@@ -14,7 +13,7 @@ import { ColdStorage } from './cold-storage.ts';
 import { Existing } from './existing.ts';
 import { checkMetadataSize, type FileFacts, headersOf } from './headers.ts';
 import { Ownership, type Write } from './ownership.ts';
-import { checkGivesFiles, deleteKeys, liesUnder, staleKeys } from './prune.ts';
+import { checkGivesFiles, deleteKeys, keeper, staleKeys } from './prune.ts';
 import { fileRereader } from './reread.ts';
 import { Uploader } from './uploader.ts';
 
@@ -22,7 +21,6 @@ export { type Checkpoint, progressed, writesDone } from './checkpoint.ts';
 
 const MAX_KEY_BYTES = 1024;
 const MAX_OBJECT_BYTES = 10_000 * 4 * 1024 ** 3;
-const GRACE_MS = 1500;
 
 export interface S3Target extends Target {
   /**
@@ -254,25 +252,16 @@ class PrefixTarget implements S3Target {
 
   async #prune(tree: PathTree): Promise<void> {
     const prefixes = new Set(await this.#options.protectedPrefixes?.());
-    const keeps = (key: string) => this.#keeps(key, tree) || liesUnder(prefixes, key);
-    for await (const keys of staleKeys(this.#client, this.#prefix, keeps)) {
+    const keeps = keeper(this.#prefix, tree, { keys: this.#protectedObjects, prefixes });
+    for await (const { keys } of staleKeys(this.#client, this.#prefix, keeps)) {
       if (!this.#settings.dryRun) await deleteKeys(this.#client, this.#prefix, keys);
       this.#pruned += keys.length;
     }
   }
 
-  #keeps(key: string, tree: PathTree): boolean {
-    const path = key.slice(this.#prefix.length);
-    if (path === '' || this.#protectedObjects.has(key)) return true;
-    // A console's folder marker stays if the archive has that directory.
-    return path.endsWith('/') ? tree.get(path.slice(0, -1))?.kind === 'directory' : tree.holdsObject(path);
-  }
-
   async #halt(reason: UntarError): Promise<void> {
     this.#options.signal.removeEventListener('abort', this.#onAbort);
-    this.#client.stop(reason);
-    await Promise.race([this.#uploader.drain(), sleep(GRACE_MS, undefined, { ref: false })]);
-    this.#client.cut();
+    await this.#uploader.halt(reason);
   }
 
   #checkpoint(): Checkpoint {

@@ -1,21 +1,22 @@
-import type { Entry } from '../../entry/entry.ts';
-import { withCode } from '../../report/errors.ts';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type UntarError, withCode } from '../../report/errors.ts';
 import { faultOf } from '../../s3/faults.ts';
-import { Body } from './body.ts';
+import { Body, type FileContent } from './body.ts';
 import type { BucketClient } from './bucket-client.ts';
 import type { OpenUpload, Progress } from './checkpoint.ts';
 import { copyPartSize, Multipart, needsNewUpload, type Part, partsOf, uploadPartSize } from './multipart.ts';
-import { copyObject, deleteObject } from './objects.ts';
+import { type CopyOrigin, copyObject, deleteObject } from './objects.ts';
 import type { Ownership, Write } from './ownership.ts';
 import { archiveChanged, type RereadFile } from './reread.ts';
 import { SmallUploads } from './small-uploads.ts';
 import { type PendingWrite, WriteQueue } from './write-queue.ts';
 
 const MAX_UPLOADS_PER_WRITE = 3;
+const GRACE_MS = 1500;
 
 interface UploaderOptions {
   client: BucketClient;
-  progress: Progress;
+  progress: Pick<Progress, 'finish'>;
   ownership: Ownership;
   /** By the sequence number of their write. */
   uploads: Map<number, OpenUpload>;
@@ -41,7 +42,7 @@ export class Uploader {
     this.#small = new SmallUploads(options.client);
   }
 
-  async file(write: Write, entry: Entry, reread: RereadFile | undefined): Promise<void> {
+  async file(write: Write, entry: FileContent, reread: RereadFile | undefined): Promise<void> {
     const parts = partsOf(write.size, uploadPartSize(write.size));
     if (parts.length > 1) return this.#largeFile(write, new Body(entry), parts, reread);
 
@@ -80,9 +81,44 @@ export class Uploader {
     });
   }
 
+  /**
+   * Some parts of an upload that the caller has begun. They are copied, or `content` gives each one's bytes in turn.
+   * `afterwards` is called once all have arrived.
+   */
+  async parts(
+    write: Write,
+    { upload, parts, afterwards }: { upload: Multipart; parts: Part[]; afterwards: () => Promise<void> },
+    content: CopyOrigin | ((part: Part) => FileContent['body']),
+  ): Promise<void> {
+    const requests: Promise<void>[] = [];
+    for (const part of parts) {
+      if (typeof content === 'function') {
+        const body = new Body({ path: write.path, size: part.length, body: content(part) });
+        const { content: bytes, release } = await this.#readPart(body, { ...part, start: 0 });
+        requests.push(this.#track(upload.upload(part, bytes), release));
+      } else {
+        const release = await this.#client.reserve(0);
+        requests.push(this.#track(upload.copy(part, content), release));
+      }
+    }
+    this.#launch(write.sequence, this.#queue.enter(write.headers.Key), undefined, async () => {
+      await Promise.all(requests);
+      if (this.#client.stopped) throw this.#client.stopped;
+      await afterwards();
+    });
+  }
+
   /** Waits until every write has succeeded or failed. */
   drain(): Promise<void> {
     return this.#queue.drain();
+  }
+
+  /** Starts no further request, and cuts those in flight after a moment. False if any had to be cut. */
+  async halt(reason: UntarError): Promise<boolean> {
+    this.#client.stop(reason);
+    const isDrained = await Promise.race([this.drain().then(() => true), sleep(GRACE_MS, false, { ref: false })]);
+    this.#client.cut();
+    return isDrained;
   }
 
   async #largeFile(write: Write, body: Body, parts: Part[], reread: RereadFile | undefined): Promise<void> {
@@ -143,9 +179,10 @@ export class Uploader {
 
   async #largeCopy(write: Write, from: string, parts: Part[]): Promise<void> {
     const upload = this.#multipart(write);
+    const origin = { bucket: this.#client.bucket, key: from };
     const copyParts = async () => {
       await upload.begin(parts.length);
-      const copies = parts.filter((part) => !upload.has(part)).map((part) => this.#watch(upload.copy(part, from)));
+      const copies = parts.filter((part) => !upload.has(part)).map((part) => this.#watch(upload.copy(part, origin)));
       await Promise.all([...copies, upload.sweep(this.#options.isAlone)]);
     };
     await this.#complete(write, upload, [copyParts()], copyParts);
@@ -184,6 +221,14 @@ export class Uploader {
       release?.();
       pending.end();
     });
+  }
+
+  /** Has `drain` wait for a request that belongs to no launched write yet. */
+  async #track(request: Promise<void>, release: () => void): Promise<void> {
+    const pending = this.#queue.enter('');
+    await this.#watch(request);
+    release();
+    pending.end();
   }
 
   /** Never rejects: a failure stops the client, and comes out of the target's present or next method. */
