@@ -4,16 +4,18 @@ import { type Report, reportOf } from '../src/report/report.ts';
 import { type BatchEvent, batchResult, fromBatchTask, isBatchEvent } from './events/batch.ts';
 import { isDeferredCompletion, isQueueEvent, requestsOf } from './events/parse.ts';
 import type { ArchiveRequest, RequestResult } from './events/request.ts';
+import { handleStep, isStepEvent, type StepReply } from './fan-out/steps.ts';
 import { sendDeferred } from './run/completion.ts';
 import { handleRequest } from './run/handle-request.ts';
 import { logRejection, logResult } from './run/log.ts';
 import { type Invocation, withInvocation } from './state/invocation.ts';
 
-type Reply = Report | SQSBatchResponse | S3BatchResult;
+type Reply = Report | SQSBatchResponse | S3BatchResult | StepReply;
 
 /** Emulators and scripts give only some of the context, or none. */
 export async function handler(event: unknown, context?: Partial<Context>): Promise<Reply> {
   return withInvocation<Reply>(context ?? {}, (invocation) => {
+    if (isStepEvent(event)) return handleStep(event, invocation);
     if (isQueueEvent(event)) return handleQueue(event, invocation);
     if (isBatchEvent(event)) return handleBatch(event, invocation);
     if (isDeferredCompletion(event)) return sendDeferred(event.completion, invocation);

@@ -94,7 +94,7 @@ function fromManualCall({ source, versionId, ...options }: Record<string, unknow
   return { origin: 'manual', bucket, keys: [key], versionId: version, pinned: !!version, mustExist: true, options };
 }
 
-function fromContinuation(payload: Partial<Continuation>): ArchiveRequest {
+export function fromContinuation(payload: Partial<Continuation>): ArchiveRequest {
   const { version, run, invocation, source, object, pinned = false, options } = payload;
   if (version !== 1 || !run || !invocation || !source || !object?.etag || !options) {
     throw invalidOption('the continuation is not a whole one of version 1. Send its source again');

@@ -6,6 +6,9 @@ import { UntarError } from '../../src/report/errors.ts';
 import { blankReport } from '../../src/report/report.ts';
 import { abandon } from '../../src/targets/s3/target.ts';
 import { type RequestResult, skipped } from '../events/request.ts';
+import { executionArn, startExecution, stateOf } from '../fan-out/execution.ts';
+import { jobOf } from '../fan-out/job.ts';
+import { makeWay } from '../fan-out/make-way.ts';
 import { isLeased, Lease } from '../state/lease.ts';
 import { type Run, readStatus, type Status } from '../state/status.ts';
 import type { Attempt } from './attempt.ts';
@@ -22,7 +25,7 @@ export async function acquireLease(attempt: Attempt): Promise<Lease | RequestRes
   const { request, source, destination, invocation } = attempt;
   for (let poll = 100; !invocation.windDown.aborted; poll = Math.min(poll * 2, MAX_POLL_MS)) {
     const stored = await readStatus(attempt.statusObject, invocation.lastMoment);
-    const decision = stored ? decide(stored.status, attempt) : 'start';
+    const decision = stored ? await decide(stored.status, attempt) : 'start';
     if (decision === 'repeated') {
       const result = skipped(source, 'repeated', destination);
       return stored?.status.run.eventPending ? announce(attempt, stored, result) : result;
@@ -38,6 +41,8 @@ export async function acquireLease(attempt: Attempt): Promise<Lease | RequestRes
     if (stale && request.origin === 'manual') throw transientError(`it was ${stale} while this call waited`);
     if (stale) return skipped(source, stale, destination);
 
+    if (stored?.status.run.execution && !(await makeWay(stored, attempt))) continue;
+
     const run =
       stored && decision === 'resume' ? resumedRun(stored.status, attempt) : await newRun(stored?.status, attempt);
     const lease = new Lease(attempt, run);
@@ -50,11 +55,12 @@ export async function acquireLease(attempt: Attempt): Promise<Lease | RequestRes
   throw transientError("the function's time ran out while another invocation was at work on it");
 }
 
-function decide(status: Status, attempt: Attempt): Decision {
+async function decide(status: Status, attempt: Attempt): Promise<Decision> {
   const { origin, continuation } = attempt.request;
-  const { id, invocation } = status.run;
+  const { id, invocation, execution } = status.run;
+  if (execution && status.status === 'continued') return decideBesideExecution(status, execution, attempt);
   if (continuation?.run === id) {
-    if (invocation > continuation.invocation) return 'repeated';
+    if (execution || invocation > continuation.invocation) return 'repeated';
     if (invocation < continuation.invocation && status.status === 'continued') return 'resume';
     if (isLeased(status)) return 'wait';
     return status.complete ? 'repeated' : 'resume';
@@ -66,11 +72,33 @@ function decide(status: Status, attempt: Attempt): Decision {
   return same && invocation > 1 ? 'continued' : 'wait';
 }
 
-function isAbout(status: Status, { source, destination, optionsDigest, archive: { upload } }: Attempt): boolean {
-  const { etag, versionId, lastModified } = status.object;
-  return isDeepStrictEqual(
-    [status.source, status.destination, status.run.optionsDigest, etag, versionId, lastModified],
-    [source, destination, optionsDigest, upload.etag, upload.versionId, upload.lastModified],
+/** An execution holds no lease, as hours may pass between its steps. Step Functions says whether it is alive. */
+async function decideBesideExecution(status: Status, execution: string, attempt: Attempt): Promise<Decision> {
+  const { request, invocation } = attempt;
+  if (status.source === attempt.source && !isOfUpload(status, attempt) && !request.pinned) return 'start';
+  const state = await stateOf(execution, invocation);
+  if (state === 'ended' || (state === 'unknown' && request.origin === 'manual')) return 'start';
+  if (!isAbout(status, attempt)) return state === 'missing' ? 'start' : 'wait';
+  // The invocation that wrote the status died before it could start the execution, or is just about to.
+  if (state !== 'missing') return 'continued';
+  const { stateMachine } = attempt.config.fanOut;
+  if (!stateMachine || !execution.startsWith(executionArn(stateMachine, ''))) return 'start';
+  await startExecution(await jobOf(attempt, status.run), stateMachine, invocation);
+  return 'continued';
+}
+
+function isAbout(status: Status, attempt: Attempt): boolean {
+  const { source, destination, optionsDigest } = attempt;
+  const isAlike = isDeepStrictEqual(
+    [status.source, status.destination, status.run.optionsDigest],
+    [source, destination, optionsDigest],
+  );
+  return isAlike && isOfUpload(status, attempt);
+}
+
+function isOfUpload({ object }: Status, { archive: { upload } }: Attempt): boolean {
+  return (
+    object.etag === upload.etag && object.versionId === upload.versionId && object.lastModified === upload.lastModified
   );
 }
 
@@ -86,7 +114,13 @@ async function newRun(before: Status | undefined, attempt: Attempt): Promise<Run
   if (!before || !isAbout(before, attempt)) return run;
   const { initialCheckpoint, startedAt } = before.run;
   const checkpoint = await resumePoint(before, attempt);
-  return { ...run, initialCheckpoint, ...(checkpoint ? { checkpoint, startedAt } : { checkpoint: initialCheckpoint }) };
+  const needsExecution = initialCheckpoint && (before.run.execution ? true : before.run.needsExecution);
+  return {
+    ...run,
+    initialCheckpoint,
+    needsExecution,
+    ...(checkpoint ? { checkpoint, startedAt } : { checkpoint: initialCheckpoint }),
+  };
 }
 
 function transientError(problem: string): UntarError {

@@ -4,7 +4,7 @@ import { isBlank } from '../../src/options/options.ts';
 import { destinationOf, fillTemplate } from '../../src/options/template.ts';
 import { UntarError } from '../../src/report/errors.ts';
 import { quote } from '../../src/report/text.ts';
-import { encryptionOf } from '../../src/s3/object.ts';
+import { encryptionOf, type S3Object } from '../../src/s3/object.ts';
 import type { ArchiveRequest } from '../events/request.ts';
 import type { Invocation } from '../state/invocation.ts';
 import type { StatusObject } from '../state/status.ts';
@@ -29,15 +29,20 @@ export function attemptOf(request: ArchiveRequest, config: Config, archive: Arch
   return { request, config, invocation, archive, optionsDigest, ...placesOf(archive, config) };
 }
 
+/** The upload to read. Only a pinned one is read by its version, which takes a further permission. */
+export function objectOf({ archive: { bucket, key, upload }, request }: Attempt): S3Object {
+  return { bucket, key, etag: upload.etag, versionId: request.pinned ? upload.versionId : undefined };
+}
+
 /** Fills in the templates for one archive. */
 export function placesOf(archive: S3Address, config: Config): Pick<Attempt, 'source' | 'destination' | 'statusObject'> {
   const { settings } = config;
   const names = namesOf(archive);
   const source = s3Uri(archive);
   const status = fillTemplate(config.status, names);
-  const manifest = settings.manifest && fillTemplate(settings.manifest, names);
+  const outputs = [settings.manifest, settings.writeIndex].map((template) => template && fillTemplate(template, names));
   const address = parseS3(status);
-  if (status === source || status === manifest || !address.key || status.endsWith('/')) {
+  if (status === source || outputs.includes(status) || !address.key || status.endsWith('/')) {
     const problem = `the status object cannot be ${quote(status)}`;
     throw new UntarError('invalid-option', `${problem}: it needs a key of its own, such as status/{key}.json`);
   }

@@ -15,6 +15,7 @@ import { text } from '../../src/options/values.ts';
 import { UntarError } from '../../src/report/errors.ts';
 import { quote } from '../../src/report/text.ts';
 import type { ArchiveRequest } from '../events/request.ts';
+import { FAN_OUT_VARIABLES, type FanOutConfig, fanOutConfig } from '../fan-out/config.ts';
 import { BUS_VARIABLE } from '../state/event-bus.ts';
 
 export interface Config {
@@ -23,10 +24,11 @@ export interface Config {
   status: string;
   /** All that was given, unparsed, for a continuation to carry. */
   options: Record<string, unknown>;
+  fanOut: FanOutConfig;
 }
 
 /** Variables that are no options of a run: they stay out of its `optionsDigest` and its continuations. */
-const FUNCTION_VARIABLES = [BUS_VARIABLE];
+const FUNCTION_VARIABLES = [BUS_VARIABLE, ...FAN_OUT_VARIABLES];
 const NAMES = [...OPTION_NAMES, 'status'];
 const DEFAULTS = {
   destination: 's3://{bucket}/extracted/{dir}/{name}/',
@@ -51,9 +53,10 @@ export function configOf(request: ArchiveRequest): Config {
     settings: parseOptions(options, spell),
     status: parseValue(spell('status'), text('address', parseLocation), status),
     options: merged,
+    fanOut: fanOutConfig(),
   };
-  const { destination, manifest } = config.settings;
-  for (const [name, place] of Object.entries({ destination, manifest, status: config.status })) {
+  const { destination, manifest, writeIndex, index } = config.settings;
+  for (const [name, place] of Object.entries({ destination, manifest, writeIndex, index, status: config.status })) {
     if (place === undefined || isS3(place)) continue;
     throw new UntarError('invalid-option', `invalid ${spell(name)} ${quote(place)}: expected an s3:// address`);
   }

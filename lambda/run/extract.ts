@@ -5,7 +5,7 @@ import type { ArchiveReport } from '../../src/report/report.ts';
 import { s3Source } from '../../src/sources/s3.ts';
 import { type Checkpoint, type S3Target, s3Target } from '../../src/targets/s3/target.ts';
 import type { RequestResult } from '../events/request.ts';
-import type { Attempt } from './attempt.ts';
+import { type Attempt, objectOf } from './attempt.ts';
 import { faultLog } from './fault-log.ts';
 import { nestedPrefixes } from './nested-prefixes.ts';
 import { ownOutputMetadata } from './own-output.ts';
@@ -27,13 +27,12 @@ interface ExtractOptions {
 }
 
 export async function extractUntilWindDown(attempt: Attempt, options: ExtractOptions = {}): Promise<Extraction> {
-  const { archive, request, config, invocation } = attempt;
+  const { config, invocation } = attempt;
   const { windDown } = invocation;
   const { resume } = options;
   const settings = { ...config.settings, verifyFirst: config.settings.verifyFirst && !resume };
   const { retryOptions, summary } = faultLog(invocation);
-  const { etag, versionId } = archive.upload;
-  const source = s3Source({ ...archive, etag, versionId: request.pinned ? versionId : undefined }, retryOptions);
+  const source = s3Source(objectOf(attempt), retryOptions);
   const stop = new AbortController();
   let target: S3Target | undefined;
   let isWriting = resume !== undefined;

@@ -6,14 +6,18 @@ import type { Invocation } from '../state/invocation.ts';
 import { Lease } from '../state/lease.ts';
 import { s3Uri } from '../state/upload.ts';
 import { acquireLease } from './acquire-lease.ts';
-import { attemptOf } from './attempt.ts';
+import { type Attempt, attemptOf } from './attempt.ts';
 import { announceIfPending, announceWithoutStatus } from './completion.ts';
 import { configOf } from './config.ts';
 import { locate } from './locate.ts';
 import { dryRun, runAttempt } from './run-attempt.ts';
 
-/** Takes one request to its result. Throws only for malformed options. */
-export async function handleRequest(request: ArchiveRequest, invocation: Invocation): Promise<RequestResult> {
+/** Takes one request to its result, by `instead` if that is given. Throws only for malformed options. */
+export async function handleRequest(
+  request: ArchiveRequest,
+  invocation: Invocation,
+  instead?: (attempt: Attempt) => Promise<RequestResult>,
+): Promise<RequestResult> {
   const { bucket, keys, origin } = request;
   let report = blankReport(s3Uri({ bucket, key: keys[0] }), '', 'failed');
   if (request.notCreated) return skipped(report.source, 'not-created');
@@ -31,6 +35,7 @@ export async function handleRequest(request: ArchiveRequest, invocation: Invocat
 
     const attempt = attemptOf(request, config, archive, invocation);
     report = blankReport(attempt.source, attempt.destination, 'failed');
+    if (instead) return await instead(attempt);
     if (config.settings.dryRun) return await dryRun(attempt);
     lease = await acquireLease(attempt);
     return lease instanceof Lease ? await runAttempt(attempt, lease) : lease;

@@ -20,10 +20,10 @@ export async function locate(request: ArchiveRequest, signal: AbortSignal): Prom
   let fault: unknown;
   for (const key of new Set(keys)) {
     try {
-      const { upload, metadata } = await describeUpload({ bucket, key, versionId }, signal);
+      const { upload, size, metadata } = await describeUpload({ bucket, key, versionId }, signal);
       if (!isSameUpload(upload, request)) isReplaced = true;
       else if (request.origin === 'event' && isOwnOutput({ bucket, key }, metadata)) return 'own-output';
-      else return { bucket, key, upload };
+      else return { bucket, key, upload, size };
     } catch (error) {
       if (faultOf(error).name === 'NoSuchBucket') throw error;
       // A wrong reading of the key is missing, or lies outside what the function may read.
@@ -54,10 +54,12 @@ function isSameUpload(upload: Upload, { etag, versionId }: Pick<ArchiveRequest, 
 }
 
 async function describeUpload(object: S3Object, signal: AbortSignal) {
-  const { etag, versionId, lastModified, metadata } = await describeObject(object, signal).catch(async (error) => {
-    throw await clearerError(error, object, signal);
-  });
-  return { upload: { etag, versionId, lastModified: lastModified?.toISOString() ?? '' }, metadata };
+  const { etag, versionId, lastModified, size, metadata } = await describeObject(object, signal).catch(
+    async (error) => {
+      throw await clearerError(error, object, signal);
+    },
+  );
+  return { upload: { etag, versionId, lastModified: lastModified?.toISOString() ?? '' }, size, metadata };
 }
 
 /** An answer to HEAD has no body, so it cannot say that the bucket is missing or the token expired. A listing's can. */

@@ -25,6 +25,16 @@ export function logResult(request: ArchiveRequest, result: RequestResult, invoca
   writeLine({ level, ...report, replay }, metrics, invocation);
 }
 
+/** A step counts no archive: the one that ends the execution logs its result. */
+export function logStep(
+  { isRetried, ...fields }: { isRetried?: boolean; [field: string]: unknown },
+  { source, execution }: { source: string; execution: string },
+  invocation: Invocation,
+): void {
+  const level = fields.error ? 'WARN' : 'INFO';
+  writeLine({ level, source, execution, ...fields }, isRetried ? { Retries: 1 } : { Failures: 0 }, invocation);
+}
+
 export function logUnsentEvent(source: string, eventError: string, invocation: Invocation): void {
   writeLine({ level: 'WARN', source, eventError }, { UnsentEvents: 1 }, invocation);
 }

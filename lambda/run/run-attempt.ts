@@ -1,8 +1,10 @@
-// What an attempt does with its lease: extract, then record the end or hand the rest to the next invocation.
+// What an attempt does with its lease: extract, then record the end or hand the rest to the state machine, or to
+// the next invocation.
 import { messageOf, UntarError, withCode } from '../../src/report/errors.ts';
 import { blankReport } from '../../src/report/report.ts';
 import { abandon, type Checkpoint, progressed } from '../../src/targets/s3/target.ts';
 import { failed, type RequestResult, skipped } from '../events/request.ts';
+import { fanOut, fanOutDryRun, isLarge } from '../fan-out/hand-over.ts';
 import { type Continuation, invokeSelf, MAX_INVOCATIONS } from '../state/continuation.ts';
 import { eventBus } from '../state/event-bus.ts';
 import { LEASE_MS, type Lease } from '../state/lease.ts';
@@ -14,11 +16,13 @@ import { whyStale } from './locate.ts';
 const ADVICE = 'Give the function a longer timeout or more memory, or unpack this archive with the command';
 const TOO_LARGE_TO_VERIFY = 'one invocation is too short to read it through';
 
-/** A dry run writes no status, and so cannot be continued. */
+/** A dry run writes no status, and so only the state machine can continue it. */
 export async function dryRun(attempt: Attempt): Promise<RequestResult> {
+  if (isLarge(attempt)) return fanOutDryRun(attempt);
   const hadFullTime = attempt.invocation.hasFullTime();
   const extraction = await extractUntilWindDown(attempt);
   const { report, retry, outOfTime } = extraction;
+  if (outOfTime && attempt.config.fanOut.stateMachine) return fanOutDryRun(attempt);
   return outOfTime && hadFullTime ? failed(report, cannotContinue(TOO_LARGE_TO_VERIFY, extraction)) : { report, retry };
 }
 
@@ -37,6 +41,8 @@ export async function runAttempt(attempt: Attempt, lease: Lease): Promise<Reques
     // If it was replaced, the newer upload's event is waiting for this run to make way.
     const stale = attempt.request.continuation && (await whyStale(attempt));
     if (stale) throw new UntarError('source-failed', `it was ${stale} before it was all unpacked`);
+    const canFanOut = attempt.config.fanOut.stateMachine !== undefined;
+    if (canFanOut && (run.needsExecution || isLarge(attempt))) return await fanOut(attempt, lease, checkpoint);
     const extraction = await extractUntilWindDown(attempt, {
       resume: checkpoint,
       signal: lease.lost,
@@ -44,6 +50,7 @@ export async function runAttempt(attempt: Attempt, lease: Lease): Promise<Reques
     });
     result = { report: extraction.report, retry: extraction.retry };
     checkpoint = extraction.checkpoint ?? checkpoint;
+    if (extraction.outOfTime && canFanOut) return await fanOut(attempt, lease, checkpoint);
     if (extraction.outOfTime) return await handOver(attempt, lease, { ...extraction, checkpoint }, hadFullTime);
   } catch (error) {
     result = failed(result.report, withCode(error, 'aborted', 'stopped'));

@@ -30,8 +30,8 @@ export function eventBus(): string | undefined {
 }
 
 /** The completion, cut down if it is too large for an event. */
-export function fitted(completion: Completion): Completion {
-  const fits = (detail: Completion) => Buffer.byteLength(JSON.stringify(detail)) <= MAX_DETAIL_BYTES;
+export function fitted(completion: Completion, maxBytes = MAX_DETAIL_BYTES): Completion {
+  const fits = (detail: Completion) => Buffer.byteLength(JSON.stringify(detail)) <= maxBytes;
   if (fits(completion)) return completion;
   const cut: Completion = { ...completion, truncated: true };
   if (cut.error) {

@@ -12,6 +12,7 @@ import type { Checkpoint } from '../../src/targets/s3/target.ts';
 import { s3Uri, type Upload } from './upload.ts';
 
 type Headers = Partial<PutObjectCommandInput>;
+type Put = Headers & { Key: string };
 
 /** Where a status lies, and what it is written with. */
 export interface StatusObject extends S3Address {
@@ -45,6 +46,12 @@ export interface Run {
   initialCheckpoint?: Checkpoint | undefined;
   /** Set on a complete status until the bus has taken its completion event. */
   eventPending?: boolean | undefined;
+  /** The ARN of the Step Functions execution that the run was handed to. */
+  execution?: string | undefined;
+  /** Where that execution keeps its working objects, in the status object's bucket. */
+  workPrefix?: string | undefined;
+  /** Set if an execution has written some of this run's files. Only another can tell which. */
+  needsExecution?: boolean | undefined;
 }
 
 export interface StoredStatus {
@@ -52,15 +59,20 @@ export interface StoredStatus {
   etag: string;
 }
 
-export async function readStatus({ bucket, key }: S3Address, signal: AbortSignal): Promise<StoredStatus | undefined> {
+export async function readStatus(address: S3Address, signal: AbortSignal): Promise<StoredStatus | undefined> {
+  const object = await readObject(address, signal);
+  return object && { status: parseStatus(object.body.toString(), address), etag: object.etag };
+}
+
+/** A whole object, or undefined if there is none. */
+export async function readObject({ bucket, key }: S3Address, signal: AbortSignal) {
   const operation = { action: 's3:GetObject', bucket, key, code: 'destination-failed', signal } as const;
   const command = new GetObjectCommand({ Bucket: bucket, Key: key });
   try {
-    const { text, etag } = await s3Request(operation, async (abortSignal) => {
+    return await s3Request(operation, async (abortSignal) => {
       const { Body, ETag = '' } = await s3Client().send(command, { abortSignal });
-      return { text: (await Body?.transformToString()) ?? '', etag: unquoted(ETag) };
+      return { body: Buffer.from((await Body?.transformToByteArray()) ?? []), etag: unquoted(ETag) };
     });
-    return { status: parseStatus(text, { bucket, key }), etag };
   } catch (error) {
     if (statusOf(error) === 404) return undefined;
     throw error;
@@ -68,44 +80,40 @@ export async function readStatus({ bucket, key }: S3Address, signal: AbortSignal
 }
 
 /** Writes over the status whose ETag is `over`, or where there is none. Gives undefined if that is not what is there. */
-export async function writeStatus(
+export function writeStatus(
   object: StatusObject,
   status: Status,
   over: string | undefined,
   signal: AbortSignal,
 ): Promise<string | undefined> {
+  const input = { Key: object.key, Body: serialize(status), ContentType: 'application/json', CacheControl: 'no-store' };
+  return putLikeStatus(object, { ...input, ...(over ? { IfMatch: over } : { IfNoneMatch: '*' }) }, signal);
+}
+
+/** Writes to the status object's bucket, with its headers. Gives the ETag, or undefined if a condition does not hold. */
+export async function putLikeStatus(
+  object: StatusObject,
+  input: Put,
+  signal: AbortSignal,
+): Promise<string | undefined> {
+  const { bucket, headers, fallbackHeaders } = object;
   try {
-    return await putStatus(object, status, over, signal);
+    return await put(bucket, { ...headers, ...input }, signal);
   } catch (error) {
-    const { fallbackHeaders: headers } = object;
-    if (!headers || (statusOf(error) !== 400 && statusOf(error) !== 403)) throw error;
-    const etag = await putStatus({ ...object, headers }, status, over, signal).catch(() => Promise.reject(error));
-    Object.assign(object, { headers, fallbackHeaders: undefined });
+    if (!fallbackHeaders || (statusOf(error) !== 400 && statusOf(error) !== 403)) throw error;
+    const etag = await put(bucket, { ...fallbackHeaders, ...input }, signal).catch(() => Promise.reject(error));
+    Object.assign(object, { headers: fallbackHeaders, fallbackHeaders: undefined });
     return etag;
   }
 }
 
-async function putStatus(
-  { bucket, key, headers }: StatusObject,
-  status: Status,
-  over: string | undefined,
-  signal: AbortSignal,
-): Promise<string | undefined> {
-  const operation = { action: 's3:PutObject', bucket, key, code: 'destination-failed', signal } as const;
-  const command = new PutObjectCommand({
-    Bucket: bucket,
-    Key: key,
-    Body: serialize(status),
-    ...headers,
-    ContentType: 'application/json',
-    CacheControl: 'no-store',
-    ...(over ? { IfMatch: over } : { IfNoneMatch: '*' }),
-  });
+async function put(bucket: string, input: Put, signal: AbortSignal): Promise<string | undefined> {
+  const operation = { action: 's3:PutObject', bucket, key: input.Key, code: 'destination-failed', signal } as const;
   try {
-    const { ETag = '' } = await s3Send(operation, command);
+    const { ETag = '' } = await s3Send(operation, new PutObjectCommand({ ...input, Bucket: bucket }));
     return unquoted(ETag);
   } catch (error) {
-    if (statusOf(error) === 412 || (over && statusOf(error) === 404)) return undefined;
+    if (statusOf(error) === 412 || (input.IfMatch && statusOf(error) === 404)) return undefined;
     throw error;
   }
 }

@@ -9,6 +9,8 @@ export interface Upload {
 
 export interface Archive extends S3Address {
   upload: Upload;
+  /** In bytes. A continuation does not know it. */
+  size?: number | undefined;
 }
 
 export function s3Uri({ bucket, key }: S3Address): string {

@@ -32,6 +32,9 @@ export function startInstance(env, bundle = join(ROOT, 'dist/lambda/index.mjs'))
     passAMinute: () => child.kill('SIGHUP'),
     /** Brings the end of the call near, so that a test need not race a real timeout. */
     runOutOfTime: () => child.kill('SIGUSR2'),
-    kill: () => child.kill('SIGKILL'),
+    kill() {
+      this.isKilled = true;
+      child.kill('SIGKILL');
+    },
   };
 }

@@ -2,11 +2,14 @@ import { createHash } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import {
+  CompleteMultipartUploadCommand,
+  CreateMultipartUploadCommand,
   DeleteObjectCommand,
   GetObjectCommand,
   HeadObjectCommand,
   ListObjectsV2Command,
   PutObjectCommand,
+  UploadPartCommand,
 } from '@aws-sdk/client-s3';
 import { pack } from 'tar-stream';
 import { test, vi } from 'vitest';
@@ -15,6 +18,8 @@ import { startS3 } from '../../support/s3-server.js';
 import { startBus } from './bus.js';
 import { notification } from './events.js';
 import { startInstance } from './instance.js';
+
+const PART_BYTES = 10 * 1024 * 1024;
 
 /** `it`, whose tests get a `world`: a bucket, a proxy in front of it, Lambda's API, an event bus, and the function. */
 export const it = test.extend({
@@ -91,7 +96,9 @@ function bucketTools(client, Bucket) {
     return { ...object, source: `s3://${Bucket}/${key}`, event: notification(object) };
   };
   const head = (Key) => client.send(new HeadObjectCommand({ Bucket, Key }));
-  const put = async (Key, Body) => describe(Key, await client.send(new PutObjectCommand({ Bucket, Key, Body })));
+  const putWhole = (Key, Body) => client.send(new PutObjectCommand({ Bucket, Key, Body }));
+  const put = async (Key, Body) =>
+    describe(Key, await (Body.length > PART_BYTES ? putInParts(client, { Bucket, Key }, Body) : putWhole(Key, Body)));
   return {
     get,
     head,
@@ -108,6 +115,18 @@ function bucketTools(client, Bucket) {
       return treeOf(Object.fromEntries(await Promise.all(objects)));
     },
   };
+}
+
+/** The npm server takes no body of more than 11 MiB. */
+async function putInParts(client, address, content) {
+  const { UploadId } = await client.send(new CreateMultipartUploadCommand(address));
+  const Parts = [];
+  for (let start = 0; start < content.length; start += PART_BYTES) {
+    const part = { PartNumber: Parts.length + 1, Body: content.subarray(start, start + PART_BYTES) };
+    const { ETag } = await client.send(new UploadPartCommand({ ...address, UploadId, ...part }));
+    Parts.push({ PartNumber: part.PartNumber, ETag });
+  }
+  return client.send(new CompleteMultipartUploadCommand({ ...address, UploadId, MultipartUpload: { Parts } }));
 }
 
 /** Files by name. Short content is shown as text, and the rest as its digest. */

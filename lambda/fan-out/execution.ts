@@ -1,0 +1,70 @@
+// The function's two calls to Step Functions.
+import type { SFNClient } from '@aws-sdk/client-sfn';
+import { messageOf, UntarError } from '../../src/report/errors.ts';
+import { formatBytes, printable } from '../../src/report/text.ts';
+import { isTransient } from '../../src/s3/faults.ts';
+import type { Invocation } from '../state/invocation.ts';
+import type { Job } from './job.ts';
+
+/** A state has 256 KiB, and holds the job beside a list of shards or an error. */
+const MAX_JOB_BYTES = 100_000;
+
+/** Known before the execution starts, so that the status can name it first. */
+export function executionArn(stateMachine: string, name: string): string {
+  const [arn, partition, service, region, account, , machine] = stateMachine.split(':');
+  return [arn, partition, service, region, account, 'execution', machine, name].join(':');
+}
+
+/** The name is the job's own, so starting it twice starts one execution. */
+export async function startExecution(job: Job, stateMachine: string, { lastMoment }: Invocation): Promise<void> {
+  const input = JSON.stringify({ job });
+  if (Buffer.byteLength(input) > MAX_JOB_BYTES) {
+    const problem = `its options take more than the ${formatBytes(MAX_JOB_BYTES)} that the state machine has room for`;
+    throw new UntarError('limit-exceeded', `${problem}. Shorten their lists, as with globs`);
+  }
+  const { StartExecutionCommand } = await import('@aws-sdk/client-sfn');
+  const name = job.execution.split(':').at(-1);
+  const command = new StartExecutionCommand({ stateMachineArn: stateMachine, name, input });
+  try {
+    await withClient((client) => client.send(command, { abortSignal: lastMoment }));
+  } catch (cause) {
+    if ((cause as Error).name === 'ExecutionAlreadyExists') return;
+    const advice = /AccessDenied/.test((cause as Error).name) ? '. The function needs states:StartExecution on it' : '';
+    throw callError('cannot start the state machine', cause, advice);
+  }
+}
+
+/** `unknown` if Step Functions will not say, as when the function's role may not ask. */
+export async function stateOf(
+  executionArn: string,
+  { lastMoment }: Invocation,
+): Promise<'running' | 'ended' | 'missing' | 'unknown'> {
+  const { DescribeExecutionCommand } = await import('@aws-sdk/client-sfn');
+  if (!executionArn.startsWith('arn:')) return 'unknown';
+  const command = new DescribeExecutionCommand({ executionArn });
+  try {
+    const { status } = await withClient((client) => client.send(command, { abortSignal: lastMoment }));
+    if (!status) return 'unknown';
+    return status === 'RUNNING' ? 'running' : 'ended';
+  } catch (cause) {
+    if ((cause as Error).name === 'ExecutionDoesNotExist') return 'missing';
+    const error = callError('cannot learn whether its execution is running', cause);
+    if (error.transient) throw error;
+    return 'unknown';
+  }
+}
+
+async function withClient<T>(use: (client: SFNClient) => Promise<T>): Promise<T> {
+  const client = new (await import('@aws-sdk/client-sfn')).SFNClient({ maxAttempts: 5 });
+  try {
+    return await use(client);
+  } finally {
+    client.destroy();
+  }
+}
+
+function callError(context: string, cause: unknown, advice = ''): UntarError {
+  const transient =
+    isTransient(cause) || /^(AbortError|StateMachineDoesNotExist|ExecutionLimitExceeded)$/.test((cause as Error).name);
+  return new UntarError('aborted', `${context}: ${printable(messageOf(cause))}${advice}`, { cause, transient });
+}

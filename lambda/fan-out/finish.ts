@@ -1,0 +1,128 @@
+// The last two steps: one prunes and writes the manifest, the index and the status, and one deletes the working objects.
+import { createInterface } from 'node:readline';
+import { Readable } from 'node:stream';
+import { locateArchives } from '../../src/extract/locations.ts';
+import { openFile } from '../../src/extract/outputs/output-files.ts';
+import { type ArchiveReport, type Report, reportOf } from '../../src/report/report.ts';
+import type { ArchiveIndex } from '../../src/seek/archive-index.ts';
+import { entryPointWarning } from '../../src/seek/index-writer.ts';
+import type { RequestResult } from '../events/request.ts';
+import { skipped } from '../events/request.ts';
+import { announce } from '../run/completion.ts';
+import { logResult } from '../run/log.ts';
+import { ownOutputMetadata } from '../run/own-output.ts';
+import { eventBus, fitted } from '../state/event-bus.ts';
+import type { Status, StoredStatus } from '../state/status.ts';
+import type { Plan } from './plan.ts';
+import { prune } from './prune.ts';
+import { type Replayed, replay } from './replay.ts';
+import { scannedIndex } from './scan.ts';
+import { abortUploads } from './shared-upload.ts';
+import type { State, Step, StepReply } from './step.ts';
+
+/** It shares a state's 256 KiB with the job. */
+const MAX_OUTPUT_BYTES = 140_000;
+
+export async function finish(step: Step): Promise<StepReply> {
+  const { job, settings } = step;
+  let hasAdvanced = false;
+  let report: ArchiveReport;
+  try {
+    report = await writeOutputs(step, () => {
+      hasAdvanced = true;
+    });
+  } catch (error) {
+    if (!step.isOutOfTime(error)) throw error;
+    if (hasAdvanced) return { job, next: 'finish' };
+    throw step.stuck('one invocation is too short to finish it. Give the function a longer timeout');
+  }
+  if (settings.dryRun) return conclude(step, { report: { ...report, status: 'checked' } });
+
+  const stored = await step.changeStatus((status) => statusWith(report, status, eventBus() ? true : undefined));
+  return stored ? conclude(step, await announce(step.attempt, stored, { report })) : afterTheRun(step);
+}
+
+/** For a step that finds its run over: finished by a step that then died, or replaced by another. */
+export async function afterTheRun(step: Step): Promise<StepReply> {
+  const { attempt, job } = step;
+  const stored = await step.readStatus();
+  if (!stored?.status.complete || stored.status.run.execution !== job.execution) {
+    // Its working objects are the new run's to delete, which must first wait for the leases among them.
+    const result = skipped(attempt.source, 'replaced', attempt.destination);
+    logResult(attempt.request, result, attempt.invocation);
+    return outputOf(result.report);
+  }
+  const report = reportIn(stored.status);
+  return stored.status.run.eventPending ? announceAgain(step, stored, report) : toCleanUp(step, report);
+}
+
+async function announceAgain(step: Step, stored: StoredStatus, report: ArchiveReport): Promise<StepReply> {
+  const { unsentEvent } = await announce(step.attempt, stored, { report });
+  if (unsentEvent) throw unsentEvent;
+  return toCleanUp(step, report);
+}
+
+/** Logs the archive's one line with its metrics. */
+async function conclude(step: Step, result: RequestResult): Promise<StepReply> {
+  logResult(step.attempt.request, result, step.attempt.invocation);
+  if (result.unsentEvent) throw result.unsentEvent;
+  return toCleanUp(step, result.report);
+}
+
+export function toCleanUp({ job }: Step, report: ArchiveReport): State {
+  return { job, next: 'clean-up', report: outputOf(report).report };
+}
+
+/** A step of its own, so that the finish can run again until it has replied. The lifecycle rules take what stays. */
+export async function cleanUp({ work }: Step, { report = reportOf([]) }: State): Promise<StepReply> {
+  await abortUploads(work).catch(() => {});
+  await work.clear().catch(() => {});
+  return { next: 'done', report };
+}
+
+export function outputOf(report: ArchiveReport): { next: 'done'; report: Report } {
+  const { version: _, ...cut } = fitted({ version: 1, ...report }, MAX_OUTPUT_BYTES);
+  return { next: 'done', report: reportOf([cut]) };
+}
+
+/** The same run's status, with another report. */
+export function statusWith(report: ArchiveReport, { object, run }: Status, eventPending: true | undefined): Status {
+  const complete = report.status === 'extracted';
+  const initialCheckpoint = complete ? undefined : run.initialCheckpoint;
+  return { version: 1, complete, ...report, object, run: { ...run, initialCheckpoint, eventPending } };
+}
+
+function reportIn({ version: _v, complete: _c, object: _o, run: _r, ...report }: Status): ArchiveReport {
+  return report as ArchiveReport;
+}
+
+async function writeOutputs(step: Step, onAdvance: () => void): Promise<ArchiveReport> {
+  const { job, settings } = step;
+  const taken = await takenPaths(step);
+  let pruned: number | undefined;
+  const commit = async (replayed: Replayed) => {
+    if (settings.prune) pruned = await prune(step, replayed, onAdvance);
+    if (!settings.dryRun) await step.lease.fence();
+  };
+  // The plan's answers, since the shards have changed the destination.
+  const { report, index } = await replay(step, { methods: () => ({ holds: (path) => taken.has(path) }), commit });
+  if (settings.writeIndex) await writeIndex(step, index, report);
+  return { ...report, ...(pruned !== undefined && { pruned }), durationMs: Date.now() - Date.parse(job.startedAt) };
+}
+
+async function takenPaths({ work }: Step): Promise<Set<string>> {
+  const { taken } = await work.require<Plan>('plan');
+  const paths = new Set<string>();
+  for await (const line of createInterface(Readable.from(work.readBlobs([taken])))) paths.add(JSON.parse(line));
+  return paths;
+}
+
+async function writeIndex(step: Step, index: ArchiveIndex, report: ArchiveReport): Promise<void> {
+  const { source, settings, signal } = step;
+  const location = locateArchives([source], settings)[0]?.writeIndex as string;
+  const file = openFile('index', location, { settings, signal, hooks: { metadata: ownOutputMetadata } });
+  await file.append(await scannedIndex(step));
+  await file.finish();
+  const warning = entryPointWarning(index);
+  if (warning) report.warnings.push(warning);
+}

@@ -1,0 +1,54 @@
+// An execution's first state. Its input is a job from the function, or any payload that names one archive.
+import { randomUUID } from 'node:crypto';
+import { invalidOption, UntarError } from '../../src/report/errors.ts';
+import { blankReport } from '../../src/report/report.ts';
+import { requestsOf } from '../events/parse.ts';
+import type { RequestResult } from '../events/request.ts';
+import { acquireLease } from '../run/acquire-lease.ts';
+import type { Attempt } from '../run/attempt.ts';
+import { handleRequest } from '../run/handle-request.ts';
+import { logRejection, logResult } from '../run/log.ts';
+import type { Invocation } from '../state/invocation.ts';
+import { Lease } from '../state/lease.ts';
+import { readStatus } from '../state/status.ts';
+import { errorOf } from './failure.ts';
+import { outputOf } from './finish.ts';
+import { dryRunJob, releaseTo } from './hand-over.ts';
+import { type Job, jobOf } from './job.ts';
+import type { ExecutionContext, StepReply } from './step.ts';
+
+export async function start(input: unknown, context: ExecutionContext, invocation: Invocation): Promise<StepReply> {
+  let job = (input as { job?: Job } | null)?.job;
+  if (job) return { job, next: 'scan' };
+  const execution = context.Execution?.Id ?? randomUUID();
+  try {
+    const [request, second] = requestsOf(input);
+    if (!request || second) throw invalidOption('the input of an execution must name one archive');
+    const result = await handleRequest(request, invocation, async (attempt) => {
+      const taken = await takeRun(attempt, execution);
+      if ('report' in taken) return taken;
+      job = taken;
+      return { report: blankReport(attempt.source, attempt.destination, 'continued') };
+    });
+    logResult(request, result, invocation);
+    if (job) return { job, next: 'scan' };
+    const { error } = result.report;
+    if (error && result.retry) throw errorOf(error);
+    return error ? { next: 'refused', error } : outputOf(result.report);
+  } catch (error) {
+    if (!(error instanceof UntarError)) throw error;
+    logRejection(error, invocation);
+    return { next: 'refused', error: { code: error.code, message: error.message } };
+  }
+}
+
+async function takeRun(attempt: Attempt, execution: string): Promise<Job | RequestResult> {
+  if (attempt.config.settings.dryRun) return dryRunJob(execution, randomUUID(), attempt);
+  // This state may have run before, and died before it could reply.
+  const { status } = (await readStatus(attempt.statusObject, attempt.invocation.lastMoment)) ?? {};
+  if (status?.run.execution === execution && status.status === 'continued') {
+    return { ...(await jobOf(attempt, status.run)), object: status.object };
+  }
+  const lease = await acquireLease(attempt);
+  return lease instanceof Lease ? releaseTo(execution, attempt, lease) : lease;
+}

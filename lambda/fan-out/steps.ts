@@ -1,0 +1,77 @@
+// The function's side of lambda/state-machine.asl.json. Step Functions distributes, retries and waits. A step throws
+// to be retried, and replies `failed` where that would be no use.
+import { invalidOption, UntarError } from '../../src/report/errors.ts';
+import { whyStale } from '../run/locate.ts';
+import { logStep } from '../run/log.ts';
+import type { Invocation } from '../state/invocation.ts';
+import { collect } from './collect.ts';
+import { errorOf, failOrResume, failureOf, noteShardFailure, recordFailure } from './failure.ts';
+import { afterTheRun, cleanUp, finish } from './finish.ts';
+import { makePlan } from './plan.ts';
+import { scanStep } from './scan.ts';
+import { runShard } from './shard.ts';
+import { start } from './start.ts';
+import { type ExecutionContext, type State, Step, type StepReply } from './step.ts';
+
+export type { StepReply };
+
+interface StepEvent {
+  step: string;
+  state: State;
+  context?: ExecutionContext | null;
+}
+
+const WORK: Record<string, (step: Step, state: State) => Promise<StepReply>> = {
+  scan: scanStep,
+  plan: (step, state) => makePlan(step).then(() => collect(step, state)),
+  shard: runShard,
+  collect,
+  finish,
+};
+
+export function isStepEvent(event: unknown): event is StepEvent {
+  return typeof (event as StepEvent | null)?.step === 'string' && 'state' in (event as object);
+}
+
+export async function handleStep(event: StepEvent, invocation: Invocation): Promise<StepReply> {
+  const { step: name, state } = event;
+  const context = event.context ?? {};
+  if (name === 'start') return start(state, context, invocation);
+  if (!state?.job?.workPrefix) throw invalidOption('this payload is not one that the state machine sends');
+  const step = new Step(state.job, invocation);
+  try {
+    if (name === 'record-failure') return await recordFailure(step, state, context);
+    if (name === 'clean-up') return await cleanUp(step, state);
+    if (name === 'fail') return await failOrResume(step, state, context);
+    return await work(name, step, state);
+  } finally {
+    await step.close();
+  }
+}
+
+async function work(name: string, step: Step, state: State): Promise<StepReply> {
+  const { job, attempt, lease } = step;
+  const isShard = name === 'shard';
+  const log = (outcome: object) => logStep({ step: name, shard: state.shard, ...outcome }, job, attempt.invocation);
+  try {
+    const run = Object.hasOwn(WORK, name) ? WORK[name] : undefined;
+    if (!run) throw invalidOption('the state machine has a step that this function does not know');
+    await lease.take(isShard || name === 'finish');
+    // A shard learns this from its reading.
+    const stale = !isShard && (await whyStale(attempt));
+    if (stale) throw new UntarError('source-failed', `it was ${stale} before it was all unpacked`);
+    const reply = await run(step, state);
+    if (!('report' in reply)) log({ next: reply.next });
+    return reply;
+  } catch (error) {
+    // A step that ran twice may have failed only because the other has finished, and deleted what it needs.
+    if (!step.settings.dryRun && !lease.isRevoked) await lease.fence().catch(() => {});
+    if (lease.isRevoked) return isShard ? { job, next: 'done' } : afterTheRun(step);
+    if (!(error instanceof UntarError)) throw error;
+    const failure = failureOf(error, attempt.source);
+    log({ error: failure, isRetried: error.transient });
+    if (isShard) await noteShardFailure(step, state.shard ?? 0, failure, !error.transient);
+    if (error.transient) throw errorOf(failure);
+    return { job, next: 'failed', error: failure };
+  }
+}

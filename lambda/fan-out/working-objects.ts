@@ -1,0 +1,148 @@
+// What the steps of one execution leave for each other, under its own prefix beside the status objects:
+//
+//     scans/N         what the Nth scan found, and where the next goes on
+//     plan            the stages, and where the shards lie
+//     blobs/ID/N      the pieces of whatever is large: a part of the index, the shards of a plan
+//     progress/N      how far shard N came before its time ran out
+//     receipts/N      shard N is done
+//     errors/N        why shard N last failed
+//     uploads/N       the multipart upload for write N
+//     prune           how far pruning has come
+//     leases/NAME     a step that may be writing to the destination
+import { randomUUID } from 'node:crypto';
+import { promisify } from 'node:util';
+import { constants, gunzip, gzip } from 'node:zlib';
+import { DeleteObjectCommand } from '@aws-sdk/client-s3';
+import type { Settings } from '../../src/options/options.ts';
+import { UntarError } from '../../src/report/errors.ts';
+import { quote } from '../../src/report/text.ts';
+import { listPage } from '../../src/s3/listing.ts';
+import { s3Send } from '../../src/s3/request.ts';
+import { ChunkReader, type Chunks } from '../../src/stream/chunks.ts';
+import { BucketClient } from '../../src/targets/s3/bucket-client.ts';
+import { deleteKeys } from '../../src/targets/s3/prune.ts';
+import type { Attempt } from '../run/attempt.ts';
+import { putLikeStatus, readObject, type StatusObject } from '../state/status.ts';
+
+/** Bytes of any length. Each writer has an id of its own, so a step that runs twice mixes no pieces. */
+export interface StoredBlob {
+  id: string;
+  pieces: number;
+}
+
+const PIECE_BYTES = 8 * 1024 * 1024;
+
+export class WorkingObjects {
+  readonly #status: StatusObject;
+  readonly #prefix: string;
+  readonly #settings: Settings;
+  readonly #signal: AbortSignal;
+
+  constructor({ statusObject, config, invocation }: Attempt, prefix: string) {
+    this.#status = statusObject;
+    this.#prefix = prefix;
+    this.#settings = config.settings;
+    this.#signal = invocation.lastMoment;
+  }
+
+  async read<T>(name: string): Promise<T | undefined> {
+    return (await this.readVersion<T>(name))?.value;
+  }
+
+  /** With the ETag that `replace` asks for. */
+  async readVersion<T>(name: string): Promise<{ value: T; etag: string } | undefined> {
+    const object = await readObject(this.#address(name), this.#signal);
+    return object && { value: JSON.parse((await promisify(gunzip)(object.body)).toString()), etag: object.etag };
+  }
+
+  /** For an object that an earlier step has written. */
+  async require<T>(name: string): Promise<T> {
+    const value = await this.read<T>(name);
+    if (value === undefined) throw this.#missing(name);
+    return value;
+  }
+
+  async write(name: string, value: unknown): Promise<void> {
+    await this.#put(name, await encoded(value));
+  }
+
+  /** Of several writers the first wins. Gives what is stored. */
+  async create<T>(name: string, value: T): Promise<T> {
+    if (await this.replace(name, value, undefined)) return value;
+    return (await this.read<T>(name)) ?? this.create(name, value);
+  }
+
+  /** Writes over the object whose ETag is `over`, or where there is none. Gives the new ETag if that held. */
+  async replace(name: string, value: unknown, over: string | undefined): Promise<string | undefined> {
+    return this.#put(name, await encoded(value), over ? { IfMatch: over } : { IfNoneMatch: '*' });
+  }
+
+  async writeBlob(chunks: Iterable<Buffer>): Promise<StoredBlob> {
+    const blob = { id: randomUUID(), pieces: 0 };
+    const input = new ChunkReader(
+      (async function* () {
+        yield* chunks;
+      })(),
+    );
+    for (let piece = await input.read(PIECE_BYTES); piece.length > 0; piece = await input.read(PIECE_BYTES)) {
+      await this.#put(`blobs/${blob.id}/${blob.pieces++}`, piece);
+    }
+    return blob;
+  }
+
+  async *readBlobs(blobs: StoredBlob[]): Chunks {
+    for (const { id, pieces } of blobs) {
+      for (let piece = 0; piece < pieces; piece++) {
+        const name = `blobs/${id}/${piece}`;
+        const object = await readObject(this.#address(name), this.#signal);
+        if (!object) throw this.#missing(name);
+        yield object.body;
+      }
+    }
+  }
+
+  /** The objects in a folder, each with its name in that folder. */
+  async list(folder: string): Promise<{ name: string; modified: number }[]> {
+    const address = this.#address(folder);
+    const found = [];
+    let token: string | undefined;
+    do {
+      const page = await listPage(address, token, { code: 'destination-failed', signal: this.#signal });
+      found.push(...page.objects.map(({ key, modified }) => ({ name: key.slice(address.key.length), modified })));
+      token = page.next;
+    } while (token);
+    return found;
+  }
+
+  async delete(name: string): Promise<void> {
+    const { bucket, key } = this.#address(name);
+    const operation = { action: 's3:DeleteObject', bucket, key, code: 'destination-failed' } as const;
+    await s3Send({ ...operation, signal: this.#signal }, new DeleteObjectCommand({ Bucket: bucket, Key: key }));
+  }
+
+  /** Deletes a folder, or everything. */
+  async clear(folder = ''): Promise<void> {
+    const { bucket, key: prefix } = this.#address(folder);
+    const client = new BucketClient(bucket, { ...this.#settings });
+    const keys = (await this.list(folder)).map(({ name }) => prefix + name);
+    while (keys.length > 0 && !this.#signal.aborted) await deleteKeys(client, prefix, keys.splice(0, 1000));
+  }
+
+  #put(name: string, Body: Buffer, condition = {}): Promise<string | undefined> {
+    return putLikeStatus(this.#status, { Key: this.#prefix + name, Body, ...condition }, this.#signal);
+  }
+
+  #address(name: string) {
+    return { bucket: this.#status.bucket, key: this.#prefix + name };
+  }
+
+  #missing(name: string): UntarError {
+    const { bucket, key } = this.#address(name);
+    const problem = `the working object ${quote(`s3://${bucket}/${key}`)} has been deleted`;
+    return new UntarError('destination-failed', `${problem}. Send the archive's source again`);
+  }
+}
+
+function encoded(value: unknown): Promise<Buffer> {
+  return promisify(gzip)(JSON.stringify(value), { level: constants.Z_BEST_SPEED });
+}

@@ -1,0 +1,128 @@
+// Step Functions on 127.0.0.1: the two calls that the function makes, over aws-local-stepfunctions.
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { json } from 'node:stream/consumers';
+import { StateMachine } from 'aws-local-stepfunctions';
+
+export const STATE_MACHINE = 'arn:aws:states:us-east-1:123456789012:stateMachine:untar';
+
+/** The committed definition, with its placeholders filled in. */
+export function definition() {
+  const text = readFileSync(new URL('../../../lambda/state-machine.asl.json', import.meta.url), 'utf8');
+  const values = { FunctionArn: 'arn:aws:lambda:us-east-1:123456789012:function:untar', Partition: 'aws' };
+  return JSON.parse(text.replace(/\$\{(\w+)\}/g, (_, name) => values[name]));
+}
+
+/**
+ * `invoke(payload)` calls the function, and rejects as Lambda would. An execution that the function starts waits for
+ * its `run()`. `maxConcurrency` lowers that of the Map, and `retryMs` is the wait before any retry.
+ */
+export async function startStepFunctions(invoke, { maxConcurrency = 3, retryMs = 10 } = {}) {
+  const executions = [];
+  const create = (name, input) => {
+    const execution = new Execution(name, input, { invoke, maxConcurrency, retryMs });
+    executions.push(execution);
+    return execution;
+  };
+  const actions = {
+    StartExecution({ name, input }) {
+      const same = executions.find((execution) => execution.name === name);
+      if (same && (same.status !== 'RUNNING' || JSON.stringify(same.input) !== input)) return 'ExecutionAlreadyExists';
+      return { executionArn: (same ?? create(name, JSON.parse(input))).arn };
+    },
+    DescribeExecution({ executionArn }) {
+      const { status } = executions.find(({ arn }) => arn === executionArn) ?? {};
+      return status ? { executionArn, status } : 'ExecutionDoesNotExist';
+    },
+  };
+  const server = createServer(async (request, response) => {
+    const action = request.headers['x-amz-target'].split('.')[1];
+    const input = await json(request);
+    service.calls.push({ action, ...input });
+    const answer = (await service.refuse?.(action)) ?? actions[action](input);
+    const isError = typeof answer === 'string';
+    response.writeHead(isError ? 400 : 200, { 'content-type': 'application/x-amz-json-1.0' });
+    response.end(JSON.stringify(isError ? { __type: answer, message: answer } : answer));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const service = {
+    env: { AWS_ENDPOINT_URL_SFN: `http://127.0.0.1:${server.address().port}`, UNTAR_STATE_MACHINE: STATE_MACHINE },
+    executions,
+    calls: [],
+    /** May be set to a function that gives the name of an error to answer an action with. */
+    refuse: undefined,
+    /** As from the console. */
+    start: (input) => create(`by-hand-${executions.length}`, input),
+    stop() {
+      for (const execution of executions) execution.stop();
+      server.close();
+      server.closeAllConnections();
+    },
+  };
+  return service;
+}
+
+class Execution {
+  status = 'RUNNING';
+  #options;
+  #redrives = 0;
+  #abort;
+  #last;
+
+  constructor(name, input, options) {
+    this.name = name;
+    this.input = input;
+    this.arn = `${STATE_MACHINE.replace('stateMachine', 'execution')}:${name}`;
+    this.#options = options;
+  }
+
+  /** Resolves to `{ output }` or `{ error }`. */
+  run() {
+    return this.#runFrom({ name: definition().StartAt, input: this.input });
+  }
+
+  /** The engine has no redrive. As AWS documents it, the state that did not succeed is entered again with its input. */
+  redrive() {
+    this.#redrives++;
+    return this.#runFrom(this.#last);
+  }
+
+  stop() {
+    if (this.status === 'RUNNING') this.status = 'ABORTED';
+    this.#abort?.();
+  }
+
+  async #runFrom({ name, input }) {
+    const { invoke, maxConcurrency, retryMs } = this.#options;
+    const machine = definition();
+    machine.States.Shards.MaxConcurrency = maxConcurrency;
+    const tasks = Object.keys({ ...machine.States, ...machine.States.Shards.ItemProcessor.States });
+    const forAll = (value) => Object.fromEntries(tasks.map((task) => [task, value]));
+    const handler = async ({ Payload }) => ({ Payload: await invoke(withinLimit(Payload)).then(withinLimit) });
+    // The validator would call the states before a redrive's first unreachable.
+    const validationOptions = { checkArn: false, noValidate: name !== machine.StartAt };
+    const { result, abort, eventLogs } = new StateMachine({ ...machine, StartAt: name }, { validationOptions }).run(
+      input,
+      {
+        context: { Execution: { Id: this.arn, RedriveCount: this.#redrives } },
+        overrides: { taskResourceLocalHandlers: forAll(handler), retryIntervalOverrides: forAll(retryMs) },
+      },
+    );
+    [this.status, this.#abort] = ['RUNNING', abort];
+    const outcome = result.then(
+      (output) => ({ output }),
+      (error) => ({ error: error.cause ?? error }),
+    );
+    for await (const { type, state } of eventLogs) {
+      if (type === 'StateEntered' && state.name in machine.States) this.#last = state;
+    }
+    if (this.status === 'RUNNING') this.status = (await outcome).error ? 'FAILED' : 'SUCCEEDED';
+    return outcome;
+  }
+}
+
+function withinLimit(data) {
+  if (Buffer.byteLength(JSON.stringify(data)) <= 256 * 1024) return data;
+  throw Object.assign(new Error('the state passes 256 KiB'), { name: 'States.DataLimitExceeded', isRetryable: false });
+}
