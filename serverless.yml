@@ -34,6 +34,12 @@ custom:
   destinationArn: arn:${AWS::Partition}:s3:::${self:custom.given.destinationBucket}
   functionName: ${self:service}-${sls:stage}-untar
   functionArn: arn:${AWS::Partition}:lambda:${AWS::Region}:${AWS::AccountId}:function:${self:custom.functionName}
+  # Spelled out, since the function and the state machine each name the other.
+  stateMachineName: ${self:service}-${sls:stage}-fan-out
+  statesArn: arn:${AWS::Partition}:states:${AWS::Region}:${AWS::AccountId}
+  stateMachineArn: ${self:custom.statesArn}:stateMachine:${self:custom.stateMachineName}
+  executionArn: ${self:custom.statesArn}:execution:${self:custom.stateMachineName}
+  workPrefix: ${self:custom.given.statusPrefix}.fan-out/
   serverless-offline:
     host: 127.0.0.1
     noSponsor: true
@@ -65,6 +71,10 @@ provider:
           Effect: Allow
           Action: [s3:GetObject, s3:PutObject]
           Resource: !Sub ${self:custom.sourceArn}/${self:custom.given.statusPrefix}*
+        - Sid: DeleteWorkingObjects
+          Effect: Allow
+          Action: s3:DeleteObject
+          Resource: !Sub ${self:custom.sourceArn}/${self:custom.workPrefix}*
         # Links are copies, which read. Prune deletes.
         - Sid: WriteFiles
           Effect: Allow
@@ -88,6 +98,15 @@ provider:
           Resource:
             - !Sub ${self:custom.functionArn}
             - !Sub ${self:custom.functionArn}:*
+        - Sid: HandOver
+          Effect: Allow
+          Action: states:StartExecution
+          Resource: !Sub ${self:custom.stateMachineArn}
+        # Tells a running execution from one that was stopped.
+        - Sid: FollowExecutions
+          Effect: Allow
+          Action: states:DescribeExecution
+          Resource: !Sub ${self:custom.executionArn}:*
         - Sid: SendCompletionEvents
           Effect: Allow
           Action: events:PutEvents
@@ -109,6 +128,7 @@ functions:
       UNTAR_DESTINATION: s3://${self:custom.given.destinationBucket}/${self:custom.given.destinationPrefix}{dir}/{name}/
       UNTAR_STATUS: s3://{bucket}/${self:custom.given.statusPrefix}{key}.json
       UNTAR_EVENT_BUS: ${self:custom.given.eventBus}
+      UNTAR_STATE_MACHINE: !Sub ${self:custom.stateMachineArn}
     destinations:
       onFailure:
         type: sqs
@@ -120,3 +140,4 @@ resources:
   - ${self:custom.trigger.resources}
   - ${file(./lambda/template/kms.yml)}
   - ${file(./lambda/template/failures.yml)}
+  - ${file(./lambda/template/fan-out.yml)}

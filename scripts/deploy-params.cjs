@@ -77,6 +77,8 @@ function derived(given) {
 
 exports.prepareBucketCode = () => readFileSync(require.resolve('../lambda/template/prepare-bucket.cjs'), 'utf8');
 
+exports.stateMachineDefinition = () => readFileSync(require.resolve('../lambda/state-machine.asl.json'), 'utf8');
+
 exports.checked = async ({ options, resolveVariable }) => {
   const names = Object.keys(PARAMETERS);
   const typed = [options.param ?? []].flat().map((pair) => pair.split('=')[0]);

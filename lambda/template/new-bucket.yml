@@ -18,3 +18,10 @@ resources:
               Status: Enabled
               AbortIncompleteMultipartUpload:
                 DaysAfterInitiation: 2
+            # What a failed or stopped execution leaves. It can be redriven for 14 days.
+            - Id: expire-working-objects
+              Status: Enabled
+              Prefix: ${self:custom.workPrefix}
+              ExpirationInDays: 21
+              NoncurrentVersionExpiration:
+                NoncurrentDays: 1

@@ -4,6 +4,8 @@ import { globSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:f
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, vi } from 'vitest';
+import { replyOf } from '../fan-out/instances.js';
+import { startStepFunctions } from '../fan-out/step-functions.js';
 import { OSLS, packaged, project, run, unzip } from '../support/framework.js';
 import { denials, statementsOf } from '../support/iam.js';
 import { ROOT } from '../support/instance.js';
@@ -16,6 +18,7 @@ const ACTIONS = {
   CreateMultipartUpload: 's3:PutObject',
   DeleteObject: 's3:DeleteObject',
   DeleteObjects: 's3:DeleteObject',
+  DescribeExecution: 'states:DescribeExecution',
   GetObject: 's3:GetObject',
   HeadObject: 's3:GetObject',
   Invoke: 'lambda:InvokeFunction',
@@ -23,6 +26,7 @@ const ACTIONS = {
   ListObjectsV2: 's3:ListBucket',
   PutEvents: 'events:PutEvents',
   PutObject: 's3:PutObject',
+  StartExecution: 'states:StartExecution',
   UploadPart: 's3:PutObject',
   UploadPartCopy: 's3:PutObject',
 };
@@ -55,6 +59,17 @@ describe.concurrent('serverless.yml', () => {
     const env = { ...Environment.Variables, ...options, UNTAR_MANIFEST: 's3://{bucket}/extracted/{key}.jsonl' };
     expect((await world.start(bundle).invoke(event, { env })).archive.status).toBe('extracted');
     expect(await world.tree('extracted/incoming/a/')).toEqual({ a: 'a', large: expect.any(String), link: 'a' });
+
+    const instance = world.start(bundle);
+    const machine = await startStepFunctions(async (step) => replyOf(await instance.invoke(step)), {
+      maxConcurrency: 1,
+    });
+    onTestFinished(machine.stop);
+    const large = { env: { ...env, ...machine.env, UNTAR_FAN_OUT_SIZE: '1', UNTAR_SHARD_SIZE: '1 MiB' } };
+    const next = await world.upload('incoming/b.tgz', archive);
+    for (const _ of [1, 2]) await instance.invoke(next.event, large);
+    expect((await machine.executions[0].run()).output.archives).toMatchObject([{ status: 'extracted' }]);
+    expect(machine.calls.map(({ action }) => action)).toEqual(['StartExecution', 'DescribeExecution']);
     expect(denied).toEqual([]);
     const [{ EventBusName, Source }] = world.bus.events;
     expect(statements.find(({ actions }) => actions.includes('events:PutEvents'))).toMatchObject({

@@ -42,9 +42,10 @@ beforeAll(async () => {
 const propertiesOf = (stack, id) => templates[stack].Resources[id].Properties;
 const statementsOf = (role) => role.Properties.Policies[0].PolicyDocument.Statement;
 
-/** Less what CloudFormation changes in place: a function's code and variables, a role's policy, and the attributes. */
+/** Less what CloudFormation changes in place: a function's code and variables, a role's policy, a bucket's rules, and
+ * the attributes. */
 function identityOf({ Type, Condition, Properties = {} }) {
-  const { Code: _, Environment: __, Policies: ___, ...rest } = Properties;
+  const { Code: _, Environment: __, Policies: ___, LifecycleConfiguration: ____, ...rest } = Properties;
   return { Type, Condition, ...rest };
 }
 
@@ -53,6 +54,8 @@ test.each(['new-bucket', 'existing-bucket'])('a released stack (%s) updates in p
   const { Resources, Parameters, Conditions, Outputs } = templates[name];
   for (const [id, resource] of Object.entries(released.Resources)) {
     expect(identityOf(Resources[id] ?? {}), id).toEqual(identityOf(resource));
+    const rulesOf = ({ Properties }) => Properties?.LifecycleConfiguration?.Rules ?? [];
+    expect(rulesOf(Resources[id])).toEqual(expect.arrayContaining(rulesOf(resource)));
     if (resource.DeletionPolicy) expect(Resources[id].DeletionPolicy).toMatch(/^Retain/);
   }
   expect({ Parameters, Conditions, Outputs }).toMatchObject({
@@ -67,6 +70,7 @@ test.each(['new-bucket', 'existing-bucket'])('a released stack (%s) updates in p
   expect(propertiesOf(name, 'UntarLambdaFunction').Environment.Variables).toEqual({
     ...Variables,
     UNTAR_EVENT_BUS: 'default',
+    UNTAR_STATE_MACHINE: { 'Fn::Sub': expect.stringMatching(/:stateMachine:safe-untar-dev-fan-out$/) },
   });
 });
 
@@ -134,6 +138,7 @@ test('an alarm tells of a failure, of a crash, and of each queue where retries e
     expect.arrayContaining([
       'Failures of UntarLambdaFunction',
       'Errors of UntarLambdaFunction',
+      'ExecutionsFailed of FanOutStateMachine',
       'ApproximateNumberOfMessagesVisible of FailureQueue',
       'ApproximateNumberOfMessagesVisible of DeadLetterQueue',
     ]),
@@ -145,6 +150,28 @@ test('maxConcurrency caps the queue where there is one, and else the function', 
   expect(propertiesOf('existing-queue', 'UntarLambdaFunction')).not.toHaveProperty('ReservedConcurrentExecutions');
   expect(propertiesOf('existing-queue', 'UploadQueueMapping').ScalingConfig).toEqual({ MaximumConcurrency: 5 });
   expect(propertiesOf('new-queue', 'UploadQueueMapping')).not.toHaveProperty('ScalingConfig');
+});
+
+test('the state machine is the committed one, and may only call the function and itself', () => {
+  const { StateMachineName, DefinitionString, DefinitionSubstitutions } = propertiesOf(
+    'new-bucket',
+    'FanOutStateMachine',
+  );
+  expect(DefinitionString).toBe(readFileSync(join(place.cwd, 'lambda/state-machine.asl.json'), 'utf8'));
+  const placeholders = [...DefinitionString.matchAll(/\$\{(\w+)\}/g)].map(([, name]) => name);
+  expect(new Set(placeholders)).toEqual(new Set(Object.keys(DefinitionSubstitutions)));
+  const resources = statementsOf(templates['new-bucket'].Resources.FanOutRole).flatMap(({ Resource }) => Resource);
+  expect(resources.map((arn) => arn['Fn::Sub']?.replace(/^.*\}:/, '') ?? arn)).toEqual([
+    { 'Fn::GetAtt': ['UntarLambdaFunction', 'Arn'] },
+    `stateMachine:${StateMachineName}`,
+    `execution:${StateMachineName}:*`,
+    `execution:${StateMachineName}/*`,
+  ]);
+});
+
+test('working objects expire, but not while their execution can be redriven', () => {
+  const { Rules } = propertiesOf('new-bucket', 'S3BucketUploads').LifecycleConfiguration;
+  expect(Rules.find(({ Prefix }) => Prefix === 'untar-status/.fan-out/').ExpirationInDays).toBeGreaterThan(14);
 });
 
 test('the function may use both KMS keys', () => {
