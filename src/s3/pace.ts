@@ -9,6 +9,9 @@ const OVERLOAD_REFUSALS = 6;
 const EXCUSED_PER_SUCCESS = 0.28;
 /** The share of a measured rate that a run goes on with, and the time in which it adds that whole rate. */
 const AFTER_REFUSAL = { share: 0.95, growthMs: 2700 };
+/** A measure from the start of a run covers only part of a second, and is likely far too low. */
+const AFTER_EARLY_REFUSAL = { share: 0.95, growthMs: 1400 };
+const EARLY_MS = 500;
 const AFTER_OVERLOAD = { share: 0.6, growthMs: 12_000 };
 /** Lets slow runs catch up with fast ones. */
 const EXTRA_PER_SECOND = 4;
@@ -25,6 +28,7 @@ interface Measure {
 export class Pace {
   readonly #successTimes: number[] = [];
   #unexcused = 0;
+  #firstRefusalAt = Infinity;
   #last: { refusal: Measure; overload: Measure } | undefined;
 
   onSuccess(now: number): void {
@@ -39,6 +43,7 @@ export class Pace {
   }
 
   onRefusal(now: number): void {
+    this.#firstRefusalAt = Math.min(this.#firstRefusalAt, now);
     const isOverloaded = this.#unexcused + 1 > OVERLOAD_REFUSALS;
     this.#unexcused = Math.min(this.#unexcused + 1, OVERLOAD_REFUSALS);
     if (!this.#last && !isOverloaded) return;
@@ -54,8 +59,9 @@ export class Pace {
   perSecond(now: number): number {
     if (!this.#last) return Infinity;
     const { refusal, overload } = this.#last;
+    const isEarly = refusal.at - this.#firstRefusalAt < EARLY_MS;
     return Math.max(
-      (refusal.perSecond + EXTRA_PER_SECOND) * factor(refusal, AFTER_REFUSAL, now),
+      (refusal.perSecond + EXTRA_PER_SECOND) * factor(refusal, isEarly ? AFTER_EARLY_REFUSAL : AFTER_REFUSAL, now),
       (overload.perSecond + EXTRA_PER_SECOND) * factor(overload, AFTER_OVERLOAD, now),
       MIN_PER_SECOND,
     );

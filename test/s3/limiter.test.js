@@ -58,6 +58,7 @@ test.each([
   [25, 1000, 20, 'slidingWindow', 25],
   [25, 1000, 10, 'oneSecondBurst', 25],
   [1, 70, 10, 'tokenBucket', 25],
+  [1, 140, 5, 'tokenBucket', 25],
   [1, 70, 20, 'tokenBucket', 2],
   [1, 70, 20, 'slidingWindow', 25],
   [1, 140, 20, 'tokenBucket', 200],
