@@ -10,6 +10,8 @@ import { beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
 import { expiryOf } from '../../src/sources/expiry.ts';
 import { fileSource } from '../../src/sources/file.ts';
 import { ConnectionLimit } from '../../src/sources/ranged/connection-limit.ts';
+import { Fetcher } from '../../src/sources/ranged/fetcher.ts';
+import { Piece } from '../../src/sources/ranged/piece.ts';
 import { StreamCursor } from '../../src/sources/ranged/stream-cursor.ts';
 import { s3Source } from '../../src/sources/s3.ts';
 import { urlSource } from '../../src/sources/url.ts';
@@ -115,6 +117,13 @@ describe.for([
     ['the server fails now and then', ({ nth }) => nth % 4 === 0 && { status: 500 }],
   ])('arrives whole though %s', async ([, plan], t) => {
     await readsBody(t, sourceOf(await serveRanges(t, BODY, (request) => request.kind === 'range' && plan(request))));
+  });
+
+  test('has a straggler asked for again before any later range', async (t) => {
+    const server = await serveRanges(t, BODY, onRange(2, { stall: 10 }));
+    const reader = await sourceOf(server).openRanges(until(t), { connections: 1 });
+    await buffer(reader.read([1, 2, 3].map((at) => ({ start: at * MIB, end: at * MIB + 100 }))));
+    expect(server.ofKind('range').map(({ start }) => start)).toEqual([MIB, 2 * MIB, 2 * MIB + 10, 3 * MIB]);
   });
 
   test('is not asked for again when all ranges are equally slow', async (t) => {
@@ -441,6 +450,24 @@ test('a stream that was left skips only as far as it is told, and goes on from a
   for (let turn = 0; turn < 4; turn++) await sleep(1, cursor.skipTowards(4));
   expect(pulled).toEqual(['abc', 'def']);
   expect(`${await buffer(cursor.from(4))}`).toBe('efghijkl');
+});
+
+test('the failures of a range do not add up while other ranges arrive', async (t) => {
+  const counts = [];
+  const fill = (start) => fetcher.fill(new Piece([{ start, end: start + 1 }]), () => {}, until(t));
+  const origin = {
+    async *fetch({ start }) {
+      if (start === 0 && counts.length < 3) throw new Error('dropped');
+      yield Buffer.alloc(1);
+    },
+    isThrottling: () => false,
+    async waitOrGiveUp(_, failures) {
+      if (counts.push(failures) === 1) await fill(1);
+    },
+  };
+  const fetcher = new Fetcher(origin, 2);
+  await fill(0);
+  expect(counts).toEqual([1, 1, 2]);
 });
 
 test('a lowered limit on connections rises again after a run of successes', async () => {

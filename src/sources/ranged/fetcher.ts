@@ -10,6 +10,7 @@ export class Fetcher {
   readonly #stragglers = new Stragglers();
   #pieces = 0;
   #openRequests = 0;
+  #successes = 0;
 
   constructor(origin: Origin, connections: number) {
     this.#origin = origin;
@@ -20,8 +21,9 @@ export class Fetcher {
   async fill(piece: Piece, onBytes: () => void, signal: AbortSignal): Promise<void> {
     const rank = this.#pieces++;
     let failures = 0;
+    let successes = this.#successes;
     let patience = 1;
-    const attempt = async () => {
+    const attempt = async (): Promise<void> => {
       if (signal.aborted) return;
       const from = piece.position;
       const straggling = new AbortController();
@@ -29,13 +31,20 @@ export class Fetcher {
         const request = this.#request(piece, onBytes, AbortSignal.any([signal, straggling.signal]));
         await this.#stragglers.watch(request, piece.end - from, patience, () => straggling.abort());
         failures = 0;
+        this.#successes++;
         this.#limit.succeeded();
       } catch (error) {
         if (piece.isComplete) return;
         if (piece.position > from) failures = 0;
-        if (straggling.signal.aborted) patience *= 2;
-        else {
+        if (straggling.signal.aborted) {
+          patience *= 2;
+          // At once, and not behind a later piece: the reading is waiting for this one.
+          await attempt();
+        } else {
           failures = this.#afterFailure(error, failures);
+          // While other pieces arrive, this one has only been unlucky, and its waits do not grow.
+          if (successes !== this.#successes) failures = 1;
+          successes = this.#successes;
           // The connection stays taken meanwhile, or the next piece would ignore a Retry-After.
           await this.#origin
             .waitOrGiveUp(error, failures, signal)
