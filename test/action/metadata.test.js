@@ -6,12 +6,15 @@ import { afterEach, expect, test, vi } from 'vitest';
 import { parse } from 'yaml';
 import { INPUT_DEFAULTS, INPUT_NAMES, readInputs } from '../../src/action/inputs.ts';
 import { Log } from '../../src/action/log.ts';
+import { readInputs as readPackInputs } from '../../src/action/pack/inputs.ts';
 import { kebabCase, OPTIONS } from '../../src/options/options.ts';
 import { METADATA, ROOT } from './support/runner.js';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 const MANUAL = read('docs/action.md');
-const EXAMPLES = [...MANUAL.matchAll(/^```yaml\n(.*?)^```$/gms)].map(([, yaml], index) => [`example ${index}`, yaml]);
+const EXAMPLES = ['README.md', 'docs/action.md', 'docs/packing.md'].flatMap((page) =>
+  [...read(page).matchAll(/^```yaml\n(.*?)^```$/gms)].map(([, yaml], index) => [`example ${index} of ${page}`, yaml]),
+);
 const WORKFLOWS = readdirSync(join(ROOT, '.github/workflows')).map((name) => [name, read(`.github/workflows/${name}`)]);
 
 // The package imports JSON in a way that only a bundler takes.
@@ -41,6 +44,7 @@ afterEach(() => {
 test('action.yml passes the parser, which does refuse a wrong one', async () => {
   const problemsOf = (content) => problems(content, parser.parseAction, parser.convertActionTemplate);
   expect(await problemsOf(read('action.yml'))).toEqual([]);
+  expect(await problemsOf(read('pack/action.yml'))).toEqual([]);
   expect(await problemsOf(read('action.yml').replace('inputs:', 'input:'))).not.toEqual([]);
   expect(await problems(asWorkflow('- use: a/b@v1'))).not.toEqual([]);
   expect(METADATA.runs).toEqual({ using: 'node24', main: 'dist/action.js' });
@@ -65,17 +69,18 @@ test('the manual names every input and output', () => {
 test.for([...WORKFLOWS, ...EXAMPLES])('%s passes the parser, and gives the Action valid inputs', async ([, yaml]) => {
   expect(await problems(asWorkflow(yaml))).toEqual([]);
   const steps = Object.values(parse(asWorkflow(yaml)).jobs).flatMap((job) => job.steps);
-  const uses = steps.filter((step) => /^(\.\/|OWNER\/safe-untar@v1)$/.test(step.uses));
+  const uses = steps.filter((step) => /^(\.\/|OWNER\/safe-untar(\/pack)?@v1)$/.test(step.uses));
   expect(uses).not.toEqual([]);
   // On a runner, the masks that the inputs ask for would apply to the log of the tests.
   vi.spyOn(process.stdout, 'write').mockReturnValue(true);
   for (const step of uses) {
     vi.unstubAllEnvs();
     vi.stubEnv('GITHUB_REPOSITORY', 'octo/here');
-    for (const [name, value] of Object.entries({ 'github-token': 'token', ...step.with })) {
+    const isPack = step.uses.includes('/pack');
+    for (const [name, value] of Object.entries({ ...(!isPack && { 'github-token': 'token' }), ...step.with })) {
       const standIn = name === 'sha256' ? '0'.repeat(64) : '1';
       vi.stubEnv(`INPUT_${name.toUpperCase()}`, `${value}`.replace(/\$\{\{.*?\}\}/g, standIn));
     }
-    expect(() => readInputs(new Log())).not.toThrow();
+    expect(() => (isPack ? readPackInputs : readInputs)(new Log())).not.toThrow();
   }
 });
