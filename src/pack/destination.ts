@@ -1,12 +1,14 @@
 // Where a new archive goes.
-import { type BigIntStats, fstatSync, statSync } from 'node:fs';
+import { type BigIntStats, fstatSync, lstatSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { foldName, HOST_PLATFORM } from '../check/platform-names.ts';
 import { LocalFile, StreamFile } from '../extract/outputs/local-file.ts';
+import type { OutputFile } from '../extract/outputs/output-file.ts';
 import { openFile } from '../extract/outputs/output-files.ts';
 import type { Run } from '../extract/run.ts';
+import { kindOf } from '../sources/file.ts';
 import { realPath } from '../targets/disk/real-path.ts';
 
 export interface Destination {
@@ -18,8 +20,10 @@ export interface Destination {
 
 export function openDestination(destination: string | Writable, run: Run): Destination {
   if (typeof destination !== 'string') return streamDestination(destination, run.signal);
-  const output = openFile('the archive', destination, run);
+  const output = followed(openFile('the archive', destination, run));
   const write = async (chunks: AsyncIterable<Buffer>) => {
+    // Fails for a symlink that the system would not follow, such as another user's in /tmp.
+    statSync(destination, { throwIfNoEntry: false });
     await output.checkWritable();
     try {
       // Only S3 needs to know the size.
@@ -47,6 +51,20 @@ export function openDestination(destination: string | Writable, run: Run): Desti
       }
     },
   };
+}
+
+/** As tar does, this writes through a symlink at the archive's name. */
+function followed(output: OutputFile): OutputFile {
+  if (!(output instanceof LocalFile) || !isSymlink(output.path)) return output;
+  return kindOf(output.path) === 'other' ? new StreamFile(output.path) : new LocalFile(realPath(output.path));
+}
+
+function isSymlink(path: string): boolean {
+  try {
+    return lstatSync(path).isSymbolicLink();
+  } catch {
+    return false;
+  }
 }
 
 const BIG = { bigint: true } as const;

@@ -1,16 +1,17 @@
 import { randomUUID } from 'node:crypto';
 import { accessSync, constants, existsSync, type Stats, statSync } from 'node:fs';
-import { mkdir, rm, truncate, utimes, writeFile } from 'node:fs/promises';
+import { chmod, chown, mkdir, rm, truncate, utimes, writeFile } from 'node:fs/promises';
 import { basename, dirname, join, sep } from 'node:path';
 import { lstatIfThere, rename } from '../../targets/disk/files.ts';
 import { realPath } from '../../targets/disk/real-path.ts';
 import type { Content, OutputFile } from './output-file.ts';
 
-/** Grows in a temporary file, which is renamed at the end. */
+/** Grows in a temporary file, which is renamed at the end. It keeps the mode of a file that it replaces. */
 export class LocalFile implements OutputFile {
   /** Where the system finds it. A symlink at the path itself is replaced, not followed. */
   readonly path: string;
   #temporary: { path: string; directory: Stats } | undefined;
+  #replaced: Stats | undefined;
   #size = 0;
   #sizeBefore: number | undefined;
 
@@ -34,7 +35,11 @@ export class LocalFile implements OutputFile {
     // Missing directories are made last, as they may lie in a destination that has to stay as it was.
     const directory = this.#nearestDirectory();
     this.#temporary ??= { path: join(directory, `.${randomUUID().slice(0, 8)}.tmp`), directory: statSync(directory) };
-    await writeFile(this.#temporary.path, content.bytes(), { flag: isFirst ? 'wx' : 'a' });
+    const existing = isFirst ? lstatIfThere(this.path) : undefined;
+    if (existing?.isFile()) this.#replaced = existing;
+    // What replaces a private file is private while it grows, too.
+    const mode = this.#replaced ? (this.#replaced.mode & 0o777) | 0o600 : 0o666;
+    await writeFile(this.#temporary.path, content.bytes(), { flag: isFirst ? 'wx' : 'a', mode });
     this.#size += content.size;
   }
 
@@ -54,6 +59,7 @@ export class LocalFile implements OutputFile {
     try {
       // Windows refuses to make a drive's root, though it is there.
       if (!existsSync(dirname(this.path))) await mkdir(dirname(this.path), { recursive: true });
+      if (this.#replaced) await copyAccess(this.#replaced, this.#temporary.path);
       rename(this.#temporary.path, this.path);
     } finally {
       await rm(this.#temporary.path, { force: true });
@@ -63,6 +69,13 @@ export class LocalFile implements OutputFile {
   #nearestDirectory(): string {
     return ancestorsOf(this.path).findLast(lstatIfThere) ?? dirname(this.path);
   }
+}
+
+/** As far as the system allows: only root gives a file away, and some file systems have no modes. */
+async function copyAccess({ uid, gid, mode }: Stats, path: string): Promise<void> {
+  await chmod(path, mode & 0o777).catch(() => {});
+  await chown(path, -1, gid).catch(() => {});
+  await chown(path, uid, -1).catch(() => {});
 }
 
 /** A pipe or a device, such as /dev/stdout, which is written to and never replaced. */
