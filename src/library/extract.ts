@@ -4,7 +4,7 @@ import { OPTION_NAMES, type Options, parseOptions } from '../options/options.ts'
 import { UntarError } from '../report/errors.ts';
 import type { Progress, Report } from '../report/report.ts';
 import { checkCall, openScope } from './call.ts';
-import { type SourceInput, sourcesOf } from './source-input.ts';
+import { type SourceInput, sourcesOf, specOf } from './source-input.ts';
 
 export interface ExtractOptions extends Options {
   source: SourceInput;
@@ -26,7 +26,7 @@ const EXTRACT_FIELDS = ['source', 'authorization', 'map', 'checks', 'onProgress'
 export async function extract(options: ExtractOptions): Promise<Report> {
   checkCall(options, [...OPTION_NAMES, ...EXTRACT_FIELDS]);
   const { source, authorization, map, checks, onProgress, signal, ...rest } = options;
-  const settings = parseOptions(rest);
+  const settings = parseOptions({ ...rest, index: rest.index instanceof URL ? specOf(rest.index) : rest.index });
   const scope = openScope(signal);
   try {
     const errors: UntarError[] = [];

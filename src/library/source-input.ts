@@ -44,6 +44,11 @@ export async function sourcesOf(input: SourceInput, signal: AbortSignal, authori
   const names = Array.isArray(input) ? input : [input];
   if (names.length === 0) throw invalidOption('source is an empty array');
   if (names.every(isName)) return resolveSources(names.map(specOf), { authorization });
+  const isArchive = (item: unknown) => isName(item) || isWhole(Object(item));
+  if (Array.isArray(input) && input.some(isArchive))
+    throw invalidOption(
+      'an array of archives holds only paths or URLs. Give a Blob, a Response or a stream in a call of its own',
+    );
   const bytes = asBytes(input);
   if (bytes) return [{ ...streamSource(() => [bytes], STREAM), rereadable: true }];
   if (typeof input === 'object' && input !== null) {
@@ -55,6 +60,11 @@ export async function sourcesOf(input: SourceInput, signal: AbortSignal, authori
   throw invalidOption(
     'source must be a path, a URL, bytes, a stream of bytes, a Blob, a Response or an iterable of entries',
   );
+}
+
+/** A Blob, a Response or a stream, as against a piece of an archive or an entry. */
+function isWhole(item: object): boolean {
+  return 'arrayBuffer' in item || Symbol.asyncIterator in item;
 }
 
 /**

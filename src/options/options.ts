@@ -62,7 +62,7 @@ export interface Options {
   /** A file or `s3://` key that gets an index of the archive, in a dry run too. */
   writeIndex?: string;
   /** A file, URL or `s3://` key of such an index. Only the ranges that hold selected entries are read. */
-  index?: string;
+  index?: string | URL;
   /** Archives at once on disk; requests at once on S3. */
   concurrency?: number;
   /** Range requests at once for one remote archive; 1 is a single stream. */
@@ -108,8 +108,14 @@ function headerValue(value: string): string {
   return value;
 }
 
+function parseIndexFile(location: string): string {
+  if (location === '-')
+    throw new Error('an index is not read from standard input or written to standard output. Name a file');
+  return parseLocation(location);
+}
+
 function parseIndexLocation(location: string): string {
-  if (!isUrl(location)) return parseLocation(location);
+  if (!isUrl(location)) return parseIndexFile(location);
   // Its variables are those of any other place.
   parseLocation(location.match(/\{\w+\}/g)?.join('') ?? '');
   return location;
@@ -215,7 +221,7 @@ const TABLE = {
     help: 'A file or s3:// key that gets one JSON line for each entry',
   },
   writeIndex: {
-    kind: kinds.text('path', parseLocation),
+    kind: kinds.text('path', parseIndexFile),
     help: 'A file or s3:// key that gets an index of the archive, for the index option',
   },
   index: {
