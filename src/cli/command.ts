@@ -51,6 +51,7 @@ async function extract(line: CommandLine): Promise<number> {
     ...outputHooks(line, settings.destination),
     ...targetHook(line),
     listsOnly: flags.list,
+    listsAsArchived: flags.list && line.spelling === 'tar',
     authorization,
     signal: stop?.signal,
   };

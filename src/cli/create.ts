@@ -2,9 +2,9 @@ import type { Entry } from '../entry/entry.ts';
 import { kebabCase, parseValue } from '../options/options.ts';
 import { list } from '../options/values.ts';
 import { packArchive } from '../pack/pack.ts';
-import { type PackSettings, parsePackSettings } from '../pack/settings.ts';
+import { isMisnamed, type PackSettings, parsePackSettings } from '../pack/settings.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';
-import { safeJson } from '../report/text.ts';
+import { quote, safeJson } from '../report/text.ts';
 import type { CommandLine } from './arguments.ts';
 import { complain } from './complain.ts';
 import { EXIT, stopOnSignals } from './exit.ts';
@@ -46,10 +46,20 @@ export async function create(line: CommandLine): Promise<number> {
   }
 }
 
-function settingsOf({ options }: CommandLine, location: string | undefined): PackSettings {
+function settingsOf({ options, flags }: CommandLine, location: string | undefined): PackSettings {
   const { destination: _, exclude, ...rest } = options;
   const settings = parsePackSettings(rest, location, (name) => `--${kebabCase(name)}`);
-  return exclude ? { ...settings, exclude: parseValue('--exclude', list('pattern', tarPattern), exclude) } : settings;
+  const { compression } = settings;
+  if (location && !flags.compression && isMisnamed(location, compression)) {
+    const advice = `Change the ending or the flag, or give --compression ${compression} to keep both`;
+    throw invalidOption(`${quote(location)} is named for another format than ${compression}. ${advice}`);
+  }
+  if (!exclude) return settings;
+  return {
+    ...settings,
+    parsePattern: tarPattern,
+    exclude: parseValue('--exclude', list('pattern', tarPattern), exclude),
+  };
 }
 
 function entryPrinter({ verbosity, flags }: CommandLine, stream: NodeJS.WriteStream) {

@@ -8,7 +8,7 @@ const TOKEN = /\\.|\[[!^]?\]?[^\]]*\]|./gsu;
  * wildcards match `/` too. The parts between stars are found one after another, so nothing backtracks.
  */
 export function tarPattern(text: string): Glob {
-  return readAsTyped(text, readPattern);
+  return { ...readAsTyped(text, readPattern), matchesPrefix: text.startsWith('*') };
 }
 
 function readPattern(text: string): Glob {

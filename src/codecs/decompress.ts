@@ -23,6 +23,8 @@ const MAX_LAYERS = 2;
 export interface DecompressOptions extends Omit<DecodeOptions, 'from' | 'to'> {
   /** The archive's name, whose ending is all that tells brotli. */
   fileName: string;
+  /** What messages call the archive: for a local file, its path. */
+  label?: string;
   /** Told how many bytes have come out of a layer so far, the stored one included. It may throw. */
   onExpanded(total: number): void;
   /** Whether each piece of a body is used or copied before the next is asked for, so that it need not stay valid. */
@@ -50,7 +52,7 @@ export async function decompress(stored: Chunks, options: DecompressOptions): Pr
   };
   let lastLayer: number | undefined;
   for (let layers = 0; ; layers++) {
-    const content = identify(await input.peek(BLOCK), options.fileName, compressions);
+    const content = identify(await input.peek(BLOCK), options.fileName, compressions, options.label);
     if (content === 'tar') {
       lastLayer = layers - 1;
       break;

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { withSlashes } from '../options/glob-separators.ts';
 import { UntarError } from '../report/errors.ts';
 import { isAllZeros } from '../stream/chunks.ts';
 import { BLOCK, checksumKind, FIELD } from '../tar/header-block.ts';
@@ -46,7 +47,7 @@ const OTHER_FILES: [string, RegExp][] = [
  * What a stream holds, going by its first block, and by the file's name where the bytes say nothing. `outer` is the
  * compression around it, outermost first. Throws if it is nothing that can be read.
  */
-export function identify(head: Buffer, fileName: string, outer: Compression[]): Compression | 'tar' {
+export function identify(head: Buffer, fileName: string, outer: Compression[], label = ''): Compression | 'tar' {
   // A header comes first, because a tar's first name may begin like any magic number.
   if (head.length === BLOCK && (checksumKind(head) || isAllZeros(head))) return 'tar';
   const hex = head.toString('hex', 0, 8);
@@ -54,8 +55,9 @@ export function identify(head: Buffer, fileName: string, outer: Compression[]): 
 
   const compression = find(COMPRESSIONS);
   if (compression) return compression;
+  const path = label.endsWith(fileName) && !label.includes('://') ? withSlashes(label) : fileName;
   const other = OTHER_COMPRESSIONS.find(([, magic]) => magic?.test(hex));
-  if (other) throw notRead(other, fileName, outer);
+  if (other) throw notRead(other, path, outer);
   const known = find(OTHER_FILES);
   const kind = known ?? describe(head);
   // Brotli has no signature, and may begin with the two letters of a Windows executable.
@@ -63,17 +65,17 @@ export function identify(head: Buffer, fileName: string, outer: Compression[]): 
   if (mayBeBrotli && BROTLI_ENDING.test(fileName)) return 'brotli';
   if (!known && resemblesHeader(head)) return 'tar';
   const named = OTHER_COMPRESSIONS.find(([, , ending]) => ending.test(fileName));
-  if (named && outer.length === 0 && [UNKNOWN, `a ${named[0]} file`].includes(kind)) throw notRead(named, fileName, []);
+  if (named && outer.length === 0 && [UNKNOWN, `a ${named[0]} file`].includes(kind)) throw notRead(named, path, []);
 
   const subject = outer.length > 0 ? `what is inside its ${outer.at(-1)} compression` : 'it';
   const hint = kind === UNKNOWN && outer.length === 0 ? ' (brotli is read only from a name that ends in .br)' : '';
   throw new UntarError('not-an-archive', `not a tar archive: ${subject} is ${kind}${hint}`);
 }
 
-function notRead([format, , , command]: (typeof OTHER_COMPRESSIONS)[number], fileName: string, outer: Compression[]) {
+function notRead([format, , , command]: (typeof OTHER_COMPRESSIONS)[number], path: string, outer: Compression[]) {
   const [first, ...rest] = [...outer.map((compression) => `${compression} -dc`), command];
   // The line may be pasted into a shell, and whoever uploads an archive chooses its name.
-  const file = /^\w[\w.+-]{0,200}$/.test(fileName) && fileName.includes('.') ? fileName : 'FILE';
+  const file = /^([a-z]:)?[\w./][\w./+-]{0,200}$/i.test(path) && /\.\w+$/.test(path) ? path : 'FILE';
   const pipe = [`${first} ${file}`, ...rest, 'safe-untar -'].join(' | ');
   return new UntarError('unsupported', `it is compressed with ${format}, which is not read. Use a pipe: ${pipe}`);
 }

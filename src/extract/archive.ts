@@ -92,7 +92,9 @@ async function withIndex(archive: Archive, run: Run, { warn }: Reporter): Promis
   const { source, index } = archive;
   if (!index || 'entries' in source) return archive;
   const { openIndexed } = await import('../seek/open-indexed.ts');
-  const options = { ...run, warn, listsOnly: listsOnly(run), authorization: run.hooks.authorization };
+  // Or a hard link whose file is not selected would become that file.
+  const settings = run.hooks.listsAsArchived ? { ...run.settings, links: 'skip' as const } : run.settings;
+  const options = { ...run, settings, warn, listsOnly: listsOnly(run), authorization: run.hooks.authorization };
   return { ...archive, source: await openIndexed(source, index, options) };
 }
 

@@ -22,6 +22,8 @@ export interface Hooks {
   onArchive?: ((report: ArchiveReport, error?: UntarError) => void) | undefined;
   /** Makes a dry run a listing, which with an index reads no entry from the archive. */
   listsOnly?: boolean | undefined;
+  /** The listing is tar's, in which a hard link stays a link and does not need its file. */
+  listsAsArchived?: boolean | undefined;
   /** The Authorization header of URL sources. An index gets it if it has its archive's origin. */
   authorization?: string | undefined;
   metadata?: TargetOptions['metadata'];

@@ -34,8 +34,9 @@ export function createPipeline({ settings, hooks, signal }: Run, parts: Parts) {
   return new Pipeline((archived, reason) => reporter.unselected(archived, reason))
     .map(normaliser(settings, warn))
     .visit((entry, { archived }) => checkArchivedName(entry, archived, settings.absolutePaths))
-    .map((entry) => selector.select(entry))
+    .map((entry, { archived }) => selector.select(entry, archived.path))
     .visit((entry, { archived }) => checkContained(entry, archived, settings.absolutePaths))
+    .map(hooks.listsAsArchived ? looseLinkSkipper(selector) : undefined)
     .map(settings.macosMetadata === 'skip' ? skipAppleDouble : undefined)
     .visit(settings.topDirectory ? tarbombCheck(settings.topDirectory) : undefined)
     .map(remapper(settings, { tree: writer.tree, limits, warn }))
@@ -48,6 +49,12 @@ export function createPipeline({ settings, hooks, signal }: Run, parts: Parts) {
     .visit(settings.portability === 'off' ? undefined : portabilityCheck(settings.portability, limits))
     .visit(checks && customChecks(checks, signal))
     .visit((entry, origin) => writer.write(entry, origin));
+}
+
+/** A hard link whose file is not selected could not be made, but it can be listed. */
+function looseLinkSkipper(selector: Selector) {
+  return (entry: Entry, { archived }: Origin) =>
+    entry.type === 'hardlink' && !selector.wants(archived.linkTarget ?? '') ? 'link' : entry;
 }
 
 /** The caller's `map` as a stage. */

@@ -65,7 +65,7 @@ export async function readThrough(source: Source, run: Run, options: ReadThrough
     reading.close();
   }
   checkDigest(reading.sha256, settings.sha256);
-  selector.finish();
+  selector.finish(reading.trustsIndex);
   await writer.finish();
   reporter.finish();
   onRead();

@@ -40,6 +40,11 @@ export class Reading {
     this.#signal = AbortSignal.any([options.signal, this.#over.signal]);
   }
 
+  /** Whether the names come from an index, and not from the archive. */
+  get trustsIndex(): boolean {
+    return 'indexed' in this.#source && this.#source.indexed.reads !== 'all';
+  }
+
   async entries(): Promise<Batches> {
     const { settings, limits, warn, indexWriter } = this.#options;
     const source = this.#source;
@@ -69,6 +74,7 @@ export class Reading {
     const stream = await decompress(stored, {
       ...indexWriter?.decodeOptions,
       fileName: this.#source.fileName,
+      label: this.#source.label,
       maxWindow: settings.maxWindow,
       onExpanded: (total) => limits.checkStream(total, this.bytesRead),
       lendsBodies,

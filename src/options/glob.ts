@@ -8,6 +8,8 @@ export interface Glob {
   text: string;
   /** Plain text that every path it covers must hold. */
   literals?: string[];
+  /** Whether it can match the `./` before a name, as a pattern of tar's does that begins with a star. */
+  matchesPrefix?: boolean;
   /** Whether a normalised path matches, or lies in a directory that does. */
   covers(path: string): boolean;
 }

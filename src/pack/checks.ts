@@ -7,7 +7,7 @@ import type { Entry } from '../entry/entry.ts';
 import { isAbsolute } from '../entry/paths.ts';
 import { normaliser } from '../remap/normalise.ts';
 import { Selector } from '../remap/select.ts';
-import { entryError } from '../report/errors.ts';
+import { entryError, UntarError } from '../report/errors.ts';
 import type { Warn } from '../report/report.ts';
 import { quote } from '../report/text.ts';
 import { asArchived } from './header.ts';
@@ -15,6 +15,8 @@ import type { PackSettings } from './settings.ts';
 
 // An archive is for any system, so it is held to the most lenient rules. `portability` applies the others.
 const PLATFORM = 'linux';
+// The checks are those of unpacking, and advise an option that packing lacks.
+const RENAME_ADVICE = / with rename(?=, or leave it out with exclude$)/;
 
 /**
  * Where entries come from, which tells what can be wrong with them.
@@ -52,9 +54,18 @@ export class PackChecks {
 
   /** The entry as it is to be written, or why it is left out. Throws if it cannot be. */
   admit(given: Entry): Entry | 'root' | 'excluded' {
+    try {
+      return this.#check(given);
+    } catch (error) {
+      if (!(error instanceof UntarError)) throw error;
+      throw new UntarError(error.code, error.message.replace(RENAME_ADVICE, ''), { path: error.path });
+    }
+  }
+
+  #check(given: Entry): Entry | 'root' | 'excluded' {
     const normal = this.#normalise(given, { archived: given, name: '', linkName: undefined });
     checkArchivedName(normal, given, 'strip');
-    const selected = this.#selector.select(normal);
+    const selected = this.#selector.select(normal, given.path);
     if (typeof selected === 'string') return selected;
     checkContained(selected, given, 'strip');
     const entry = secure(asArchived(selected, this.#settings.latestSeconds), PLATFORM);

@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Writable } from 'node:stream';
 import type { Entry } from '../entry/entry.ts';
-import { GlobSet } from '../options/glob-set.ts';
 import { abortError, UntarError } from '../report/errors.ts';
 import { systemError } from '../report/system-error.ts';
 import { quote } from '../report/text.ts';
@@ -11,7 +10,9 @@ import { Reporter } from '../write/reporter.ts';
 import { PackChecks, type Provenance } from './checks.ts';
 import { BLOCK_BYTES, compress } from './compress.ts';
 import { openDestination } from './destination.ts';
+import { exclusions } from './exclusions.ts';
 import { withIndex } from './index-file.ts';
+import { LimitWarnings } from './limit-warnings.ts';
 import type { PackReport } from './report.ts';
 import { findRoots, type Paths } from './roots.ts';
 import type { PackSettings } from './settings.ts';
@@ -45,12 +46,16 @@ export async function packArchive(job: PackJob): Promise<PackReport> {
   let size = 0;
 
   async function* chunks() {
-    const entries = checkedEntries(job, { isOutput, reporter, signal });
+    const limits = new LimitWarnings(settings, reporter.warn);
+    const entries = checkedEntries(job, { isOutput, limits, reporter, signal });
     const isStrict = settings.portability === 'strict';
     const blocks = writeTar(entries, { blockBytes: BLOCK_BYTES[compression], isStrict, signal });
+    let expanded = 0;
     for await (const chunk of compress(blocks, compression)) {
       hash.update(chunk);
       size += chunk.length;
+      expanded += BLOCK_BYTES[compression];
+      limits.checkStream(expanded, size);
       yield chunk;
       await pace(signal);
     }
@@ -68,6 +73,7 @@ export async function packArchive(job: PackJob): Promise<PackReport> {
 
 interface Parts {
   isOutput: WalkOptions['isOutput'];
+  limits: LimitWarnings;
   reporter: Reporter;
   signal: AbortSignal;
 }
@@ -82,7 +88,7 @@ interface Opened {
 }
 
 async function* checkedEntries({ source, settings, onEntry }: PackJob, parts: Parts): AsyncGenerator<Entry> {
-  const { reporter, signal } = parts;
+  const { limits, reporter, signal } = parts;
   const { entries, provenance, named, mayBeEmpty }: Opened =
     'paths' in source
       ? openPaths(source, settings, parts)
@@ -95,6 +101,7 @@ async function* checkedEntries({ source, settings, onEntry }: PackJob, parts: Pa
     if (entry === 'excluded') reporter.totals.skipped++;
     if (typeof entry === 'string') continue;
     isEmpty = false;
+    limits.addEntry(entry);
     onEntry?.(entry);
     yield entry;
     reporter.written(entry, entry.path);
@@ -107,9 +114,8 @@ async function* checkedEntries({ source, settings, onEntry }: PackJob, parts: Pa
   checks.warnOfLinks(named ?? new Set());
 }
 
-function openPaths(source: Paths, { exclude = [] }: PackSettings, { isOutput, reporter }: Parts): Opened {
-  const globs = new GlobSet(exclude);
-  const isExcluded = (path: string) => exclude.length > 0 && path !== '' && globs.covering(path).length > 0;
+function openPaths(source: Paths, settings: PackSettings, { isOutput, reporter }: Parts): Opened {
+  const isExcluded = exclusions(settings, source.workingDirectory);
   const { warn, totals } = reporter;
   const roots = findRoots(source, isExcluded, warn);
   return {

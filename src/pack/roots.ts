@@ -10,6 +10,8 @@ import { quote } from '../report/text.ts';
 import { realPath } from '../targets/disk/real-path.ts';
 
 export interface Root {
+  /** As it was typed, or as a glob found it. */
+  given: string;
   /** Where the system finds it. */
   file: string;
   /** Its name in the archive; empty for `.`, which only gives its content. */
@@ -17,6 +19,9 @@ export interface Root {
   /** Whether it lost a root or a `..`, so that its name may be another file's too. */
   isRenamed: boolean;
 }
+
+/** `path` is the name in the archive of something at or under `root`. */
+export type IsExcluded = (path: string, root: Root) => boolean;
 
 export interface Paths {
   /** Paths or globs. */
@@ -28,17 +33,13 @@ const GLOB = /[*?[{]|[@+!]\(/;
 const IS_WINDOWS = sep === '\\';
 
 /** In the order of the archive. Throws `no-match` for a path or a glob that finds nothing. */
-export function findRoots(
-  { paths, workingDirectory }: Paths,
-  isExcluded: (path: string) => boolean,
-  warn: Warn,
-): Root[] {
+export function findRoots({ paths, workingDirectory }: Paths, isExcluded: IsExcluded, warn: Warn): Root[] {
   checkDirectory(workingDirectory);
   const warnOfName = warnOnce(warn);
   const rootOf = (given: string): Root => {
     const path = archiveName(given);
     const isRenamed = isAbsolute(given) || path !== normalise(given) || given.split('/').includes('..');
-    return { file: fileOf(workingDirectory, given), path, isRenamed };
+    return { given, file: fileOf(workingDirectory, given), path, isRenamed };
   };
   const roots = paths.flatMap((typed) => {
     // As in tar, `link/` is the link, and `link/.` is what it leads to.
@@ -94,7 +95,7 @@ function isMissing(error: unknown): boolean {
 }
 
 /** Not tinyglobby, which either follows symlinks or leaves them out, and passes over directories that it cannot read. */
-function expand(glob: string, rootOf: (given: string) => Root, isExcluded: (path: string) => boolean): string[] {
+function expand(glob: string, rootOf: (given: string) => Root, isExcluded: IsExcluded): string[] {
   const components = glob.split('/');
   // A directory such as `[id]` is taken as it stands, if it is there.
   const first = components.findIndex(
@@ -113,8 +114,9 @@ function expand(glob: string, rootOf: (given: string) => Root, isExcluded: (path
     childrenOf(rootOf(`${base}${directory || '.'}`)).flatMap((child) => {
       const path = childOf(directory, child.name);
       if (matches(path)) return base + path;
-      const goesOn = child.isDirectory() && depth < maxDepth && !isExcluded(archiveName(base + path));
-      return goesOn ? search(path, depth + 1) : [];
+      if (!child.isDirectory() || depth >= maxDepth) return [];
+      const root = rootOf(base + path);
+      return isExcluded(root.path, root) ? [] : search(path, depth + 1);
     });
   return search('', 1);
 }

@@ -1,3 +1,4 @@
+import { type Glob, parseGlob } from '../options/glob.ts';
 import { isS3 } from '../options/location.ts';
 import { type OptionName, parseOptions, parseValue, type Settings } from '../options/options.ts';
 import { parseLocation } from '../options/template.ts';
@@ -17,11 +18,14 @@ export const PACK_OPTIONS = [
 
 export interface PackSettings extends Settings {
   compression: Compression;
+  /** What made each of `exclude` from its text. */
+  parsePattern: (text: string) => Glob;
   /** `SOURCE_DATE_EPOCH`: no entry gets a later time. */
   latestSeconds: number | undefined;
 }
 
 const COMPRESSIONS = kinds.keyword('gzip', 'zstd', 'none');
+const ZSTD_ENDING = /\.t?zstd?$/i;
 const UNWRITTEN_ENDING = /\.(xz|txz|bz2?|bzip2|tbz2?|tb2|tz2|br|tbr|lz|lzip|tlz|lz4|lzma|lzo|z|taz|zip|7z)$/i;
 
 /**
@@ -41,12 +45,18 @@ export function parsePackSettings(
   if (compression === 'zstd' && !process.getBuiltinModule('node:zlib').zstdCompress) {
     throw invalidOption(`writing zstd needs Node 22.15 or later, and this is ${process.version}. Use gzip`);
   }
-  return { ...settings, compression, latestSeconds: sourceDateEpoch() };
+  return { ...settings, compression, parsePattern: parseGlob, latestSeconds: sourceDateEpoch() };
+}
+
+/** Whether the ending of `location` stands for a compression, and for another one than this. */
+export function isMisnamed(location: string, compression: Compression): boolean {
+  if (ZSTD_ENDING.test(location)) return compression !== 'zstd';
+  return /\.t?gz$/i.test(location) ? compression !== 'gzip' : UNWRITTEN_ENDING.test(location);
 }
 
 function compressionOf(location: string): Compression {
   if (/\.tar$/i.test(location)) return 'none';
-  if (/\.t?zstd?$/i.test(location)) return 'zstd';
+  if (ZSTD_ENDING.test(location)) return 'zstd';
   if (!UNWRITTEN_ENDING.test(location)) return 'gzip';
   throw invalidOption(
     `${quote(location)} is named for a format that safe-untar does not write. End it with .tgz, .tar.zst or .tar`,

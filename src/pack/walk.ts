@@ -5,10 +5,10 @@ import { childOf } from '../entry/paths.ts';
 import type { Warn } from '../report/report.ts';
 import { quote } from '../report/text.ts';
 import { diskEntry, namesIn, readError } from './disk-entry.ts';
-import type { Root } from './roots.ts';
+import type { IsExcluded, Root } from './roots.ts';
 
 export interface WalkOptions {
-  isExcluded(path: string): boolean;
+  isExcluded: IsExcluded;
   /** Whether this is a file that the run writes, such as the archive. */
   isOutput(file: string, stats: BigIntStats): boolean;
   onSkip(): void;
@@ -32,15 +32,16 @@ export class Walk {
   }
 
   *[Symbol.iterator](): Generator<Entry> {
-    for (const { file, path } of this.#roots) {
-      if (this.#unvisited.get(path)?.has(resolve(file))) yield* this.#visit(file, path);
+    for (const root of this.#roots) {
+      const { file, path } = root;
+      if (this.#unvisited.get(path)?.has(resolve(file))) yield* this.#visit(file, path, root);
     }
   }
 
-  *#visit(file: string, path: string): Generator<Entry> {
-    const { isExcluded, onSkip } = this.#options;
+  *#visit(file: string, path: string, root: Root): Generator<Entry> {
+    const isExcluded = (name: string) => this.#options.isExcluded(name, root);
     this.#unvisited.get(path)?.delete(resolve(file));
-    if (isExcluded(path)) return onSkip();
+    if (isExcluded(path)) return this.#options.onSkip();
     let entry: Entry | undefined;
     let names: string[] = [];
     try {
@@ -51,7 +52,7 @@ export class Walk {
     }
     if (!entry) return;
     if (path !== '') yield entry;
-    for (const name of names) yield* this.#visit(file + sep + name, childOf(path, name));
+    for (const name of names) yield* this.#visit(file + sep + name, childOf(path, name), root);
   }
 
   #entryAt(file: string, path: string): Entry | undefined {

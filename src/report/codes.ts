@@ -43,6 +43,7 @@ export type WarningCode =
   | 'unsafe-link'
   | 'dangling-link'
   | 'link-cycle'
+  | 'limit-exceeded'
   | 'no-entry-points'
   | 'no-ranges'
   | 'cleanup-failed'

@@ -111,3 +111,17 @@ test('pack/action.yml and the page list the inputs that are read', () => {
   const section = readFileSync(join(ROOT, 'docs/packing.md'), 'utf8').split('## The Action')[1].split('\n## ')[0];
   expect(section.match(/(?<=^\| `)[\w-]+/gm)).toEqual(Object.keys({ ...inputs, ...outputs }));
 });
+
+test('an exclusion may be spelled as a path is, and comments are skipped', async (t) => {
+  const { env, artifacts } = await serveUploads(t);
+  const files = ['app/dist/.env', 'app/dist/#a', 'other/a', 'other/b', 'other/c', 'other/d'];
+  const job = newJob(t, Object.fromEntries(files.map((path) => [path, ''])), env);
+  const inputs = {
+    path: `# the build\ndist\n../other\n!../other/a\n!${job.path('other/b')}`,
+    exclude: `#a\n../other/c\n${job.path('app/dist/.env')}`,
+    'working-directory': 'app',
+    artifact: 'build',
+  };
+  expect(await job.run(inputs, {}, 'pack')).toMatchObject({ code: 0 });
+  expect(await namesIn(artifacts[0].body)).toEqual(['dist/', 'dist/#a', 'other/', 'other/d']);
+});

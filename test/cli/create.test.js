@@ -15,6 +15,7 @@ test.each([
   ['-czf a.tgz dist', 'a.tgz', '1f8b'],
   ['czf a.tar dist', 'a.tar', '1f8b'],
   ['--create --file=a.tar dist', 'a.tar', '6469'],
+  ['-cf a.zip --compression gzip dist', 'a.zip', '1f8b'],
   ['-caf a.tar.gz dist', 'a.tar.gz', '1f8b'],
   ['-cf a --compression none dist', 'a', '6469'],
 ])('%s packs, and prints nothing', async (line, name, magic) => {
@@ -72,6 +73,10 @@ test.each([
   ['-cxf a.tgz dist', 2, 'give one of'],
   ['-cJf a.tar.xz dist', 2, '| PROGRAM'],
   ['-cf a.tar.bz2 dist', 2, 'does not write'],
+  ['-czf a.tar.zst dist', 2, '--compression gzip'],
+  ['-czf a.tar.xz dist', 2, 'another format'],
+  ['-czf a.tgz dist --write-index -', 2, 'Name a file'],
+  ['a.tgz --index -', 2, 'Name a file'],
   ['-czf a.tgz --zstd dist', 2, 'give one of'],
   ['-czf a.tgz dist -C dist a.js', 2, 'give -C once'],
   ['-czf a.tgz --strip-components 1 dist', 2, 'for unpacking'],
@@ -107,4 +112,46 @@ test('a signal leaves no partial archive', async () => {
   running.child.kill('SIGINT');
   expect((await running).status).toBe(130);
   expect(readdirSync(cwd)).toEqual(['huge']);
+});
+
+const APP = { 'app/.env': '', 'app/i.js': '', 'app/sub/.env': '', 'app/node_modules/m': '', build: '/' };
+const plainNames = (listing) =>
+  listing
+    .replace(/^(\.\.?\/)+/gm, '')
+    .split('\n')
+    .filter(Boolean)
+    .sort();
+
+test.each([
+  '--exclude=*/.env -C ../app .',
+  '--exclude=**/.env -C ../app ./.env ./i.js',
+  '--exclude=*/.env -C ../app .env sub',
+  '--exclude=*/node_modules -C ../app .',
+  '--exclude=*/.* -C ../app .',
+  '--exclude=*/app/.env ../app',
+  '--exclude=../app/.env ../app',
+  '--exclude=../*/.env ../app',
+  '--exclude=../build ..',
+])('%s leaves out what tar does', async (line) => {
+  const cwd = join(workspace(APP).cwd, 'build');
+  const { stdout } = await shell(cwd, `set -f; ours -cf - ${line} | tar -t; echo =; tar -cf - ${line} | tar -t`);
+  const [ours, tars] = stdout.split('=').map(plainNames);
+  expect(tars).not.toEqual([]);
+  expect(ours).toEqual(tars);
+});
+
+test.each(['.', '.env sub i.js'])('*/.env leaves out what tar does when it lists an archive of %s', async (paths) => {
+  const list = "-tf a.tar --exclude='*/.env'";
+  const { stdout } = await shell(
+    workspace(APP).cwd,
+    `tar -cf a.tar -C app ${paths}; ours ${list}; echo =; tar ${list}`,
+  );
+  const [ours, tars] = stdout.split('=\n');
+  expect(tars).toContain('i.js');
+  expect(ours).toBe(tars);
+});
+
+test('.* leaves out the hidden files, and not all that begins with ./', async () => {
+  const { stdout } = await workspace(APP).run(['-cvf', 'a.tar', '--exclude=.*', '-C', 'app', '.']);
+  expect(stdout).toBe('i.js\nnode_modules/\nnode_modules/m\nsub/\n');
 });

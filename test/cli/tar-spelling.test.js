@@ -156,3 +156,22 @@ test('every flag in GNU tar’s help is taken or answered', () => {
   expect(flags.length).toBeGreaterThan(150);
   expect(flags.filter(isUnknown)).toEqual([]);
 });
+
+test('a hard link is listed without its file, also by an index, whose names may be stale', async () => {
+  const { run } = workspace({ 'a.tar': tar(file('a', 'x'), hardLink('link', 'a')) });
+  await run(['a.tar', '--dry-run', '--write-index', 'ix']);
+  for (const more of [[], ['--index', 'ix']]) {
+    const listed = await run(['-tvf', 'a.tar', 'link', ...more]);
+    expect(listed).toMatchObject({ status: 0, stdout: expect.stringMatching(/^h.* link link to a\n$/), stderr: '' });
+    const { stderr } = await run(['-tf', 'a.tar', 'new', ...more]);
+    expect(stderr.includes('came from the index')).toBe(more.length > 0);
+  }
+});
+
+test.each([
+  ['dd', 'dd/site.tar.lz4'],
+  ['d d', 'FILE'],
+])('the pipe for an archive in the directory %s reads %s', async (name, path) => {
+  const { run } = workspace({ [`${name}/site.tar.lz4`]: Buffer.from('04224d18', 'hex') });
+  expect((await run([name])).stderr).toContain(`lz4 -dc ${path} | safe-untar -`);
+});

@@ -208,3 +208,8 @@ test('SOURCE_DATE_EPOCH caps the times, and the same tree then gives the same by
   vi.stubEnv('SOURCE_DATE_EPOCH', 'yesterday');
   await expect(places[0].run('.')).rejects.toMatchObject({ code: 'invalid-option' });
 });
+
+test.each([[['l', 'l/a']], [['.safe-untar-01234567-x']]])('the refusal of %j advises no rename', async (paths) => {
+  const { run } = packable({ 'd/a': '', l: '-> d', '.safe-untar-01234567-x': '' });
+  await expect(run(paths)).rejects.toThrow(/(Change it|Move one of them), or leave it out with exclude$/);
+});

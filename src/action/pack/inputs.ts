@@ -43,7 +43,7 @@ export function readInputs(log: Log): PackInputs {
   );
 
   const workingDirectory = read('working-directory', kinds.text('path', expandHome));
-  const lines = read('path', kinds.list('path', String));
+  const lines = linesOf('path');
   // `!(a|b)` is a glob of its own.
   const isExclusion = (line: string) => /^!(?!\()./.test(line);
   const within = (line: string) => relativeIfInside(expandHome(line), workingDirectory);
@@ -52,8 +52,12 @@ export function readInputs(log: Log): PackInputs {
   if (!getInput('artifact')) throw invalidOption('give artifact, the name to upload it under');
 
   // These lines are paths too, so they start at the top, where a bare name in `exclude` matches at any depth.
-  const excluded = lines.filter(isExclusion).map((line) => `./${withSlashes(within(line.slice(1).trim()))}`);
-  const options = { exclude: [getInput('exclude'), ...excluded], compression: getInput('compression') };
+  const fromTop = (path: string) => withSlashes(isAbsolute(path) ? path : `./${path}`);
+  const excluded = lines.filter(isExclusion).map((line) => fromTop(within(line.slice(1).trim())));
+  const options = {
+    exclude: [...linesOf('exclude').map(expandHome), ...excluded],
+    compression: getInput('compression'),
+  };
   return {
     source: { paths, workingDirectory },
     artifact: read('artifact', kinds.text('name', artifactName)),
@@ -65,6 +69,11 @@ export function readInputs(log: Log): PackInputs {
 
 function read<T>(name: keyof typeof INPUT_DEFAULTS, kind: kinds.Kind<T>): T {
   return parseValue(name, kind, getInput(name) || INPUT_DEFAULTS[name]);
+}
+
+/** Less its comments, as in upload-artifact. */
+function linesOf(name: 'path' | 'exclude'): string[] {
+  return read(name, kinds.list('path', String)).filter((line) => !line.startsWith('#'));
 }
 
 /** Workflows often begin a path with `github.workspace`, which has no place in the archive's names. */
