@@ -95,7 +95,13 @@ test('the README links to every page, and every link leads somewhere', () => {
     for (const [, path, anchor] of read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)) {
       const target = path ? join(dirname(page), path) : page;
       expect(existsSync(join(PROJECT, target)), `${page} links to ${target}`).toBe(true);
-      if (anchor) expect(read(target).toLowerCase().replaceAll(' ', '-')).toContain(`#-${anchor}\n`);
+      if (anchor)
+        expect(
+          read(target)
+            .toLowerCase()
+            .replace(/[,:'`]/g, '')
+            .replaceAll(' ', '-'),
+        ).toContain(`#-${anchor}\n`);
     }
   }
 });
