@@ -24,8 +24,8 @@ export async function select(index: ArchiveIndex, settings: Settings, signal: Ab
   for await (const batch of index.list({ signal })) {
     for (const { path, type, linkTarget = '', body } of batch) {
       if (type === 'hardlink') linked.add(withoutRoot(linkTarget));
-      if (!selector.wants(withoutRoot(path))) continue;
-      hasLooseLink ||= type === 'hardlink' && !selector.wants(withoutRoot(linkTarget));
+      if (!selector.wants(path)) continue;
+      hasLooseLink ||= type === 'hardlink' && !selector.wants(linkTarget);
       const last = ranges.at(-1);
       if (last?.end === body.start) last.end = body.end;
       else ranges.push({ start: body.start, end: body.end });
@@ -64,8 +64,8 @@ class FileFinder {
     const name = withoutRoot(entry.path);
     const target = entry.type === 'hardlink' ? withoutRoot(entry.linkTarget ?? '') : undefined;
     const inode = target === undefined ? { file: entry } : this.#byName.get(target);
-    const isSelected = this.#selector.wants(name);
-    const isLoose = target !== undefined && isSelected && !this.#selector.wants(target);
+    const isSelected = this.#selector.wants(entry.path);
+    const isLoose = target !== undefined && isSelected && !this.#selector.wants(entry.linkTarget ?? '');
     if (isLoose && inode) this.#substitute(entry.body.start, inode);
     else if (isLoose) this.#early.push({ start: entry.body.start, target });
 
