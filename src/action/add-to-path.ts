@@ -4,7 +4,7 @@ import { addPath } from '@actions/core';
 import { UntarError } from '../report/errors.ts';
 import type { Report } from '../report/report.ts';
 import { printable, quote, someOf } from '../report/text.ts';
-import { kindOf } from '../sources/file.ts';
+import { fileKind } from '../sources/file.ts';
 import { realPath } from '../targets/disk/real-path.ts';
 import type { Log } from './log.ts';
 import { absolutePath } from './outputs.ts';
@@ -21,9 +21,9 @@ export function addToPath(directories: string[], { archives }: Report, log: Log)
 }
 
 function locate(directory: string, destinations: string[]): string[] {
-  const holders = destinations.filter((destination) => kindOf(join(destination, directory)) === 'directory');
+  const holders = destinations.filter((destination) => fileKind(join(destination, directory)) === 'directory');
   if (holders.length === 0) {
-    const top = destinations.filter(kindOf).flatMap((destination) => readdirSync(destination));
+    const top = destinations.filter(fileKind).flatMap((destination) => readdirSync(destination));
     const hint = `Its top has ${someOf(top) || 'nothing'}; strip-components drops leading directories`;
     throw new UntarError('no-match', `add-to-path: the destination has no directory ${quote(directory)}. ${hint}`);
   }

@@ -1,10 +1,10 @@
-import type { Inputs } from './inputs.ts';
+import type { ExtractInputs } from './inputs.ts';
 import type { Log } from './log.ts';
 import type { TempFiles } from './temp-files.ts';
 
 /** What the parts of one step share. */
 export interface ActionContext {
-  inputs: Inputs;
+  inputs: ExtractInputs;
   log: Log;
   temp: TempFiles;
   /** Fires when the job is cancelled. */

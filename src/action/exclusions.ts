@@ -3,7 +3,7 @@ import { resolve, sep } from 'node:path';
 import { expandHome } from '../options/home.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';
 import { someOf } from '../report/text.ts';
-import { kindOf } from '../sources/file.ts';
+import { fileKind } from '../sources/file.ts';
 import { failingSource, resolveSources } from '../sources/resolve.ts';
 import type { ByteSource } from '../sources/source.ts';
 
@@ -16,7 +16,7 @@ export function allExcluded(names: string[]): UntarError {
 
 /** What the lines of the `archive` input stand for. `!` excludes, unless a later line gives the exact name. */
 export async function archiveSources(lines: string[], authorization: string | undefined): Promise<ByteSource[]> {
-  const isExclusion = (line: string) => EXCLUSION.test(line) && !kindOf(line);
+  const isExclusion = (line: string) => EXCLUSION.test(line) && !fileKind(line);
   const wanted = lines.filter((line) => !isExclusion(line));
   if (wanted.length === 0) throw invalidOption('archive has only ! lines: add one that says what to unpack');
   const found = await resolveSources(wanted, { authorization });

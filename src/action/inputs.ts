@@ -25,7 +25,7 @@ export interface OtherRun {
   token: string;
 }
 
-export interface Inputs {
+export interface ExtractInputs {
   /** Exactly one of `archives` and `artifacts` has items. */
   archives: string[];
   artifacts: string[];
@@ -59,7 +59,7 @@ export const INPUT_DEFAULTS: Record<string, string> = {
 };
 export const INPUT_NAMES = Object.keys(INPUT_DEFAULTS);
 
-export function readInputs(log: Log): Inputs {
+export function readInputs(log: Log): ExtractInputs {
   const authorization = readAuthorization(log);
   checkUnknownInputs(INPUT_NAMES, unsetInputs(), (message) => log.warning(message));
   const archives = read('archive', kinds.list('path', expandHome));

@@ -20,7 +20,7 @@ export async function run(): Promise<void> {
   const log = new Log();
   const temp = new TempFiles();
   try {
-    const report = await unpack({ inputs: readInputs(log), log, temp, signal: cancellation() });
+    const report = await extract({ inputs: readInputs(log), log, temp, signal: cancellation() });
     if (!report.ok) process.exitCode = 1;
   } catch (error) {
     log.error(messageOf(error), error instanceof UntarError ? error.code : undefined);
@@ -30,7 +30,7 @@ export async function run(): Promise<void> {
   }
 }
 
-async function unpack(context: ActionContext): Promise<Report> {
+async function extract(context: ActionContext): Promise<Report> {
   const { inputs, log, signal } = context;
   const cache = await openCache(context);
   const missing = new MissingArchives(context);

@@ -1,6 +1,6 @@
 // The entry of the process that toolkit.ts starts: it makes one call, answers, and exits.
 import { messageOf } from '../report/errors.ts';
-import { deleteArtifacts, uploadArtifact } from './pack/artifact-calls.ts';
+import { deleteArtifacts, uploadArtifact } from './pack/upload-calls.ts';
 import { downloadArtifact, listArtifacts } from './toolkit/artifact-calls.ts';
 import { restoreCache, saveCache } from './toolkit/cache-calls.ts';
 import { captureLog } from './toolkit/client-log.ts';

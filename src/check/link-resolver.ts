@@ -12,20 +12,20 @@ interface Missing {
   path: string;
 }
 
-type Place = LinkEnd | Missing;
+type LinkPosition = LinkEnd | Missing;
 
-interface Walk {
+interface LinkWalk {
   link: SymlinkNode;
   /** The components still to follow, the next one last. */
   rest: string[];
-  at: Place;
+  at: LinkPosition;
 }
 
 /** Follows symlinks through the archive's own tree, as the system would. Each is followed once. */
 export class LinkResolver {
   readonly #tree: PathTree;
   readonly #platform: Platform;
-  readonly #ends = new Map<SymlinkNode, Place>();
+  readonly #ends = new Map<SymlinkNode, LinkPosition>();
 
   constructor(tree: PathTree, platform: Platform) {
     this.#tree = tree;
@@ -47,7 +47,7 @@ export class LinkResolver {
     return end.kind === 'missing' || (end.kind === 'file' && !end.written) ? end.path : undefined;
   }
 
-  #follow(link: SymlinkNode): Place {
+  #follow(link: SymlinkNode): LinkPosition {
     // Not recursion: a chain may be as long as the archive.
     const walks = this.#ends.has(link) ? [] : [this.#start(link)];
     for (let walk = walks.at(-1); walk; walk = walks.at(-1)) {
@@ -61,20 +61,20 @@ export class LinkResolver {
       }
       const next = this.#step(walk.at, name);
       if (typeof next === 'string' || next.kind !== 'symlink') walk.at = next;
-      else if (this.#ends.has(next)) walk.at = this.#ends.get(next) as Place;
+      else if (this.#ends.has(next)) walk.at = this.#ends.get(next) as LinkPosition;
       else walks.push(this.#start(next));
     }
-    return this.#ends.get(link) as Place;
+    return this.#ends.get(link) as LinkPosition;
   }
 
-  #start(link: SymlinkNode): Walk {
-    // What anything finds that comes upon this link while it is still being followed.
+  #start(link: SymlinkNode): LinkWalk {
+    // Reaching this link again while it is still being followed is a cycle.
     this.#ends.set(link, 'cycle');
     if (pointsOutside(link.path, link.target, this.#platform)) return { link, rest: [], at: 'outside' };
     return { link, rest: link.target.split('/').reverse(), at: this.#tree.get(parentOf(link.path)) as DirectoryNode };
   }
 
-  #step(at: Place, name: string): PathNode | Place {
+  #step(at: LinkPosition, name: string): PathNode | LinkPosition {
     if (at === 'outside' || at === 'unknown') return at;
     if (typeof at === 'string' || at.kind !== 'directory') {
       if (name === '..') return 'unknown';
@@ -88,6 +88,6 @@ export class LinkResolver {
 }
 
 /** Each link of a chain can add to the path, so one that no system would follow is not kept. */
-function missing(path: string): Place {
+function missing(path: string): LinkPosition {
   return path.length > MAX_PATH_BYTES ? 'dangling' : { kind: 'missing', path };
 }

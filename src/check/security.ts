@@ -35,7 +35,7 @@ export function checkArchivedName(entry: Entry, archived: Entry, absolutePaths: 
   if (entry.path === '') checkRootEntry(archived);
 }
 
-/** Checks a selected entry before it is remapped: stripping the `..` off a name would not make its archive honest. */
+/** Checks a selected entry before it is remapped: `strip-components` must not hide a leading `..`. */
 export function checkContained(entry: Entry, archived: Entry, absolutePaths: Settings['absolutePaths']): void {
   if (climbs(entry.path)) throw entryError('unsafe-path', archived.path, `leads out of the destination. ${EXCLUDE}`);
   if (entry.type !== 'hardlink') return;

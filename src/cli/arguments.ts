@@ -2,7 +2,7 @@ import { hasTarballEnding } from '../options/location.ts';
 import { OPTIONS } from '../options/options.ts';
 import { invalidOption, type UntarError } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
-import { kindOf } from '../sources/file.ts';
+import { fileKind } from '../sources/file.ts';
 import { ABBREVIATIONS, type FlagName, PACKING_FLAGS } from './flags.ts';
 import { expandOldStyle } from './old-style.ts';
 import { tarFlagError } from './tar-advice.ts';
@@ -39,7 +39,7 @@ export function parseArguments(args: string[]): CommandLine {
 
 /** Word processors and blogs turn `-` and `--` into longer dashes, and the flag would pass for a name. */
 function refuseTypesetDashes(words: string[]): void {
-  const word = words.find((each) => /^[\u2010-\u2015\u2212]+-?[a-z]/i.test(each) && !kindOf(each));
+  const word = words.find((each) => /^[\u2010-\u2015\u2212]+-?[a-z]/i.test(each) && !fileKind(each));
   if (word)
     throw invalidOption(`${quote(word)} begins with a typeset dash. Type a flag with - or --, or put ./ before a name`);
 }
@@ -77,7 +77,7 @@ function inTarSpelling(line: CommandLine, tokens: FlagToken[]): CommandLine {
   const { flags, archives: members } = line;
   if (asksForHelp(line, tokens)) return line;
   const [archive = '-', ...more] = valuesOf(tokens, 'file');
-  if (/^[xtzjJvkimOC]+$/.test(archive) && !kindOf(archive)) throw misplacedF(archive, '-xzf');
+  if (/^[xtzjJvkimOC]+$/.test(archive) && !fileKind(archive)) throw misplacedF(archive, '-xzf');
   if (flags.extract && flags.list) throw invalidOption('give -x to extract or -t to list, not both');
   if (!flags.extract && !flags.list) throw invalidOption('-f needs -x to extract, -t to list or -c to pack');
   if (more.length > 0) throw invalidOption('-f names one archive. For several, leave out -x and -f: safe-untar A B');

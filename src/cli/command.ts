@@ -71,7 +71,7 @@ function explainMembers({ members }: CommandLine): void {
 }
 
 /**
- * When the reader of a pipe leaves, as `head` does, a listing ends there and an extraction goes on unheard.
+ * When the reader of a pipe leaves, as `head` does, a listing ends there and an extraction goes on without printing.
  * `-O` and `-cf -` end with the status of tar's SIGPIPE, since 0 would say that the whole archive passed.
  */
 function watchOutput({ flags, archives }: CommandLine): void {

@@ -1,4 +1,4 @@
-import { kindOf } from '../sources/file.ts';
+import { fileKind } from '../sources/file.ts';
 
 const TAR_LETTERS = /^[AcdrtuxGgnSTXkUWOmpsfFLMbBiHVaIjJzZhKNPlRvwoC]+$/;
 const MODES = /[Acdrtux]/g;
@@ -19,5 +19,5 @@ export function expandOldStyle(args: string[]): string[] {
 function isOldStyle(word: string): boolean {
   if (!TAR_LETTERS.test(word) || word.match(MODES)?.length !== 1) return false;
   // A file or directory of that name is an archive, or holds some.
-  return (word.includes('f') || USES_STANDARD_STREAM.test(word)) && !kindOf(word);
+  return (word.includes('f') || USES_STANDARD_STREAM.test(word)) && !fileKind(word);
 }

@@ -55,7 +55,7 @@ export function progressLine(
   const rate = seconds > 0 ? bytesRead / seconds : 0;
   const parts = [formatBytes(bytesRead), `${formatBytes(rate)}/s`];
   if (totalBytes) {
-    // Reading runs ahead of writing, so the last percent is for the result to claim.
+    // Reading runs ahead of writing, so the bar stops at 99%.
     const done = Math.min(bytesRead / totalBytes, 0.99);
     const bar = '#'.repeat(Math.floor(done * BAR_WIDTH)).padEnd(BAR_WIDTH, '-');
     parts[0] = `[${bar}] ${String(Math.floor(done * 100)).padStart(2)}%`;

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { hasTarballEnding, isS3, isUrl } from '../options/location.ts';
 import { invalidOption } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
-import { kindOf } from '../sources/file.ts';
+import { fileKind } from '../sources/file.ts';
 import type { Source } from '../sources/source.ts';
 import type { CommandLine } from './arguments.ts';
 
@@ -15,17 +15,17 @@ const GLOB_FOR_TARBALLS = /[.{,]t(ar|[gbx]z|zst)/i;
  */
 export function refuseStrayWords({ archives, options }: CommandLine, sources: readonly Source[]): void {
   // Of several directories, any may be empty on a given day.
-  if (archives.length < 2 || archives.every((word) => kindOf(word) === 'directory')) return;
+  if (archives.length < 2 || archives.every((word) => fileKind(word) === 'directory')) return;
   const hasDestination = options.destination !== undefined;
   const labels = new Set(sources.map(({ label }) => label));
   const namedIn = (directory: string) =>
     archives.some(
-      (word) => word !== directory && kindOf(word) === 'file' && resolve(word, '..') === resolve(directory),
+      (word) => word !== directory && fileKind(word) === 'file' && resolve(word, '..') === resolve(directory),
     );
 
   const isStray = (word: string) => {
     if (word === '-' || isUrl(word) || isS3(word) || hasTarballEnding(word)) return false;
-    const kind = kindOf(word);
+    const kind = fileKind(word);
     // A directory or a glob that gave no archive is among the sources under its own name.
     if (kind === 'directory') return !hasDestination && (labels.has(word) || namedIn(word));
     if (kind) return false;

@@ -6,7 +6,7 @@ import { localTime, modeText } from './listing.ts';
 // GNU tar's least width for owner, group and size together. It widens for good when a line needs more.
 const OWNER_AND_SIZE_WIDTH = 19;
 
-interface Format {
+interface ListingFormat {
   detailed: boolean;
   /** Whether an entry with this outcome gets a line. */
   shows(outcome: Outcome): boolean;
@@ -15,11 +15,11 @@ interface Format {
 
 /** Prints entries as `tar -t` and `tar -v` do: under their archived names, in the order of the archive. */
 export class TarListing {
-  readonly #format: Format;
+  readonly #format: ListingFormat;
   #current: Entry | undefined;
   #width = OWNER_AND_SIZE_WIDTH;
 
-  constructor(format: Format) {
+  constructor(format: ListingFormat) {
     this.#format = format;
   }
 

@@ -16,7 +16,7 @@ const blockDecoder = untypedDecoder as {
   decompress(bits: Bits, write: (byte: number) => void, work: Int32Array, size: number, crc: number): number | null;
 };
 
-export interface Request {
+export interface Bzip2Request {
   bytes: Buffer;
   firstBit: number;
   maxSymbols: number;
@@ -33,7 +33,7 @@ export function createStep() {
     if (length === decoded.length) decoded = Buffer.concat([decoded], 2 * length);
     decoded[length++] = byte;
   };
-  return ({ bytes, firstBit, maxSymbols, crc }: Request) => {
+  return ({ bytes, firstBit, maxSymbols, crc }: Bzip2Request) => {
     if (work.length < maxSymbols) work = new Int32Array(maxSymbols);
     length = 0;
     const bits = new BitReader(bytes, firstBit);

@@ -2,7 +2,7 @@ import { UntarError } from '../report/errors.ts';
 import type { ChunkReader } from '../stream/chunks.ts';
 import { damaged, type EntryPoint, readExactly, stateOf } from './codec.ts';
 import { memberFollows, skipTrailer } from './members.ts';
-import type { Decoder, Output } from './output.ts';
+import type { Decoder, DecoderOutput } from './output.ts';
 import { isWorthAThread, type RunStep, startSteps } from './threads.ts';
 
 const HEADER_BYTES = 4;
@@ -19,7 +19,7 @@ const MIN_OFFERED_BYTES = 16 * 1024;
 const STATE_BYTES = 7;
 
 /** Where decoding stands between two blocks, which need not be between two bytes. */
-interface Place {
+interface BlockBoundary {
   level: number;
   firstBit: number;
   /** Of the stream so far. */
@@ -27,23 +27,23 @@ interface Place {
 }
 
 export const decode: Decoder = async (input, output, { warn, from }) => {
-  const blocks = new Blocks(input, startSteps('bzip2', output.signal, await isWorthAThread(input)));
-  let place = from?.state && resume(input, from);
+  const blocks = new BlockReader(input, startSteps('bzip2', output.signal, await isWorthAThread(input)));
+  let boundary = from?.state && resume(input, from);
   do {
     // A stream's start needs no state.
-    if (!place) output.markEntryPoint();
-    place ??= { level: (await readExactly(input, HEADER_BYTES, 'bzip2')).readUInt8(3) - 0x30, firstBit: 0, crc: 0 };
-    while (place) {
-      if (output.isAtStop(Math.sign(place.firstBit))) return;
-      markEntryPoint(output, place, await input.peek(2));
-      place = await blocks.decodeNext(place, output);
+    if (!boundary) output.markEntryPoint();
+    boundary ??= { level: (await readExactly(input, HEADER_BYTES, 'bzip2')).readUInt8(3) - 0x30, firstBit: 0, crc: 0 };
+    while (boundary) {
+      if (output.isAtStop(Math.sign(boundary.firstBit))) return;
+      markEntryPoint(output, boundary, await input.peek(2));
+      boundary = await blocks.decodeNext(boundary, output);
     }
     if (output.isAtStop()) return;
   } while (await memberFollows(input, SIGNATURES, 'bzip2'));
   await skipTrailer(input, 'bzip2', warn);
 };
 
-function markEntryPoint(output: Output, { level, firstBit, crc }: Place, next: Buffer): void {
+function markEntryPoint(output: DecoderOutput, { level, firstBit, crc }: BlockBoundary, next: Buffer): void {
   const blockFollows = next.length === 2 && ((next.readUInt16BE() >> (8 - firstBit)) & 0xff) === BLOCK_MAGIC[0];
   if (!blockFollows) return;
   const state = Buffer.of(level, firstBit, next.readUInt8(), 0, 0, 0, 0);
@@ -51,14 +51,14 @@ function markEntryPoint(output: Output, { level, firstBit, crc }: Place, next: B
   output.markEntryPoint(state, Math.sign(firstBit));
 }
 
-function resume(input: ChunkReader, point: EntryPoint): Place {
+function resume(input: ChunkReader, point: EntryPoint): BlockBoundary {
   const state = stateOf(point, STATE_BYTES, 'bzip2');
   const firstBit = state.readUInt8(1) & 7;
   if (firstBit > 0) input.unread(Buffer.of(state.readUInt8(2)));
   return { level: state.readUInt8(0), firstBit, crc: state.readInt32LE(3) };
 }
 
-class Blocks {
+class BlockReader {
   readonly #input: ChunkReader;
   readonly #run: RunStep<'bzip2'>;
   #offer = Number.POSITIVE_INFINITY;
@@ -69,8 +69,8 @@ class Blocks {
   }
 
   /** Returns nothing at the end of the stream. */
-  async decodeNext(place: Place, output: Output): Promise<Place | undefined> {
-    const { level, firstBit } = place;
+  async decodeNext(boundary: BlockBoundary, output: DecoderOutput): Promise<BlockBoundary | undefined> {
+    const { level, firstBit } = boundary;
     if (level < 1 || level > 9) throw damaged('bzip2', 'its header is invalid');
     const maxSymbols = level * SYMBOLS_PER_LEVEL;
     // A block does not declare its length, and the decoder cannot wait for more. To copy the longest possible block
@@ -78,13 +78,13 @@ class Blocks {
     const longest = (maxSymbols * MAX_BITS_PER_SYMBOL) / 8 + MAX_TABLE_BYTES;
     const offer = Math.min(this.#offer, longest);
     const bytes = await this.#input.peek(offer);
-    const block = await this.#run({ bytes, firstBit, maxSymbols, crc: place.crc }).catch((error) => {
+    const block = await this.#run({ bytes, firstBit, maxSymbols, crc: boundary.crc }).catch((error) => {
       if (!(error instanceof UntarError) || error.code !== 'truncated' || bytes.length < offer) throw error;
       if (offer === longest) throw damaged('bzip2', 'a block is too long');
     });
     if (!block) {
       this.#offer = longest;
-      return this.decodeNext(place, output);
+      return this.decodeNext(boundary, output);
     }
     const used = block.endBit >> 3;
     await this.#input.read(used);

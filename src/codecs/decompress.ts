@@ -6,7 +6,7 @@ import { BLOCK } from '../tar/header-block.ts';
 import { type DecodeOptions, damaged } from './codec.ts';
 import * as gzip from './gzip.ts';
 import { type Compression, identify } from './identify.ts';
-import { type Decoder, Output } from './output.ts';
+import { type Decoder, DecoderOutput } from './output.ts';
 import { releasing } from './release.ts';
 
 const DECODERS: Record<Compression, () => Promise<{ decode: Decoder }>> = {
@@ -71,7 +71,7 @@ export async function decompress(stored: Chunks, options: DecompressOptions): Pr
 /** Decodes one layer, or the part of it between two entry points. The caller closes `input`. */
 export async function* decode(compression: Compression, input: ChunkReader, options: DecodeOptions): Chunks {
   const decoder = (await DECODERS[compression]()).decode;
-  const output = new Output(input, options);
+  const output = new DecoderOutput(input, options);
   yield* output.read(decoder(input, output, options));
   if (options.to && output.offset !== options.to.decodedOffset) {
     throw damaged(compression, 'an entry point does not belong to it');

@@ -23,7 +23,7 @@ const EMPTY_DYNAMIC_BLOCK = [
 ].join('');
 
 /** How far a member has been decoded. */
-export interface Progress {
+export interface MemberState {
   crc: number;
   /** Modulo 2³², as the trailer has it. */
   size: number;
@@ -63,7 +63,7 @@ export async function inflateToBlockEnd(inflater: InflateRaw, chunk: Buffer): Pr
 export async function stateAfterBlock(
   byte: number,
   input: ChunkReader,
-  progress: Progress,
+  progress: MemberState,
 ): Promise<Buffer | undefined> {
   const next = await input.peek(8);
   if (next.length < 8 || (next.readUInt32LE(0) === progress.crc && next.readUInt32LE(4) === progress.size)) return;
@@ -167,7 +167,7 @@ function leadIn({ byte, bits }: BlockStart): Buffer {
   return bytes;
 }
 
-function encodeState({ bits, byte }: BlockStart, { crc, size, window }: Progress): Buffer {
+function encodeState({ bits, byte }: BlockStart, { crc, size, window }: MemberState): Buffer {
   const fixed = Buffer.alloc(FIXED_STATE_BYTES);
   fixed.set([bits, byte]);
   fixed.writeUInt32LE(crc, 2);
@@ -176,7 +176,7 @@ function encodeState({ bits, byte }: BlockStart, { crc, size, window }: Progress
 }
 
 /** `leadIn` goes in front of the stored bytes at the point. */
-export function decodeState(state: Buffer): Progress & { leadIn: Buffer } {
+export function decodeState(state: Buffer): MemberState & { leadIn: Buffer } {
   try {
     return {
       leadIn: leadIn({ bits: state.readUInt8(0) & 7, byte: state.readUInt8(1) }),

@@ -2,8 +2,8 @@ import { constants, crc32, createInflateRaw, type InflateRaw } from 'node:zlib';
 import { errnoOf, messageOf } from '../report/errors.ts';
 import type { ChunkReader } from '../stream/chunks.ts';
 import { cutShort, type DecodeOptions, damaged } from './codec.ts';
-import { inflateToBlockEnd, type Progress, stateAfterBlock, WINDOW_BYTES } from './gzip-blocks.ts';
-import type { Output } from './output.ts';
+import { inflateToBlockEnd, type MemberState, stateAfterBlock, WINDOW_BYTES } from './gzip-blocks.ts';
+import type { DecoderOutput } from './output.ts';
 import { CHUNK_BYTES, runZlib } from './zlib-stream.ts';
 
 // Bounds the work for a stream of tiny blocks.
@@ -12,13 +12,13 @@ const MIN_BYTES_BETWEEN_TRIES = 16 * 1024;
 /** Inflates one member's deflate stream, or the rest of it, and reports entry points where they are wanted. */
 export class Inflation {
   readonly #input: ChunkReader;
-  readonly #output: Output;
+  readonly #output: DecoderOutput;
   readonly #options: DecodeOptions;
-  readonly #progress: Progress;
+  readonly #progress: MemberState;
   readonly #inflater: InflateRaw;
   #nextTry: number;
 
-  constructor(input: ChunkReader, output: Output, options: DecodeOptions, from?: Progress) {
+  constructor(input: ChunkReader, output: DecoderOutput, options: DecodeOptions, from?: MemberState) {
     this.#input = input;
     this.#output = output;
     this.#options = options;
@@ -32,7 +32,7 @@ export class Inflation {
   }
 
   /** Ends with the deflate stream, or at the point where decoding is to stop. */
-  async run(): Promise<Progress> {
+  async run(): Promise<MemberState> {
     await runZlib(this.#inflater, this.#input, this.#output, {
       next: () => this.#next(),
       onChunk: (chunk) => this.#count(chunk),

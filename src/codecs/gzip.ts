@@ -3,15 +3,15 @@
 import { crc32, type InflateRaw, inflateRawSync } from 'node:zlib';
 import type { ChunkReader } from '../stream/chunks.ts';
 import { cutShort, damaged, readExactly } from './codec.ts';
-import { decodeState, type Progress } from './gzip-blocks.ts';
+import { decodeState, type MemberState } from './gzip-blocks.ts';
 import { Inflation } from './gzip-inflation.ts';
 import { skipTrailer, skipZeros } from './members.ts';
-import type { Decoder, Output } from './output.ts';
+import type { Decoder, DecoderOutput } from './output.ts';
 
 const TINY = { stored: 1024, decoded: 64 * 1024 };
 const FLAG = { headerCrc: 2, extra: 4, name: 8, comment: 16, reserved: 0xe0 };
 
-type Totals = Pick<Progress, 'crc' | 'size'>;
+type MemberTrailer = Pick<MemberState, 'crc' | 'size'>;
 
 /** An entry point is the start of a member, which needs no state, or of a deflate block. */
 export const decode: Decoder = async (input, output, options) => {
@@ -36,13 +36,13 @@ export const decode: Decoder = async (input, output, options) => {
   await skipTrailer(input, 'gzip', warn);
 };
 
-function compare(actual: Totals, expected: Totals): void {
+function compare(actual: MemberTrailer, expected: MemberTrailer): void {
   if (actual.crc !== expected.crc) throw damaged('gzip', 'its checksum does not match');
   if (actual.size !== expected.size) throw damaged('gzip', 'its length does not match');
 }
 
 /** Inflates a member at once if it is tiny. A stream for each of many tiny members takes five times as long. */
-async function inflateTiny(input: ChunkReader, output: Output): Promise<Totals | undefined> {
+async function inflateTiny(input: ChunkReader, output: DecoderOutput): Promise<MemberTrailer | undefined> {
   const chunk = await input.next();
   if (!chunk) return undefined;
   input.unread(chunk);

@@ -8,14 +8,14 @@ import { type DecodeOptions, MiB } from './codec.ts';
  * Decodes every member of one compression format to `output`, and reads `input` to its end, or to `options.to`.
  * Throws `truncated`, `corrupt`, `unsupported` or `limit-exceeded`, and lets the input's own errors through.
  */
-export type Decoder = (input: ChunkReader, output: Output, options: DecodeOptions) => Promise<void>;
+export type Decoder = (input: ChunkReader, output: DecoderOutput, options: DecodeOptions) => Promise<void>;
 
 export const READ_AHEAD = 4 * MiB;
 /** What a piece counts for at least, since a tiny one may hold on to a whole buffer. */
 const MIN_COST = 64 * 1024;
 
 /** The queue between a decoder and its reader, which lets the decoder run a bounded way ahead. */
-export class Output {
+export class DecoderOutput {
   /** How many decoded bytes may wait for the reader. */
   readAhead = READ_AHEAD;
   /** The decoded offset of the next byte to be written. */

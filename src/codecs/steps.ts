@@ -9,23 +9,23 @@ const STEPS = {
 export type StepName = keyof typeof STEPS;
 export type StepOf<Name extends StepName> = Awaited<ReturnType<(typeof STEPS)[Name]>>;
 
-export interface Message {
+export interface StepMessage {
   bytes: Uint8Array;
 }
 
-export async function loadStep(name: StepName): Promise<(request: Message) => Message> {
+export async function loadStep(name: StepName): Promise<(request: StepMessage) => StepMessage> {
   const step = await STEPS[name]();
   return (request) => step(request as never);
 }
 
 /** With a copy of its bytes that has its memory to itself, and so can move to another thread. */
-export function withOwnBytes(message: Message): { bytes: Buffer<ArrayBuffer> } {
+export function withOwnBytes(message: StepMessage): { bytes: Buffer<ArrayBuffer> } {
   const bytes = Buffer.allocUnsafeSlow(message.bytes.length);
   bytes.set(message.bytes);
   return { ...message, bytes };
 }
 
 /** A Buffer arrives from another thread as a plain Uint8Array. */
-export function received(message: Message): Message {
+export function received(message: StepMessage): StepMessage {
   return { ...message, bytes: Buffer.from(message.bytes.buffer) };
 }

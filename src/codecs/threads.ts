@@ -5,7 +5,7 @@ import { Worker } from 'node:worker_threads';
 import { abortError, UntarError } from '../report/errors.ts';
 import type { ChunkReader } from '../stream/chunks.ts';
 import { pace } from '../stream/pace.ts';
-import { loadStep, type Message, received, type StepName, type StepOf, withOwnBytes } from './steps.ts';
+import { loadStep, received, type StepMessage, type StepName, type StepOf, withOwnBytes } from './steps.ts';
 
 /** Less than this is decoded in about the time that a worker takes to start. */
 const MIN_STORED_BYTES = 512 * 1024;
@@ -15,8 +15,8 @@ export type RunStep<Name extends StepName> = (
   request: Parameters<StepOf<Name>>[0],
 ) => Promise<Omit<ReturnType<StepOf<Name>>, 'bytes'> & { bytes: Buffer }>;
 
-type Run = (request: Message) => Promise<Message>;
-type Answer = { reply: Message } | { code: UntarError['code'] | undefined; message: string };
+type StepRunner = (request: StepMessage) => Promise<StepMessage>;
+type WorkerReply = { reply: StepMessage } | { code: UntarError['code'] | undefined; message: string };
 
 /** Over all the archives that this process is reading. */
 let workers = 0;
@@ -35,7 +35,7 @@ export function startSteps<Name extends StepName>(name: Name, signal: AbortSigna
   const started = useWorker && !signal.aborted && canStartWorker() ? onWorker(name, signal).catch(here) : here();
   // A failure is met by the first step.
   started.catch(() => {});
-  const run: Run = async (request) => (await started)(request);
+  const run: StepRunner = async (request) => (await started)(request);
   return run as unknown as RunStep<Name>;
 }
 
@@ -50,7 +50,7 @@ function workerFile(): URL | undefined {
   }
 }
 
-async function onMainThread(name: StepName, signal: AbortSignal): Promise<Run> {
+async function onMainThread(name: StepName, signal: AbortSignal): Promise<StepRunner> {
   const step = await loadStep(name);
   let last: Promise<unknown> = Promise.resolve();
   return (request) => {
@@ -60,12 +60,12 @@ async function onMainThread(name: StepName, signal: AbortSignal): Promise<Run> {
   };
 }
 
-async function onWorker(name: StepName, signal: AbortSignal): Promise<Run> {
+async function onWorker(name: StepName, signal: AbortSignal): Promise<StepRunner> {
   // V8 ends the whole process if it cannot reserve its usual room for code, as under `ulimit -v`.
   const resourceLimits = { codeRangeSizeMb: 16 };
   const worker = new Worker(workerFile() as URL, { workerData: name, resourceLimits, execArgv: [], env: {} });
   workers++;
-  const waiting: { resolve(reply: Message): void; reject(error: unknown): void }[] = [];
+  const waiting: { resolve(reply: StepMessage): void; reject(error: unknown): void }[] = [];
   let failure: unknown;
   const stop = (error: unknown) => {
     if (failure) return;
@@ -74,11 +74,11 @@ async function onWorker(name: StepName, signal: AbortSignal): Promise<Run> {
     void worker.terminate();
     for (const { reject } of waiting.splice(0)) reject(error);
   };
-  const nextReply = () => new Promise<Message>((resolve, reject) => waiting.push({ resolve, reject }));
+  const nextReply = () => new Promise<StepMessage>((resolve, reject) => waiting.push({ resolve, reject }));
 
   signal.addEventListener('abort', () => stop(abortError(signal)), { once: true });
   worker.on('error', stop).on('exit', () => stop(new Error(`the ${name} decoder's thread ended early`)));
-  worker.on('message', (answer: Answer) => {
+  worker.on('message', (answer: WorkerReply) => {
     const asker = waiting.shift();
     if (waiting.length === 0) worker.unref();
     if ('reply' in answer) asker?.resolve(received(answer.reply));

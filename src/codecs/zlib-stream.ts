@@ -3,12 +3,12 @@ import type { Zlib } from 'node:zlib';
 import type { ChunkReader } from '../stream/chunks.ts';
 import { pace } from '../stream/pace.ts';
 import { MiB } from './codec.ts';
-import type { Output } from './output.ts';
+import type { DecoderOutput } from './output.ts';
 
 /** Large, because the decoder's thread waits for the event loop after each chunk. */
 export const CHUNK_BYTES = MiB;
 
-interface Hooks {
+interface ZlibHooks {
   /** In place of `input.next`. Called only while the decoder is idle. */
   next?(): Promise<Buffer | undefined>;
   /** Sees each chunk before it is written. It may throw. */
@@ -18,7 +18,7 @@ interface Hooks {
 }
 
 /** Runs one of Node's decoders, which work on its thread pool, over one stream. Leaves what follows that in `input`. */
-export async function runZlib(decoder: Transform & Zlib, input: ChunkReader, output: Output, hooks: Hooks) {
+export async function runZlib(decoder: Transform & Zlib, input: ChunkReader, output: DecoderOutput, hooks: ZlibHooks) {
   const ended = new Promise((resolve, reject) => {
     const write = async (chunk: Buffer) => {
       hooks.onChunk?.(chunk);
@@ -39,7 +39,12 @@ export async function runZlib(decoder: Transform & Zlib, input: ChunkReader, out
   }
 }
 
-async function feed(input: ChunkReader, decoder: Transform & Zlib, signal: AbortSignal, hooks: Hooks): Promise<void> {
+async function feed(
+  input: ChunkReader,
+  decoder: Transform & Zlib,
+  signal: AbortSignal,
+  hooks: ZlibHooks,
+): Promise<void> {
   const next = () => (hooks.next ? hooks.next() : input.next());
   for (let chunk = await next(); chunk && !decoder.destroyed; chunk = await next()) {
     await pace(signal);

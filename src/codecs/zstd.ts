@@ -4,7 +4,7 @@ import { ChunkReader } from '../stream/chunks.ts';
 import { pace } from '../stream/pace.ts';
 import { cutShort, damaged, MiB, noMemory, readExactly, windowTooLarge } from './codec.ts';
 import { memberFollows, skipTrailer } from './members.ts';
-import type { Decoder, Output } from './output.ts';
+import type { Decoder, DecoderOutput } from './output.ts';
 import { isWorthAThread, startSteps } from './threads.ts';
 import { CHUNK_BYTES, runZlib } from './zlib-stream.ts';
 import { type FrameHeader, readFrame, readHeader, take, withWindow } from './zstd-frame.ts';
@@ -21,14 +21,14 @@ const PZSTD_ANNOUNCEMENT = Buffer.from('502a4d1804000000', 'hex');
 const ERROR = { checksum: 22, dictionary: 32, memory: 64 };
 
 /** A build of libzstd. */
-interface Engine {
+interface ZstdBuild {
   maxWindow: number;
   /** `frame` is one whole frame. `onChunk` sees each chunk before it is written, and may throw. */
   decode(frame: ChunkReader, onChunk: (chunk: Buffer) => void, header: FrameHeader): Promise<void>;
 }
 
 export const decode: Decoder = async (input, output, { maxWindow, warn }) => {
-  const engine = typeof zlib.createZstdDecompress === 'function' ? nodeEngine(output) : await wasmEngine(input, output);
+  const build = typeof zlib.createZstdDecompress === 'function' ? nodeBuild(output) : await wasmBuild(input, output);
   const fromPzstd = (await input.peek(PZSTD_ANNOUNCEMENT.length)).equals(PZSTD_ANNOUNCEMENT);
   let frameDue = true;
   let skippedLast = false;
@@ -40,7 +40,7 @@ export const decode: Decoder = async (input, output, { maxWindow, warn }) => {
       frameDue ||= fromPzstd && header.equals(PZSTD_ANNOUNCEMENT);
     } else {
       output.markEntryPoint();
-      await decodeFrame(input, engine, maxWindow || Number.POSITIVE_INFINITY);
+      await decodeFrame(input, build, maxWindow || Number.POSITIVE_INFINITY);
       frameDue = false;
     }
     await pace(output.signal);
@@ -54,32 +54,32 @@ export const decode: Decoder = async (input, output, { maxWindow, warn }) => {
   if (frameDue) throw cutShort('zstd');
 };
 
-async function decodeFrame(input: ChunkReader, engine: Engine, limit: number): Promise<void> {
+async function decodeFrame(input: ChunkReader, build: ZstdBuild, limit: number): Promise<void> {
   const declared = await readHeader(input);
   const needed = Math.min(declared.window, declared.contentSize ?? declared.window);
   if (needed > limit && declared.contentSize !== undefined) throw windowTooLarge('zstd', needed, limit);
   // `zstd --long=31` on a pipe declares 2 GiB however little follows. No match reaches back past the frame's start,
   // so a smaller window decodes it exactly for as long as the whole content fits. Past that, the checksum shows it.
-  const header = withWindow(declared, Math.min(limit, engine.maxWindow));
+  const header = withWindow(declared, Math.min(limit, build.maxWindow));
   let size = 0;
-  const hasOutgrownEngine = () => size > engine.maxWindow && needed > engine.maxWindow;
+  const hasOutgrownBuild = () => size > build.maxWindow && needed > build.maxWindow;
   const onChunk = (chunk: Buffer) => {
     size += chunk.length;
     if (size > limit && needed > limit) throw windowTooLarge('zstd', needed, limit);
-    if (hasOutgrownEngine() && !header.hasChecksum) throw beyondEngine(needed, engine);
+    if (hasOutgrownBuild() && !header.hasChecksum) throw beyondBuild(needed, build);
   };
   try {
-    await engine.decode(new ChunkReader(readFrame(input, header)), onChunk, header);
+    await build.decode(new ChunkReader(readFrame(input, header)), onChunk, header);
   } catch (error) {
     // The step that failed gave no output, and may be the one that went past the window.
     size += MiB;
     if (!(error instanceof UntarError) || error.code !== 'corrupt' || header === declared) throw error;
     if (size > header.window && needed > limit) throw windowTooLarge('zstd', needed, limit);
-    throw hasOutgrownEngine() ? beyondEngine(needed, engine) : error;
+    throw hasOutgrownBuild() ? beyondBuild(needed, build) : error;
   }
 }
 
-function nodeEngine(output: Output): Engine {
+function nodeBuild(output: DecoderOutput): ZstdBuild {
   const windowLog = /64|s390x/.test(process.arch) ? 31 : 30;
   const params = { [zlib.constants.ZSTD_d_windowLogMax]: windowLog };
   const translate = (error: NodeJS.ErrnoException) => failure(error.errno);
@@ -106,7 +106,7 @@ function nodeEngine(output: Output): Engine {
   };
 }
 
-async function wasmEngine(input: ChunkReader, output: Output): Promise<Engine> {
+async function wasmBuild(input: ChunkReader, output: DecoderOutput): Promise<ZstdBuild> {
   const run = startSteps('zstd', output.signal, await isWorthAThread(input));
   return {
     // libzstd's default, which this build has no call to raise.
@@ -124,12 +124,12 @@ async function wasmEngine(input: ChunkReader, output: Output): Promise<Engine> {
   };
 }
 
-function beyondEngine(window: number, engine: Engine): UntarError {
-  const newer = window <= 2 ** 31 && engine.maxWindow < 2 ** 30 ? 'Node 22.15 or later, or ' : '';
+function beyondBuild(window: number, build: ZstdBuild): UntarError {
+  const newer = window <= 2 ** 31 && build.maxWindow < 2 ** 30 ? 'Node 22.15 or later, or ' : '';
   return new UntarError(
     'unsupported',
     `the zstd stream needs a decoder window of ${formatBytes(window)}, and this Node keeps ` +
-      `${formatBytes(engine.maxWindow)} at most. Use ${newer}a pipe: zstd -dc --long=31 FILE | safe-untar -`,
+      `${formatBytes(build.maxWindow)} at most. Use ${newer}a pipe: zstd -dc --long=31 FILE | safe-untar -`,
   );
 }
 

@@ -1,4 +1,4 @@
-// Where a caller's own code meets the engine. Nothing that comes back from it is taken on trust.
+// Calls a library user's `map` and `checks`, and validates whatever they return.
 
 import { type ErrorCode, entryError, UntarError, withCode } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
@@ -56,7 +56,7 @@ export function callMap(map: EntryMap, entry: Entry): Entry | null | Promise<Ent
 
 /**
  * `map` as a stage of the pipeline. An entry whose content it leaves alone keeps the reader's own body, and with
- * that the fast way to the target. Any other body is held to its size.
+ * that the fast way to the target. Any other body must match the entry's size.
  */
 export function applyMap(map: EntryMap, entry: Entry, signal: AbortSignal): Entry | null | Promise<Entry | null> {
   const body = new CopiedBody(entry.body);

@@ -1,7 +1,7 @@
 import type { Entry, EntryType } from './entry.ts';
 
 /** Where an entry came from. It goes through the pipeline with the entry, and the stages fill it in. */
-export interface Origin {
+export interface EntryOrigin {
   readonly archived: Entry;
   /** The archived name, normalised: what hard links call the entry. */
   name: string;

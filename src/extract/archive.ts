@@ -13,7 +13,7 @@ import type { OutputFiles } from './outputs/output-files.ts';
 import { type ReadResult, readThrough } from './read-through.ts';
 import type { Run } from './run.ts';
 
-const DAMAGE = ['corrupt', 'truncated', 'not-an-archive', 'unsupported'];
+const DAMAGE_CODES = ['corrupt', 'truncated', 'not-an-archive', 'unsupported'];
 
 export interface ArchiveResult {
   report: ArchiveReport;
@@ -69,7 +69,8 @@ export async function extractArchive(
     const report = reportWith({});
     const note = await target?.discard();
     const cause = abort ?? target?.lateFailure ?? withCode(thrown, 'aborted', 'stopped by an unexpected error');
-    const diagnosis = DAMAGE.includes(cause.code) && 'open' in source ? await source.diagnose?.(signal) : undefined;
+    const diagnosis =
+      DAMAGE_CODES.includes(cause.code) && 'open' in source ? await source.diagnose?.(signal) : undefined;
     return failed(report, diagnosis ?? cause, note);
   } finally {
     over.abort();
@@ -92,7 +93,7 @@ async function withIndex(archive: Archive, run: Run, { warn }: Reporter): Promis
   const { source, index } = archive;
   if (!index || 'entries' in source) return archive;
   const { openIndexed } = await import('../seek/open-indexed.ts');
-  // Or a hard link whose file is not selected would become that file.
+  // In tar's listing, a hard link whose file is not selected must not be replaced by that file.
   const settings = run.hooks.listsAsArchived ? { ...run.settings, links: 'skip' as const } : run.settings;
   const options = { ...run, settings, warn, listsOnly: listsOnly(run), authorization: run.hooks.authorization };
   return { ...archive, source: await openIndexed(source, index, options) };

@@ -1,19 +1,19 @@
 // Runs an entry through a list of stages. A stage returns a promise only if it has to wait, and only then does the
 // driver wait: with a promise for each stage, an archive of small files takes a fifth longer.
 import type { Entry } from '../entry/entry.ts';
-import type { Origin, SkipReason } from '../entry/outcome.ts';
+import type { EntryOrigin, SkipReason } from '../entry/outcome.ts';
 
 type Eventually<T> = T | Promise<T>;
 
 /** Passes the entry on, changed or not, or says why it is left out. Throws to refuse the archive. */
-type Stage<In, Out> = (entry: In, origin: Origin) => Eventually<Out | SkipReason>;
+type Stage<In, Out> = (entry: In, origin: EntryOrigin) => Eventually<Out | SkipReason>;
 
 /** A stage that leaves the entry as it is. */
-type Visitor<In> = (entry: In, origin: Origin) => Eventually<void>;
+type Visitor<In> = (entry: In, origin: EntryOrigin) => Eventually<void>;
 
 /** `Out` is what the last stage passes on. A stage that is `undefined` is switched off. */
 export class Pipeline<Out extends Entry = Entry> {
-  readonly #stages: ((entry: never, origin: Origin) => Eventually<unknown>)[] = [];
+  readonly #stages: ((entry: never, origin: EntryOrigin) => Eventually<unknown>)[] = [];
   readonly #onSkip: (archived: Entry, reason: SkipReason) => void;
 
   constructor(onSkip: (archived: Entry, reason: SkipReason) => void) {
@@ -35,7 +35,7 @@ export class Pipeline<Out extends Entry = Entry> {
   }
 
   /** Goes on at the stage `next`, given the answer of the one before it. */
-  #resume(next: number, previous: Entry, previousAnswer: unknown, origin: Origin): Eventually<void> {
+  #resume(next: number, previous: Entry, previousAnswer: unknown, origin: EntryOrigin): Eventually<void> {
     let entry = previous;
     let answer = previousAnswer;
     for (let index = next; typeof answer !== 'string'; index++) {

@@ -4,7 +4,7 @@ import { checkArchivedName, checkContained, secure } from '../check/security.ts'
 import { tarbombCheck } from '../check/tarbomb.ts';
 import { applyMap, type EntryCheck, type EntryMap, runChecks } from '../entry/custom.ts';
 import type { Entry } from '../entry/entry.ts';
-import type { Origin } from '../entry/outcome.ts';
+import type { EntryOrigin } from '../entry/outcome.ts';
 import { isS3 } from '../options/location.ts';
 import { skipAppleDouble } from '../remap/apple-double.ts';
 import { backslashWarner, directoryRepairer, normaliser } from '../remap/normalise.ts';
@@ -18,7 +18,7 @@ import type { Reporter } from '../write/reporter.ts';
 import { Pipeline } from './driver.ts';
 import type { Run } from './run.ts';
 
-interface Parts {
+interface PipelineParts {
   target: Target;
   limits: LimitCounter;
   selector: Selector;
@@ -27,7 +27,7 @@ interface Parts {
 }
 
 /** Every stage that an entry goes through, in order, for one reading of an archive. */
-export function createPipeline({ settings, hooks, signal }: Run, parts: Parts) {
+export function createPipeline({ settings, hooks, signal }: Run, parts: PipelineParts) {
   const { target, limits, selector, writer, reporter } = parts;
   const { map, checks } = hooks;
   const { warn } = reporter;
@@ -36,7 +36,7 @@ export function createPipeline({ settings, hooks, signal }: Run, parts: Parts) {
     .visit((entry, { archived }) => checkArchivedName(entry, archived, settings.absolutePaths))
     .map((entry, { archived }) => selector.select(entry, archived.path))
     .visit((entry, { archived }) => checkContained(entry, archived, settings.absolutePaths))
-    .map(hooks.listsAsArchived ? looseLinkSkipper(selector) : undefined)
+    .map(hooks.listsAsArchived ? orphanLinkSkipper(selector) : undefined)
     .map(settings.macosMetadata === 'skip' ? skipAppleDouble : undefined)
     .visit(settings.topDirectory ? tarbombCheck(settings.topDirectory) : undefined)
     .map(remapper(settings, { tree: writer.tree, limits, warn }))
@@ -52,14 +52,14 @@ export function createPipeline({ settings, hooks, signal }: Run, parts: Parts) {
 }
 
 /** A hard link whose file is not selected could not be made, but it can be listed. */
-function looseLinkSkipper(selector: Selector) {
-  return (entry: Entry, { archived }: Origin) =>
+function orphanLinkSkipper(selector: Selector) {
+  return (entry: Entry, { archived }: EntryOrigin) =>
     entry.type === 'hardlink' && !selector.wants(archived.linkTarget ?? '') ? 'link' : entry;
 }
 
 /** The caller's `map` as a stage. */
 function customMap(map: EntryMap, limits: LimitCounter, signal: AbortSignal) {
-  return (entry: Entry, origin: Origin) => {
+  return (entry: Entry, origin: EntryOrigin) => {
     const accept = (mapped: Entry | null) => {
       if (!mapped) return 'map';
       if (mapped.size > entry.size) limits.addBytes(mapped.path, mapped.size - entry.size);

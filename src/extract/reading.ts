@@ -49,7 +49,7 @@ export class Reading {
     const { settings, limits, warn, indexWriter } = this.#options;
     const source = this.#source;
     const signal = this.#signal;
-    if ('entries' in source) return singly(interruptible(source.entries(signal), signal));
+    if ('entries' in source) return inBatchesOfOne(interruptible(source.entries(signal), signal));
     if (!('indexed' in source)) {
       const stored = await this.#stored(source);
       const reader = await this.#readTar(indexWriter?.digesting(stored) ?? stored);
@@ -115,6 +115,6 @@ export class Reading {
   }
 }
 
-async function* singly(entries: AsyncIterable<Entry>): Batches {
+async function* inBatchesOfOne(entries: AsyncIterable<Entry>): Batches {
   for await (const entry of entries) yield [entry];
 }

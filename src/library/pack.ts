@@ -35,14 +35,14 @@ export async function pack(options: PackOptions): Promise<PackReport> {
   const location = isName(destination) ? specOf(destination) : undefined;
   const settings = parsePackSettings(rest, location);
   const paths = pathsOf(source, workingDirectory);
-  const target = location ?? writableOf(destination);
+  const output = location ?? writableOf(destination);
   const scope = openScope(signal);
-  // Heard from here on, and thrown by the first write.
-  if (typeof target !== 'string' && target !== process.stdout) target.on('error', () => {});
+  // An early error must not crash the process. The first write throws it.
+  if (typeof output !== 'string' && output !== process.stdout) output.on('error', () => {});
   try {
     const opened = paths ?? entriesOf(source as Iterable<Entry>, scope.signal);
     const { packArchive } = await import('../pack/pack.ts');
-    return await packArchive({ source: opened, destination: target, settings, signal: scope.signal });
+    return await packArchive({ source: opened, destination: output, settings, signal: scope.signal });
   } finally {
     scope.close();
   }

@@ -1,4 +1,4 @@
-// Tells apart the places that users name.
+// Tells local paths, URLs and S3 addresses apart, and knows the endings of tarball names.
 import { invalidOption } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
 

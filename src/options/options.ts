@@ -116,7 +116,7 @@ function parseIndexFile(location: string): string {
 
 function parseIndexLocation(location: string): string {
   if (!isUrl(location)) return parseIndexFile(location);
-  // Its variables are those of any other place.
+  // A URL takes the same template variables as a path.
   parseLocation(location.match(/\{\w+\}/g)?.join('') ?? '');
   return location;
 }

@@ -37,13 +37,13 @@ function moveSubtree(from: string, to: string): RenameRule {
   };
 }
 
-interface Fields {
+interface Substitution {
   pattern: string;
   replacement: string;
   flags: string;
 }
 
-function substitutionFields(text: string): Fields | undefined {
+function substitutionFields(text: string): Substitution | undefined {
   const delimiter = /^s([^\p{L}\p{N}\s\\])/u.exec(text)?.[1];
   if (!delimiter) return undefined;
   const fields = [''];
@@ -55,7 +55,7 @@ function substitutionFields(text: string): Fields | undefined {
   return fields.length === 3 ? { pattern, replacement, flags } : undefined;
 }
 
-function substitution(text: string, { pattern, replacement, flags }: Fields): RenameRule {
+function substitution(text: string, { pattern, replacement, flags }: Substitution): RenameRule {
   if (!/^[gisu]*$/i.test(flags)) throw new Error(`${quote(text)} has a flag that is not one of g, i, s and u`);
   let regex: RegExp;
   try {

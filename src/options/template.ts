@@ -1,4 +1,4 @@
-// Places to write to, in which `{name}` and its kin stand for facts about the archive.
+// Templates for the destination, the manifest and the index: `{name}` and the other variables describe the archive.
 import { parse } from 'node:path';
 import { parentOf } from '../entry/paths.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';

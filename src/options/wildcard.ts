@@ -3,7 +3,7 @@
 
 const STAR = Symbol('star');
 
-type Pattern<T> = (typeof STAR | ((item: T) => boolean))[];
+type WildcardPattern<T> = (typeof STAR | ((item: T) => boolean))[];
 
 /** False only for paths that the glob cannot match. Undefined if its syntax is too rich to tell, or it needs no test. */
 export function wildcardFilter(glob: string): ((path: string) => boolean) | undefined {
@@ -11,9 +11,9 @@ export function wildcardFilter(glob: string): ((path: string) => boolean) | unde
   // A list or a class in one component stands for less than a star does.
   const plain = glob.replace(/(\{[^{}/*]*\}|\[[^[\]/]*\])\+*/g, '\0');
   if (/[\\"(){}[\]|]|[^/]\*\*|\*\*[^/]/.test(plain)) return undefined;
-  const components: Pattern<string> = plain.split('/').map((component) => {
+  const components: WildcardPattern<string> = plain.split('/').map((component) => {
     if (component === '**') return STAR;
-    const characters: Pattern<string> = component
+    const characters: WildcardPattern<string> = component
       .split('')
       .map((sign) => (sign === '*' || sign === '\0' ? STAR : (character) => sign === '?' || sign === character));
     return (name) => matches(characters, name);
@@ -22,7 +22,7 @@ export function wildcardFilter(glob: string): ((path: string) => boolean) | unde
 }
 
 /** Only the latest star ever has to take more. */
-function matches<T>(pattern: Pattern<T>, items: ArrayLike<T>): boolean {
+function matches<T>(pattern: WildcardPattern<T>, items: ArrayLike<T>): boolean {
   let next = 0;
   let retry: { next: number; at: number } | undefined;
   for (let at = 0; at < items.length; ) {

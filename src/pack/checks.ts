@@ -53,16 +53,16 @@ export class PackChecks {
   }
 
   /** The entry as it is to be written, or why it is left out. Throws if it cannot be. */
-  admit(given: Entry): Entry | 'root' | 'excluded' {
+  check(given: Entry): Entry | 'root' | 'excluded' {
     try {
-      return this.#check(given);
+      return this.#checkEntry(given);
     } catch (error) {
       if (!(error instanceof UntarError)) throw error;
       throw new UntarError(error.code, error.message.replace(RENAME_ADVICE, ''), { path: error.path });
     }
   }
 
-  #check(given: Entry): Entry | 'root' | 'excluded' {
+  #checkEntry(given: Entry): Entry | 'root' | 'excluded' {
     const normal = this.#normalise(given, { archived: given, name: '', linkName: undefined });
     checkArchivedName(normal, given, 'strip');
     const selected = this.#selector.select(normal, given.path);

@@ -8,17 +8,17 @@ import { LocalFile, StreamFile } from '../extract/outputs/local-file.ts';
 import type { OutputFile } from '../extract/outputs/output-file.ts';
 import { openFile } from '../extract/outputs/output-files.ts';
 import type { Run } from '../extract/run.ts';
-import { kindOf } from '../sources/file.ts';
+import { fileKind } from '../sources/file.ts';
 import { realPath } from '../targets/disk/real-path.ts';
 
-export interface Destination {
+export interface PackTarget {
   /** Takes all the chunks. If they fail, a file or an object stays as it was. */
   write(chunks: AsyncIterable<Buffer>): Promise<void>;
   /** Whether this file on disk is the archive, or one that it replaces. */
   isAt(file: string, stats: BigIntStats): boolean;
 }
 
-export function openDestination(destination: string | Writable, run: Run): Destination {
+export function openDestination(destination: string | Writable, run: Run): PackTarget {
   if (typeof destination !== 'string') return streamDestination(destination, run.signal);
   const output = followed(openFile('the archive', destination, run));
   const write = async (chunks: AsyncIterable<Buffer>) => {
@@ -35,7 +35,7 @@ export function openDestination(destination: string | Writable, run: Run): Desti
     }
   };
   if (output instanceof LocalFile)
-    return { write, isAt: (file) => isPlace(file, output.path) || isPlace(file, output.temporaryPath) };
+    return { write, isAt: (file) => isFileAt(file, output.path) || isFileAt(file, output.temporaryPath) };
   if (output instanceof StreamFile)
     return { write: (chunks) => write(lastByteHeld(chunks)), isAt: sameFile(() => statSync(destination, BIG)) };
   return {
@@ -56,7 +56,7 @@ export function openDestination(destination: string | Writable, run: Run): Desti
 /** As tar does, this writes through a symlink at the archive's name. */
 function followed(output: OutputFile): OutputFile {
   if (!(output instanceof LocalFile) || !isSymlink(output.path)) return output;
-  return kindOf(output.path) === 'other' ? new StreamFile(output.path) : new LocalFile(realPath(output.path));
+  return fileKind(output.path) === 'other' ? new StreamFile(output.path) : new LocalFile(realPath(output.path));
 }
 
 function isSymlink(path: string): boolean {
@@ -69,13 +69,13 @@ function isSymlink(path: string): boolean {
 
 const BIG = { bigint: true } as const;
 
-function streamDestination(stream: Writable & { fd?: unknown; path?: unknown }, signal: AbortSignal): Destination {
+function streamDestination(stream: Writable & { fd?: unknown; path?: unknown }, signal: AbortSignal): PackTarget {
   const { fd, path } = stream;
   const place = typeof path === 'string' ? realPath(path) : undefined;
   const isOpenFile = sameFile(() => (typeof fd === 'number' ? fstatSync(fd, BIG) : undefined));
   return {
     write: (chunks) => pipeline(lastByteHeld(chunks), stream, { signal, end: stream !== process.stdout }),
-    isAt: (file, stats) => isPlace(file, place) || isOpenFile(file, stats),
+    isAt: (file, stats) => isFileAt(file, place) || isOpenFile(file, stats),
   };
 }
 
@@ -91,7 +91,7 @@ async function* lastByteHeld(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buff
 }
 
 /** Whether `file` is the name at `place`, whose directory is a real path. Another hard link to that file is not. */
-export function isPlace(file: string, place: string | undefined): boolean {
+export function isFileAt(file: string, place: string | undefined): boolean {
   if (place === undefined) return false;
   if (HOST_PLATFORM !== 'linux')
     return foldName(basename(file)) === foldName(basename(place)) && realPath(file) === realPath(place);
@@ -99,7 +99,7 @@ export function isPlace(file: string, place: string | undefined): boolean {
 }
 
 /** For an open file whose name is not known, such as a redirected standard output. */
-function sameFile(stat: () => BigIntStats | undefined): Destination['isAt'] {
+function sameFile(stat: () => BigIntStats | undefined): PackTarget['isAt'] {
   try {
     const own = stat();
     // On Windows, the device of a handle and that of a name may differ.

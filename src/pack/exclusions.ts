@@ -1,4 +1,4 @@
-// What `exclude` leaves out of a tree on disk. A pattern is held against a file's name in the archive, and one with
+// What `exclude` leaves out of a tree on disk. A pattern is matched against a file's name in the archive, and one with
 // a slash also against its place on disk, so that it may be spelled as any path to the file is.
 import { basename, dirname, isAbsolute, join, parse, relative, resolve, sep } from 'node:path';
 import type { Glob } from '../options/glob.ts';

@@ -14,10 +14,10 @@ import { quote } from '../report/text.ts';
 import { IndexWriter } from '../seek/index-writer.ts';
 import { streamSource } from '../sources/stream.ts';
 import { realPath } from '../targets/disk/real-path.ts';
-import { type Destination, isPlace } from './destination.ts';
+import { isFileAt, type PackTarget } from './destination.ts';
 
 /** A destination that also writes the index. That is ready before the archive appears, and appears just after it. */
-export function withIndex(destination: Destination, archive: string, template: string, run: Run): Destination {
+export function withIndex(destination: PackTarget, archive: string, template: string, run: Run): PackTarget {
   const location = fillTemplate(template, { fileName: archive === '-' ? 'stream' : basename(archive) });
   const file = openFile('write-index', location, run);
   const place = file instanceof LocalFile ? file.path : undefined;
@@ -37,7 +37,7 @@ export function withIndex(destination: Destination, archive: string, template: s
     await attempt(() => file.append(index));
   }
   return {
-    isAt: (path, stats) => destination.isAt(path, stats) || isPlace(path, place),
+    isAt: (path, stats) => destination.isAt(path, stats) || isFileAt(path, place),
     async write(chunks) {
       await destination.write(indexed(chunks)).catch(async (error) => {
         await file.undo();

@@ -14,13 +14,13 @@ import { exclusions } from './exclusions.ts';
 import { withIndex } from './index-file.ts';
 import { LimitWarnings } from './limit-warnings.ts';
 import type { PackReport } from './report.ts';
-import { findRoots, type Paths } from './roots.ts';
+import { findRoots, type PackPaths } from './roots.ts';
 import type { PackSettings } from './settings.ts';
 import { writeTar } from './tar-writer.ts';
-import { Walk, type WalkOptions } from './walk.ts';
+import { TreeWalk, type WalkOptions } from './walk.ts';
 
-export interface PackJob {
-  source: Paths | EntrySource;
+export interface PackArchiveOptions {
+  source: PackPaths | EntrySource;
   /** A file, an `s3://` key or a stream. */
   destination: string | Writable;
   settings: PackSettings;
@@ -32,22 +32,23 @@ export interface PackJob {
 }
 
 /** Writes one archive. Rejects with an `UntarError`, and a file or an object is then as it was. */
-export async function packArchive(job: PackJob): Promise<PackReport> {
-  const { settings, signal = new AbortController().signal } = job;
+export async function packArchive(options: PackArchiveOptions): Promise<PackReport> {
+  const { settings, signal = new AbortController().signal } = options;
   const { compression } = settings;
   const started = process.uptime();
-  const label = typeof job.destination === 'string' ? job.destination : '-';
+  const label = typeof options.destination === 'string' ? options.destination : '-';
   const reporter = new Reporter();
   const run = { settings, hooks: {}, signal };
-  const archive = openDestination(job.destination, run);
+  const archive = openDestination(options.destination, run);
   const destination = settings.writeIndex ? withIndex(archive, label, settings.writeIndex, run) : archive;
-  const isOutput: WalkOptions['isOutput'] = (...file) => destination.isAt(...file) || Boolean(job.isOutput?.(...file));
+  const isOutput: WalkOptions['isOutput'] = (...file) =>
+    destination.isAt(...file) || Boolean(options.isOutput?.(...file));
   const hash = createHash('sha256');
   let size = 0;
 
   async function* chunks() {
     const limits = new LimitWarnings(settings, reporter.warn);
-    const entries = checkedEntries(job, { isOutput, limits, reporter, signal });
+    const entries = checkedEntries(options, { isOutput, limits, reporter, signal });
     const isStrict = settings.portability === 'strict';
     const blocks = writeTar(entries, { blockBytes: BLOCK_BYTES[compression], isStrict, signal });
     let expanded = 0;
@@ -71,14 +72,14 @@ export async function packArchive(job: PackJob): Promise<PackReport> {
   return { ...stored, ...reporter.totals, durationMs, ...reporter.warnings };
 }
 
-interface Parts {
+interface PackParts {
   isOutput: WalkOptions['isOutput'];
   limits: LimitWarnings;
   reporter: Reporter;
   signal: AbortSignal;
 }
 
-interface Opened {
+interface PackInput {
   entries: Iterable<Entry> | AsyncIterable<Entry>;
   provenance: Provenance;
   /** The names at which walks begin. */
@@ -87,9 +88,12 @@ interface Opened {
   mayBeEmpty(): boolean;
 }
 
-async function* checkedEntries({ source, settings, onEntry }: PackJob, parts: Parts): AsyncGenerator<Entry> {
+async function* checkedEntries(
+  { source, settings, onEntry }: PackArchiveOptions,
+  parts: PackParts,
+): AsyncGenerator<Entry> {
   const { limits, reporter, signal } = parts;
-  const { entries, provenance, named, mayBeEmpty }: Opened =
+  const { entries, provenance, named, mayBeEmpty }: PackInput =
     'paths' in source
       ? openPaths(source, settings, parts)
       : { entries: source.entries(signal), provenance: 'entries', mayBeEmpty: () => true };
@@ -97,7 +101,7 @@ async function* checkedEntries({ source, settings, onEntry }: PackJob, parts: Pa
   let isEmpty = true;
   for await (const given of entries) {
     await pace(signal);
-    const entry = checks.admit(given);
+    const entry = checks.check(given);
     if (entry === 'excluded') reporter.totals.skipped++;
     if (typeof entry === 'string') continue;
     isEmpty = false;
@@ -114,12 +118,12 @@ async function* checkedEntries({ source, settings, onEntry }: PackJob, parts: Pa
   checks.warnOfLinks(named ?? new Set());
 }
 
-function openPaths(source: Paths, settings: PackSettings, { isOutput, reporter }: Parts): Opened {
+function openPaths(source: PackPaths, settings: PackSettings, { isOutput, reporter }: PackParts): PackInput {
   const isExcluded = exclusions(settings, source.workingDirectory);
   const { warn, totals } = reporter;
   const roots = findRoots(source, isExcluded, warn);
   return {
-    entries: new Walk(roots, { isExcluded, isOutput, warn, onSkip: () => totals.skipped++ }),
+    entries: new TreeWalk(roots, { isExcluded, isOutput, warn, onSkip: () => totals.skipped++ }),
     provenance: roots.length > 1 && roots.some(({ isRenamed }) => isRenamed) ? 'trees' : 'tree',
     named: new Set(roots.map(({ path }) => path)),
     mayBeEmpty: () => totals.skipped === 0 && roots.some(({ path }) => path === ''),

@@ -23,7 +23,7 @@ export interface Root {
 /** `path` is the name in the archive of something at or under `root`. */
 export type IsExcluded = (path: string, root: Root) => boolean;
 
-export interface Paths {
+export interface PackPaths {
   /** Paths or globs. */
   paths: readonly string[];
   workingDirectory: string;
@@ -33,7 +33,7 @@ const GLOB = /[*?[{]|[@+!]\(/;
 const IS_WINDOWS = sep === '\\';
 
 /** In the order of the archive. Throws `no-match` for a path or a glob that finds nothing. */
-export function findRoots({ paths, workingDirectory }: Paths, isExcluded: IsExcluded, warn: Warn): Root[] {
+export function findRoots({ paths, workingDirectory }: PackPaths, isExcluded: IsExcluded, warn: Warn): Root[] {
   checkDirectory(workingDirectory);
   const warnOfName = warnOnce(warn);
   const rootOf = (given: string): Root => {

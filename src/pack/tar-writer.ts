@@ -9,7 +9,7 @@ export async function* writeTar(
   entries: AsyncIterable<Entry>,
   { blockBytes, isStrict, signal }: { blockBytes: number; isStrict: boolean; signal: AbortSignal },
 ): AsyncGenerator<Buffer> {
-  const blocks = new Blocks(blockBytes);
+  const blocks = new BlockBuffer(blockBytes);
   // It flows freely, since it is given more only when the next block is asked for.
   const tar = pack().on('data', (piece) => blocks.add(piece as Buffer));
   for await (const entry of entries) {
@@ -34,7 +34,7 @@ export async function* writeTar(
   yield* blocks.end();
 }
 
-class Blocks {
+class BlockBuffer {
   readonly full: Buffer[] = [];
   #current: Buffer;
   #length = 0;

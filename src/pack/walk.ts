@@ -16,7 +16,7 @@ export interface WalkOptions {
 }
 
 /** The entries under sorted roots: a directory, then its content by name. No symlink is followed. */
-export class Walk {
+export class TreeWalk {
   readonly #roots: readonly Root[];
   readonly #options: WalkOptions;
   /** By name, the files of the roots that no walk has come by yet. */

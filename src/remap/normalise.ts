@@ -1,6 +1,6 @@
 // Stages that tidy what other tools wrote, each with one warning for an archive.
 import type { Entry } from '../entry/entry.ts';
-import type { Origin } from '../entry/outcome.ts';
+import type { EntryOrigin } from '../entry/outcome.ts';
 import { hasRoot, withoutRoot } from '../entry/paths.ts';
 import type { Settings } from '../options/options.ts';
 import { BACKSLASH_ADVICE } from '../options/rename-rule.ts';
@@ -26,7 +26,7 @@ export function normaliser({ absolutePaths }: Settings, warn: Warn) {
     }
     return result;
   };
-  return (entry: Entry, origin: Origin): Entry => {
+  return (entry: Entry, origin: EntryOrigin): Entry => {
     origin.name = relative(entry.path, entry.path);
     if (entry.type === 'hardlink') origin.linkName = relative(entry.linkTarget ?? '', entry.path);
     return { ...entry, path: origin.name, linkTarget: origin.linkName ?? entry.linkTarget };

@@ -1,5 +1,5 @@
 import type { Entry } from '../entry/entry.ts';
-import type { Origin } from '../entry/outcome.ts';
+import type { EntryOrigin } from '../entry/outcome.ts';
 import { isAbsolute, normalise, relativeLink, withoutRoot } from '../entry/paths.ts';
 import type { Settings } from '../options/options.ts';
 import { type Warn, warnOnce } from '../report/report.ts';
@@ -12,7 +12,7 @@ import { componentsToStrip, remapPath, strip } from './remap-path.ts';
  */
 export function symlinkRebaser(settings: Settings, warn: Warn) {
   const warnOfStrip = warnOnce(warn);
-  return (entry: Entry, origin: Origin): Entry => {
+  return (entry: Entry, origin: EntryOrigin): Entry => {
     const { type, linkTarget = '' } = entry;
     if (type !== 'symlink' || !isAbsolute(linkTarget)) return entry;
     // At the root, `..` is the root.

@@ -1,7 +1,7 @@
 import type { LimitCounter } from '../check/limits.ts';
 import type { PathTree } from '../check/path-tree.ts';
 import type { Entry } from '../entry/entry.ts';
-import type { Origin } from '../entry/outcome.ts';
+import type { EntryOrigin } from '../entry/outcome.ts';
 import type { Settings } from '../options/options.ts';
 import { entryError } from '../report/errors.ts';
 import { type Warn, warnOnce } from '../report/report.ts';
@@ -26,7 +26,7 @@ export function remapper(settings: Settings, options: RemapOptions) {
   const remap = (path: string, archivedName: string) =>
     remapPath(path, componentsToStrip(archivedName, settings), rename);
 
-  return (entry: Entry, { archived }: Origin): Entry | 'empty-path' => {
+  return (entry: Entry, { archived }: EntryOrigin): Entry | 'empty-path' => {
     const path = remap(entry.path, archived.path);
     guard?.(entry, archived.path, path);
     if (path === '') return 'empty-path';

@@ -23,13 +23,13 @@ export class Selector {
   }
 
   select(entry: Entry, archivedName: string): Entry | 'root' | 'excluded' {
-    // The entry `./` answers a glob for the whole archive.
+    // Asked even for the entry `./`, which counts as a match for a glob that covers the whole archive.
     const isIncluded = this.#isIncluded(entry.path);
     if (entry.path === '') return 'root';
     return isIncluded && !this.#isExcluded(entry.path, archivedName) ? entry : 'excluded';
   }
 
-  /** The same answer, for a look ahead: it leaves no trace. */
+  /** Like `select`, but does not record which globs have matched. */
   wants(archivedName: string): boolean {
     const path = withoutRoot(archivedName);
     if (path === '' || this.#include?.covering(path).length === 0) return false;

@@ -1,5 +1,5 @@
 import { isOverload } from './faults.ts';
-import { Pace } from './pace.ts';
+import { RequestRate } from './request-rate.ts';
 
 /** Requests in flight at the start. All may be refused at once, so they are few until S3 has shown that it has room. */
 const FIRST_IN_FLIGHT = 16;
@@ -18,7 +18,7 @@ export class Limiter {
   successes = 0;
   readonly #maxInFlight: number;
   readonly #waiting: Waiter[] = [];
-  readonly #pace = new Pace();
+  readonly #rate = new RequestRate();
   #inFlight = 0;
   #nextStartAt = 0;
   #timer: NodeJS.Timeout | undefined;
@@ -33,10 +33,10 @@ export class Limiter {
     try {
       const result = await send();
       this.successes++;
-      this.#pace.onSuccess(performance.now());
+      this.#rate.onSuccess(performance.now());
       return result;
     } catch (error) {
-      if (isOverload(error)) this.#pace.onRefusal(performance.now());
+      if (isOverload(error)) this.#rate.onRefusal(performance.now());
       throw error;
     } finally {
       this.#inFlight--;
@@ -70,7 +70,7 @@ export class Limiter {
         }, this.#nextStartAt - now);
         return;
       }
-      const gapMs = 1000 / this.#pace.perSecond(now);
+      const gapMs = 1000 / this.#rate.perSecond(now);
       // A timer that fires late must not lower the rate, nor an idle spell allow a burst.
       this.#nextStartAt = Math.max(this.#nextStartAt + gapMs, now - TIMER_SLACK_MS);
       this.#inFlight++;

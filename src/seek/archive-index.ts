@@ -9,7 +9,7 @@ import { BLOCK } from '../tar/header-block.ts';
 import { GlobalRecords } from '../tar/metadata.ts';
 import { unterminated } from '../tar/tar-reader.ts';
 import { entryMaker, type IndexedEntry, type ReadFile } from './entry-row.ts';
-import { DIGEST_BYTES, damagedIndex, foreignIndex, type Line, type Point, type Summary } from './format.ts';
+import { DIGEST_BYTES, damagedIndex, foreignIndex, type IndexLine, type Point, type Summary } from './format.ts';
 import { checkHeader, checkLine } from './line-checks.ts';
 import { readLines } from './line-reader.ts';
 
@@ -46,11 +46,11 @@ interface LoadOptions {
 /** Reads an index once, and checks it against itself and the settings. `open` gives the same bytes each time. */
 export async function loadIndex(open: () => Chunks, options: LoadOptions): Promise<ArchiveIndex> {
   const { settings, signal, archiveSize } = options;
-  const tally = new Tally(settings, archiveSize);
-  for await (const lines of readLines(open(), signal, (count) => tally.addBytes(count))) {
-    for (const line of lines) tally.add(line);
+  const checker = new IndexChecker(settings, archiveSize);
+  for await (const lines of readLines(open(), signal, (count) => checker.addBytes(count))) {
+    for (const line of lines) checker.add(line);
   }
-  const map = tally.finish();
+  const map = checker.finish();
   checkSettings(map, settings);
   return { ...map, list: (how) => listEntries(open(), settings.nameEncoding, how) };
 }
@@ -60,7 +60,7 @@ async function* listEntries(stored: Chunks, nameEncoding: string | undefined, { 
   let globals = GlobalRecords.NONE;
   for await (const lines of readLines(stored, signal)) {
     let batch: IndexedEntry[] = [];
-    for (const line of lines as Line[]) {
+    for (const line of lines as IndexLine[]) {
       if (Array.isArray(line)) batch.push(entryOf(line, globals));
       else if ('globals' in line) globals = globals.with(new Map(Object.entries(line.globals)));
       else if ('warning' in line && warn) {
@@ -86,7 +86,7 @@ function checkSettings(summary: Summary, { ignoreZeros, allowUnterminated }: Set
 }
 
 /** Takes the lines in order, and keeps all but the entries. */
-class Tally {
+class IndexChecker {
   readonly #limits: LimitCounter;
   readonly #archiveSize: number | undefined;
   readonly #points: Point[] = [];

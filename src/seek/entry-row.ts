@@ -6,7 +6,7 @@ import type { Placement } from '../tar/entry-builder.ts';
 import type { GlobalRecords } from '../tar/metadata.ts';
 import { nameDecoder } from '../tar/names.ts';
 import { paxText } from '../tar/pax.ts';
-import type { EntryRow, Extras, Name } from './format.ts';
+import type { EntryRow, RowExtras, StoredName } from './format.ts';
 
 /** Where a file's content lies in the tar. */
 export interface FileLocation {
@@ -68,7 +68,7 @@ export function rowOf(entry: Entry, placement: Placement, isAppleDouble: boolean
   const path = nameOf(placement.rawPath);
   const lengths = [dataStart - start, end - dataStart] as const;
   const row: EntryRow = [start, ...lengths, type, path, size, mode, mtime.getTime(), format, uid, gid, uname, gname];
-  const extras: Extras = {};
+  const extras: RowExtras = {};
   if (entry.linkTarget !== undefined) extras.linkTarget = nameOf(placement.rawLinkTarget);
   if (deviceMajor || deviceMinor) extras.device = [deviceMajor, deviceMinor];
   if (localRecords.size > 0) extras.pax = globals.raw.size === 0 ? entry.pax : paxText(localRecords);
@@ -79,7 +79,7 @@ export function rowOf(entry: Entry, placement: Placement, isAppleDouble: boolean
 }
 
 /** Names are stored undecoded, so that one index serves any `name-encoding`. */
-function nameOf(raw: string): Name {
+function nameOf(raw: string): StoredName {
   if (!/[\x80-\xff]/.test(raw)) return raw;
   const bytes = Buffer.from(raw, 'latin1');
   return isUtf8(bytes) ? bytes.toString() : { bytes: bytes.toString('base64') };
@@ -87,7 +87,7 @@ function nameOf(raw: string): Name {
 
 export function entryMaker(nameEncoding: string | undefined, read: ReadFile | undefined) {
   const decode = nameDecoder(nameEncoding);
-  const textOf = (name: Name, isPax: boolean) => {
+  const textOf = (name: StoredName, isPax: boolean) => {
     if (typeof name === 'string' && nameEncoding === undefined) return name;
     const bytes = typeof name === 'string' ? Buffer.from(name) : Buffer.from(name.bytes, 'base64');
     return decode(bytes.toString('latin1'), isPax);

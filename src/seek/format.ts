@@ -10,7 +10,7 @@ export const FORMAT = 'safe-untar-index';
 export const VERSION = 1;
 export const DIGEST_BYTES = 32;
 
-export interface Header {
+export interface IndexHeader {
   format: typeof FORMAT;
   version: typeof VERSION;
   /** The stored archive has a digest for each piece of this many bytes. */
@@ -25,14 +25,14 @@ export interface Point {
 }
 
 /** Text if its bytes are valid UTF-8, and otherwise the bytes in base64. */
-export type Name = string | { bytes: string };
+export type StoredName = string | { bytes: string };
 
 export type EntryRow = [
   start: number,
   headerLength: number,
   dataLength: number,
   type: EntryType,
-  path: Name,
+  path: StoredName,
   size: number,
   mode: number,
   mtime: number,
@@ -41,11 +41,11 @@ export type EntryRow = [
   gid: number,
   uname: string,
   gname: string,
-  extras?: Extras,
+  extras?: RowExtras,
 ];
 
-export interface Extras {
-  linkTarget?: Name;
+export interface RowExtras {
+  linkTarget?: StoredName;
   device?: [major: number, minor: number];
   pax?: Readonly<Record<string, string>>;
   regions?: number[];
@@ -71,7 +71,7 @@ export interface Summary {
 }
 
 /** Any line after the header. */
-export type Line =
+export type IndexLine =
   | EntryRow
   | { globals: Record<string, string> }
   | { warning: Warning }

@@ -7,11 +7,11 @@ import type { ByteSource, Range, RangeReader } from '../sources/source.ts';
 import { ChunkReader, type Chunks } from '../stream/chunks.ts';
 import type { TarReader } from '../tar/tar-reader.ts';
 import type { ArchiveIndex } from './archive-index.ts';
+import { ComparedEntries, type EntryCursor, RangeEntries } from './compared-entries.ts';
 import { verified } from './digests.ts';
 import type { FileLocation, IndexedEntry } from './entry-row.ts';
 import { contentOf, tarRangeOf } from './file-content.ts';
 import type { Selection } from './selection.ts';
-import { ComparedEntries, RangeEntries, type StoredEntries } from './stored-entries.ts';
 import { planRanges, readRanges, storedBytesOf, take } from './tar-ranges.ts';
 
 const MAX_SORTED_BYTES = 32 * MiB;
@@ -28,8 +28,8 @@ export type Access =
   /** `isTrusted` if the index was made of this very version of the archive, and so vouches for its digest. */
   | { reads: 'on-demand'; ranges: RangeReader; selection?: Selection | undefined; isTrusted?: boolean };
 
-/** What one reading brings. */
-interface Context {
+/** The options of one reading. */
+interface IndexedReadOptions {
   settings: Settings;
   limits: LimitCounter;
   warn: Warn;
@@ -78,7 +78,7 @@ export class IndexedArchive {
   }
 
   /** `whole` reads the whole archive. It is needed where `reads` is `all`, and gives the warnings itself. */
-  entries(context: Context, whole?: TarReader): Batches {
+  entries(context: IndexedReadOptions, whole?: TarReader): Batches {
     const { reads, selection } = this.#access;
     const { signal, settings } = context;
     const read = (file: FileLocation) => this.#content(file, context);
@@ -105,8 +105,8 @@ export class IndexedArchive {
   async *#merged(
     listed: AsyncIterable<IndexedEntry[]>,
     ranges: Range[],
-    stored: StoredEntries,
-    files: StoredEntries,
+    stored: EntryCursor,
+    files: EntryCursor,
   ): Batches {
     const substitutes = this.#access.selection?.substitutes;
     let current = 0;
@@ -133,7 +133,7 @@ export class IndexedArchive {
   }
 
   /** The files that stand in for hard links, in the order of those links. */
-  #linkedFiles(context: Context): StoredEntries {
+  #linkedFiles(context: IndexedReadOptions): EntryCursor {
     const ranges = [...(this.#access.selection?.substitutes ?? [])]
       .sort(([a], [b]) => a - b)
       .flatMap(([, substitute]) => ('file' in substitute ? substitute.file.body : []));
@@ -143,7 +143,7 @@ export class IndexedArchive {
   }
 
   /** Small ranges are read together and in the archive's order, or each would cost the decoding of a segment. */
-  async *#readUnordered(ranges: Range[], context: Context): Chunks {
+  async *#readUnordered(ranges: Range[], context: IndexedReadOptions): Chunks {
     for (const group of groupsOf(ranges, MAX_SORTED_BYTES)) {
       if (group.length === 1) {
         yield* this.#read(group, context);
@@ -163,7 +163,7 @@ export class IndexedArchive {
     }
   }
 
-  async *#content(file: FileLocation, context: Context): Chunks {
+  async *#content(file: FileLocation, context: IndexedReadOptions): Chunks {
     const tar = new ChunkReader(this.#read([tarRangeOf(file)], context));
     try {
       yield* contentOf(tar, file);
@@ -172,7 +172,7 @@ export class IndexedArchive {
     }
   }
 
-  #read(ranges: Range[], { settings, limits, signal, onStored }: Context): Chunks {
+  #read(ranges: Range[], { settings, limits, signal, onStored }: IndexedReadOptions): Chunks {
     const onExpanded = (total: number) => limits.checkStream(total, this.#index.size);
     const options = { maxWindow: settings.maxWindow, signal, onStored, onExpanded };
     return readRanges(this.#access.ranges as RangeReader, planRanges(this.#index, ranges), options);

@@ -3,7 +3,7 @@ import { MiB } from '../codecs/codec.ts';
 import { ENTRY_TYPES } from '../entry/entry.ts';
 import { UntarError } from '../report/errors.ts';
 import { BLOCK } from '../tar/header-block.ts';
-import { damagedIndex, type EntryRow, type Extras, type Header, type Line, VERSION } from './format.ts';
+import { damagedIndex, type EntryRow, type IndexHeader, type IndexLine, type RowExtras, VERSION } from './format.ts';
 
 type Check = (value: unknown) => boolean;
 
@@ -102,17 +102,17 @@ const RECORDS = new Map<string | undefined, Check>([
   ],
 ]);
 
-export function checkHeader(line: unknown): Header {
+export function checkHeader(line: unknown): IndexHeader {
   const { version, pieceSize } = line as Record<string, unknown>;
   if (isCount(version) && (version as number) > VERSION) {
     const advice = 'Use a later safe-untar, or make a new index with write-index';
     throw new UntarError('unsupported', `the index is of version ${version}, and only ${VERSION} is read. ${advice}`);
   }
   if (version !== VERSION || !between(BLOCK, MAX_PIECE_BYTES)(pieceSize)) throw damagedIndex('its header is invalid');
-  return line as Header;
+  return line as IndexHeader;
 }
 
-export function checkLine(line: unknown): Line {
+export function checkLine(line: unknown): IndexLine {
   if (Array.isArray(line)) {
     const hasShape = line.length <= ROW.length && ROW.every((check, field) => check(line[field]));
     if (hasShape && isConsistent(line as EntryRow)) return line as EntryRow;
@@ -122,12 +122,12 @@ export function checkLine(line: unknown): Line {
   const check = RECORDS.get(kind);
   if (!check || another) throw damagedIndex('a line is of no known kind');
   if (!check(value)) throw damagedIndex(`its ${kind} line is invalid`);
-  return line as Line;
+  return line as IndexLine;
 }
 
 function isConsistent(row: EntryRow): boolean {
   const [start, headerLength, dataLength, type, , size] = row;
-  const { linkTarget, regions }: Extras = row[13] ?? {};
+  const { linkTarget, regions }: RowExtras = row[13] ?? {};
   if (headerLength === 0 || !isCount(start + headerLength + dataLength)) return false;
   if ((type === 'symlink' || type === 'hardlink') !== (linkTarget !== undefined)) return false;
   // GNU tar's incremental archives give a directory a list of its content.

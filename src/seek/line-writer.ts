@@ -1,6 +1,6 @@
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
-import type { Header, Line } from './format.ts';
+import type { IndexHeader, IndexLine } from './format.ts';
 
 const MEMBER_CHARACTERS = 256 * 1024;
 const LEVEL = 4;
@@ -10,7 +10,7 @@ export class LineWriter {
   readonly #members: Promise<Buffer>[] = [];
   #text = '';
 
-  add(line: Header | Line): void {
+  add(line: IndexHeader | IndexLine): void {
     this.#text += `${JSON.stringify(line)}\n`;
     if (this.#text.length >= MEMBER_CHARACTERS) this.#endMember();
   }

@@ -14,7 +14,7 @@ import { foreignIndex } from './format.ts';
 import { type IndexedSource, indexedSource } from './indexed-archive.ts';
 import { select } from './selection.ts';
 
-interface OpenOptions {
+interface OpenIndexedOptions {
   settings: Settings;
   /** Fires when the archive is done with. */
   signal: AbortSignal;
@@ -25,8 +25,12 @@ interface OpenOptions {
   authorization?: string | undefined;
 }
 
-/** Loads the index at `location`, holds it against the archive, and settles how much of that is to be read. */
-export async function openIndexed(source: ByteSource, location: string, options: OpenOptions): Promise<IndexedSource> {
+/** Loads the index at `location`, checks it against the archive, and decides how much of the archive to read. */
+export async function openIndexed(
+  source: ByteSource,
+  location: string,
+  options: OpenIndexedOptions,
+): Promise<IndexedSource> {
   const { settings, signal, listsOnly } = options;
   const ranges = await source.openRanges?.(signal, { connections: settings.connections }).catch((error) => {
     throw withCode(error, 'source-failed', 'cannot open it');
@@ -53,7 +57,7 @@ async function sourceAt(location: string, archive: ByteSource, authorization: st
   return urlSource(location, { authorization: isSameOrigin ? authorization : undefined });
 }
 
-async function* download(source: ByteSource, { settings, signal }: OpenOptions): Chunks {
+async function* download(source: ByteSource, { settings, signal }: OpenIndexedOptions): Chunks {
   try {
     yield* interruptible((await source.open(signal, { connections: settings.connections })).chunks, signal);
   } catch (thrown) {

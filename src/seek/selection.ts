@@ -20,19 +20,19 @@ export async function select(index: ArchiveIndex, settings: Settings, signal: Ab
   const selector = new Selector(settings);
   const ranges: Range[] = [];
   const linked = new Set<string>();
-  let hasLooseLink = false;
+  let hasOrphanLink = false;
   for await (const batch of index.list({ signal })) {
     for (const { path, type, linkTarget = '', body } of batch) {
       if (type === 'hardlink') linked.add(withoutRoot(linkTarget));
       if (!selector.wants(path)) continue;
-      hasLooseLink ||= type === 'hardlink' && !selector.wants(linkTarget);
+      hasOrphanLink ||= type === 'hardlink' && !selector.wants(linkTarget);
       const last = ranges.at(-1);
       if (last?.end === body.start) last.end = body.end;
       else ranges.push({ start: body.start, end: body.end });
     }
   }
   const finder = new FileFinder(selector, linked);
-  if (hasLooseLink && settings.links !== 'skip') {
+  if (hasOrphanLink && settings.links !== 'skip') {
     for await (const batch of index.list({ signal })) for (const entry of batch) finder.add(entry);
   }
   return { ranges, substitutes: finder.finish() };
@@ -65,12 +65,12 @@ class FileFinder {
     const target = entry.type === 'hardlink' ? withoutRoot(entry.linkTarget ?? '') : undefined;
     const inode = target === undefined ? { file: entry } : this.#byName.get(target);
     const isSelected = this.#selector.wants(entry.path);
-    const isLoose = target !== undefined && isSelected && !this.#selector.wants(entry.linkTarget ?? '');
-    if (isLoose && inode) this.#substitute(entry.body.start, inode);
-    else if (isLoose) this.#early.push({ start: entry.body.start, target });
+    const isOrphan = target !== undefined && isSelected && !this.#selector.wants(entry.linkTarget ?? '');
+    if (isOrphan && inode) this.#substitute(entry.body.start, inode);
+    else if (isOrphan) this.#early.push({ start: entry.body.start, target });
 
     this.#byName.delete(name);
-    if (!inode || !(isLoose || this.#linked.has(name))) return;
+    if (!inode || !(isOrphan || this.#linked.has(name))) return;
     this.#byName.set(name, inode);
     if (isSelected && this.#holderOf(inode) === undefined) inode.holder = name;
   }

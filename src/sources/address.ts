@@ -1,5 +1,5 @@
 import { expiryOf } from './expiry.ts';
-import { type Answer, exchange, HttpFailure, type Request } from './http.ts';
+import { exchange, HttpError, type HttpReply, type HttpRequest } from './http.ts';
 
 /** What stores answer once a signature has expired. */
 const EXPIRED = [400, 401, 403, 404, 410];
@@ -13,14 +13,14 @@ export interface AddressOptions {
   renew?: ((signal: AbortSignal) => Promise<string>) | undefined;
 }
 
-type Asked = Pick<Request, 'method' | 'headers' | 'signal' | 'agents'>;
+type AddressRequest = Pick<HttpRequest, 'method' | 'headers' | 'signal' | 'agents'>;
 
 /** A URL, and where its redirects last led. */
 export class Address {
   readonly stallMs: number;
   readonly #options: AddressOptions;
   #url: string;
-  #last: Omit<Answer, 'response'> | undefined;
+  #last: Omit<HttpReply, 'response'> | undefined;
   #following: Promise<unknown> | undefined;
 
   constructor(url: string, options: AddressOptions) {
@@ -42,24 +42,24 @@ export class Address {
   }
 
   /** Sends a request to the address itself, and follows its redirects. */
-  async follow(asked: Asked): Promise<Answer> {
+  async follow(request: AddressRequest): Promise<HttpReply> {
     try {
-      return await this.#followOnce(asked);
+      return await this.#followOnce(request);
     } catch (error) {
       if (!this.#options.renew || !isExpiry(error)) throw error;
-      return this.#followAnew(asked);
+      return this.#followAnew(request);
     }
   }
 
   /** Sends a request to where the redirects led. If that has expired, one request follows them again for all. */
-  async revisit(asked: Asked): Promise<Answer> {
+  async revisit(request: AddressRequest): Promise<HttpReply> {
     for (;;) {
       await this.#following;
       const last = this.#last;
-      if (!last) return this.follow(asked);
+      if (!last) return this.follow(request);
       try {
         return await exchange({
-          ...asked,
+          ...request,
           url: last.url.href,
           authorization: last.authorization,
           stallMs: this.stallMs,
@@ -68,7 +68,7 @@ export class Address {
         if (!isExpiry(error) || !(last.isRedirected || this.#options.renew)) throw error;
       }
       if (this.#following || this.#last !== last) continue;
-      const answer = this.#followAnew(asked).finally(() => {
+      const answer = this.#followAnew(request).finally(() => {
         this.#following = undefined;
       });
       this.#following = answer.catch(() => {});
@@ -76,19 +76,19 @@ export class Address {
     }
   }
 
-  async #followAnew(asked: Asked): Promise<Answer> {
-    this.#url = (await this.#options.renew?.(asked.signal)) ?? this.#url;
-    return this.#followOnce(asked);
+  async #followAnew(request: AddressRequest): Promise<HttpReply> {
+    this.#url = (await this.#options.renew?.(request.signal)) ?? this.#url;
+    return this.#followOnce(request);
   }
 
-  async #followOnce(asked: Asked): Promise<Answer> {
+  async #followOnce(request: AddressRequest): Promise<HttpReply> {
     const { authorization } = this.#options;
-    const { response, ...last } = await exchange({ ...asked, url: this.#url, authorization, stallMs: this.stallMs });
+    const { response, ...last } = await exchange({ ...request, url: this.#url, authorization, stallMs: this.stallMs });
     this.#last = last;
     return { response, ...last };
   }
 }
 
-export function isExpiry(error: unknown): error is HttpFailure {
-  return error instanceof HttpFailure && EXPIRED.includes(error.status ?? 0);
+export function isExpiry(error: unknown): error is HttpError {
+  return error instanceof HttpError && EXPIRED.includes(error.status ?? 0);
 }

@@ -1,13 +1,13 @@
 import { Address, type AddressOptions } from './address.ts';
-import { type Answer, bodyOf, HttpFailure } from './http.ts';
+import { HttpError, type HttpReply, responseBody } from './http.ts';
 import { failPartWay } from './part-way.ts';
 import { isWorthSplitting, prefetch, requestFirst, switchToRanges } from './ranged/opening.ts';
 import { RangedReader } from './ranged/reader.ts';
 import { parseContentRange, rangeHeader } from './ranges.ts';
-import type { Opened, OpenOptions, Range, RangeOptions, RangeReader } from './source.ts';
+import type { OpenedSource, OpenOptions, Range, RangeOptions, RangeReader } from './source.ts';
 import { sizeOf, Transfer } from './transfer.ts';
-import { pinOf, UrlOrigin } from './url-origin.ts';
-import { type RetryOptions, waitOrGiveUp } from './url-retry.ts';
+import { pinOf, UrlRangeServer } from './url-range-server.ts';
+import { type UrlRetryOptions, waitOrGiveUp } from './url-retry.ts';
 
 /** The rate, 10 MB/s, at which a download by ranges must be able to finish before its address expires. */
 const MODEST_BYTES_PER_MS = 10_000;
@@ -15,26 +15,26 @@ const MODEST_BYTES_PER_MS = 10_000;
 /** From this many connections on, one can be given to a spare stream at little cost in speed. */
 const MANY_CONNECTIONS = 9;
 
-export interface DownloadOptions extends AddressOptions, RetryOptions {}
+export interface DownloadOptions extends AddressOptions, UrlRetryOptions {}
 
-interface Version {
+interface FileVersion {
   /** Changes when the content does. Undefined if the server gives neither an ETag nor a Last-Modified. */
   validator: string | undefined;
   size: number | undefined;
 }
 
-export interface Description extends Version {
+export interface RemoteFileFacts extends FileVersion {
   /** What names the file: no password, but the query, so it is not for showing. */
   address: string;
 }
 
-export type Download = Version & Opened;
+export type Download = FileVersion & OpenedSource;
 
-/** The ways to read the file behind a URL. */
+/** The file behind a URL: describes it, downloads it, or reads ranges of it. */
 export class RemoteFile {
   readonly #url: string;
   readonly #address: Address;
-  readonly #options: RetryOptions;
+  readonly #options: UrlRetryOptions;
 
   constructor(url: string, options: DownloadOptions) {
     this.#url = url;
@@ -42,7 +42,7 @@ export class RemoteFile {
     this.#options = options;
   }
 
-  async describe(signal: AbortSignal): Promise<Description> {
+  async describe(signal: AbortSignal): Promise<RemoteFileFacts> {
     // An address that is signed for GET refuses HEAD.
     const answer = await this.#address
       .follow({ method: 'HEAD', headers: {}, signal })
@@ -69,8 +69,8 @@ export class RemoteFile {
 
     transfer.requiredEtag = pin.etag;
     const restart = () => this.#again(signal, { connections: 1 }, pin.etag);
-    const origin = new UrlOrigin(this.#address, pin, this.#options, signal);
-    const { chunks, hasRanges } = switchToRanges({ chunks: stream, stop, isSpare, restart }, origin, signal, options);
+    const server = new UrlRangeServer(this.#address, pin, this.#options, signal);
+    const { chunks, hasRanges } = switchToRanges({ chunks: stream, stop, isSpare, restart }, server, signal, options);
     const reread = hasRanges.then((has) => {
       // A stream on its own may start over on a mirror with another ETag: it compares the bytes.
       if (!has) transfer.requiredEtag = etag;
@@ -85,7 +85,7 @@ export class RemoteFile {
   }
 
   async openRanges(signal: AbortSignal, options: RangeOptions): Promise<RangeReader | undefined> {
-    const isPastEnd = (error: unknown) => error instanceof HttpFailure && error.status === 416;
+    const isPastEnd = (error: unknown) => error instanceof HttpError && error.status === 416;
     const request = async (range: Range) => {
       for (let failures = 1; ; failures++) {
         try {
@@ -103,12 +103,12 @@ export class RemoteFile {
       response?.destroy();
       return undefined;
     }
-    const prefetched = await prefetch(sent, bodyOf(response, this.#address.stallMs));
-    return new RangedReader(new UrlOrigin(this.#address, pin, this.#options, signal), signal, options, prefetched);
+    const prefetched = await prefetch(sent, responseBody(response, this.#address.stallMs));
+    return new RangedReader(new UrlRangeServer(this.#address, pin, this.#options, signal), signal, options, prefetched);
   }
 }
 
-function versionOf({ response, url }: Answer): Version {
+function versionOf({ response, url }: HttpReply): FileVersion {
   const tag = response.headers.etag ?? response.headers['last-modified'];
   // A tag tells versions of one file apart, and a redirect such as /latest may come to name another file.
   return { validator: tag && `${url.pathname} ${tag}`, size: sizeOf(response) };

@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 import { abortError, errnoOf, UntarError } from '../report/errors.ts';
 import { systemError } from '../report/system-error.ts';
 import { checkRanges } from './ranges.ts';
-import type { ByteSource, Opened, RangeReader } from './source.ts';
+import type { ByteSource, OpenedSource, RangeReader } from './source.ts';
 
 const MAX_CHUNK_BYTES = 1024 * 1024;
 const MIN_CHUNK_BYTES = 16 * 1024;
@@ -16,11 +16,11 @@ export function fileSource(path: string, named: { label?: string; fileName?: str
     fileName: named.fileName ?? basename(path),
     // A pipe has a name too, as in `<(curl ...)`.
     get rereadable() {
-      return kindOf(path) !== 'other';
+      return fileKind(path) !== 'other';
     },
     async open(signal) {
       try {
-        return await (statSync(path).isFIFO() ? openPipe : openFile)(path, signal);
+        return await (statSync(path).isFIFO() ? openPipe : openRegularFile)(path, signal);
       } catch (error) {
         throw openError(error);
       }
@@ -42,7 +42,7 @@ function openError(error: unknown): UntarError {
 }
 
 /** What a path names, following symlinks. Undefined if that cannot be told: opening it will then say why. */
-export function kindOf(path: string): 'file' | 'directory' | 'other' | undefined {
+export function fileKind(path: string): 'file' | 'directory' | 'other' | undefined {
   try {
     const stats = statSync(path);
     if (stats.isDirectory()) return 'directory';
@@ -53,13 +53,13 @@ export function kindOf(path: string): 'file' | 'directory' | 'other' | undefined
 }
 
 /** As a socket, because a read that waits on the thread pool cannot be stopped and keeps the process alive. */
-async function openPipe(path: string, signal: AbortSignal): Promise<Opened> {
+async function openPipe(path: string, signal: AbortSignal): Promise<OpenedSource> {
   const { Socket } = await import('node:net');
   const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
   return { chunks: new Socket({ fd, readable: true, writable: false, signal }).on('error', () => {}) };
 }
 
-function openFile(path: string, signal: AbortSignal): Opened {
+function openRegularFile(path: string, signal: AbortSignal): OpenedSource {
   const { fd, stats } = openUntil(path, signal);
   const size = stats.isFile() ? stats.size : undefined;
   const share = Math.ceil((size ?? Infinity) / MIN_CHUNKS / MIN_CHUNK_BYTES) * MIN_CHUNK_BYTES;

@@ -10,7 +10,7 @@ import { watchChunks, watchStall } from '../stream/stall.ts';
 import { type AgentPool, createAgent } from './agents.ts';
 import { proxyFor } from './proxy.ts';
 
-export interface Request {
+export interface HttpRequest {
   url: string;
   method: 'GET' | 'HEAD' | 'POST';
   headers: OutgoingHttpHeaders;
@@ -25,7 +25,7 @@ export interface Request {
   agents?: AgentPool;
 }
 
-export interface Answer {
+export interface HttpReply {
   response: IncomingMessage;
   /** The address that gave it, and the Authorization header that it was sent. */
   url: URL;
@@ -34,7 +34,7 @@ export interface Answer {
 }
 
 /** A failed exchange. Its message never holds more of an address than the origin. */
-export class HttpFailure extends Error {
+export class HttpError extends Error {
   readonly transient: boolean;
   readonly retryAfterMs: number;
   /** The server's, if it refused. */
@@ -57,7 +57,7 @@ const ONLY_A_SCHEME = /^(bearer|token|basic)$/i;
 const RELEASE_ASSET = /\/(repos\/[^/]+\/[^/]+|repositories\/\d+)\/releases\/assets\/\d+\/?$/;
 
 /** Resolves to a 200 or 206 response. */
-export async function exchange(request: Request): Promise<Answer> {
+export async function exchange(request: HttpRequest): Promise<HttpReply> {
   let url = parseUrl(request.url);
   let authorization = request.authorization?.trim() || basicAuthorization(url);
   const { origin } = url;
@@ -74,16 +74,16 @@ export async function exchange(request: Request): Promise<Answer> {
     if (next.origin !== url.origin) authorization = basicAuthorization(next);
     url = next;
   }
-  throw new HttpFailure(`the server redirected more than ${MAX_REDIRECTS} times`, false);
+  throw new HttpError(`the server redirected more than ${MAX_REDIRECTS} times`, false);
 }
 
 /** A response's bytes. They fail if the server falls silent while they are awaited. */
-export function bodyOf(response: IncomingMessage, stallMs: number): Chunks {
+export function responseBody(response: IncomingMessage, stallMs: number): Chunks {
   return watchChunks<Buffer>(response, stallMs, () => response.destroy(silence(stallMs)));
 }
 
 function parseUrl(url: string): URL {
-  if (!URL.canParse(url)) throw new HttpFailure('the address is not a valid URL', false);
+  if (!URL.canParse(url)) throw new HttpError('the address is not a valid URL', false);
   return new URL(url);
 }
 
@@ -95,13 +95,13 @@ function basicAuthorization({ username, password }: URL): string | undefined {
 function redirected(from: URL, location: string): URL {
   // Node reads headers as Latin-1, and some servers put raw UTF-8 here.
   const escaped = location.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
-  if (!URL.canParse(escaped, from.href)) throw new HttpFailure('the server redirected to an invalid address', false);
+  if (!URL.canParse(escaped, from.href)) throw new HttpError('the server redirected to an invalid address', false);
   const to = new URL(escaped, from);
   if (to.protocol === 'https:' || to.protocol === from.protocol) return to;
-  throw new HttpFailure(`refused a redirect from ${from.protocol}// to ${to.protocol}//`, false);
+  throw new HttpError(`refused a redirect from ${from.protocol}// to ${to.protocol}//`, false);
 }
 
-function refusal(response: IncomingMessage, url: URL, origin: string, authorization?: string): HttpFailure {
+function refusal(response: IncomingMessage, url: URL, origin: string, authorization?: string): HttpError {
   const { statusCode = 0, headers } = response;
   // For https://, a proxy can refuse only the tunnel. For http://, its answers look like the server's.
   const isProxied = url.protocol === 'http:' && proxyFor(url) !== undefined;
@@ -111,7 +111,7 @@ function refusal(response: IncomingMessage, url: URL, origin: string, authorizat
   const after = headers['retry-after'] ?? '';
   const retryAfterMs = /^\d+$/.test(after) ? Number(after) * 1000 : Date.parse(after) - Date.now() || 0;
   const message = `${who} answered ${statusText(statusCode)}${authorizationHint(statusCode, authorization)}`;
-  return new HttpFailure(message, TRANSIENT_STATUSES.includes(statusCode), retryAfterMs, statusCode);
+  return new HttpError(message, TRANSIENT_STATUSES.includes(statusCode), retryAfterMs, statusCode);
 }
 
 function authorizationHint(status: number, authorization = ''): string {
@@ -124,21 +124,21 @@ function authorizationHint(status: number, authorization = ''): string {
   return authorization.includes(' ') ? '' : '. authorization is a whole header value, such as "Bearer TOKEN"';
 }
 
-function proxyRefusal(status: number, { origin }: URL): HttpFailure {
+function proxyRefusal(status: number, { origin }: URL): HttpError {
   const hint =
     status === 407
       ? 'Give its user and password in the proxy variable, as http://USER:PASSWORD@HOST:PORT'
       : 'The proxy must allow that host, or no_proxy must name it';
   const message = `the proxy answered ${statusText(status)} when asked for ${origin}`;
   const transient = TRANSIENT_STATUSES.includes(status);
-  return new HttpFailure(transient ? message : `${message}. ${hint}`, transient);
+  return new HttpError(transient ? message : `${message}. ${hint}`, transient);
 }
 
 function statusText(status: number): string {
   return `${status} ${STATUS_CODES[status] ?? ''}`.trim();
 }
 
-async function send(url: URL, request: Request, authorization: string | undefined): Promise<IncomingMessage> {
+async function send(url: URL, request: HttpRequest, authorization: string | undefined): Promise<IncomingMessage> {
   const { stallMs } = request;
   const headers = {
     'user-agent': 'safe-untar',
@@ -149,20 +149,20 @@ async function send(url: URL, request: Request, authorization: string | undefine
   };
   const proxy = proxyFor(url);
   if (proxy && (!/^https?:/i.test(proxy) || !URL.canParse(proxy))) {
-    throw new HttpFailure('the proxy variable must hold an http:// or https:// address', false);
+    throw new HttpError('the proxy variable must hold an http:// or https:// address', false);
   }
   const stalled = new AbortController();
   const signal = AbortSignal.any([request.signal, stalled.signal]);
   try {
     return await watchStall(responseTo(url, proxy, { ...request, headers, signal }), stallMs, () => stalled.abort());
   } catch (error) {
-    if (error instanceof HttpFailure) throw error;
+    if (error instanceof HttpError) throw error;
     const cause = stalled.signal.aborted ? silence(stallMs) : error;
     throw networkFailure(cause, `cannot reach ${url.origin}${proxy ? ' through the proxy' : ''}`);
   }
 }
 
-function responseTo(url: URL, proxy: string | undefined, request: Request): Promise<IncomingMessage> {
+function responseTo(url: URL, proxy: string | undefined, request: HttpRequest): Promise<IncomingMessage> {
   const { method, headers, body, signal, agents } = request;
   const agent = agents?.agentFor(url, proxy) ?? createAgent(url, proxy, signal);
   return new Promise<IncomingMessage>((resolve, reject) => {
@@ -194,10 +194,10 @@ function silence(stallMs: number): Error {
   return new Error(`no answer for ${stallMs / 1000} s`);
 }
 
-export function networkFailure(error: unknown, context: string): HttpFailure {
+export function networkFailure(error: unknown, context: string): HttpError {
   const code = errnoOf(error) ?? '';
   // When every address of a host refuses, the error has a code and no message.
   const cause = `${context}: ${printable(messageOf(error).trim() || code)}`;
-  if (!CERTIFICATE_FAULT.test(code)) return new HttpFailure(cause, code !== 'EPROTO');
-  return new HttpFailure(`${cause}. NODE_EXTRA_CA_CERTS names further authorities to trust`, false);
+  if (!CERTIFICATE_FAULT.test(code)) return new HttpError(cause, code !== 'EPROTO');
+  return new HttpError(`${cause}. NODE_EXTRA_CA_CERTS names further authorities to trust`, false);
 }

@@ -4,7 +4,7 @@ import { hasTarballEnding, isS3, isUrl, parseS3, refuseArn } from '../options/lo
 import { invalidOption, UntarError } from '../report/errors.ts';
 import { systemError } from '../report/system-error.ts';
 import { quote } from '../report/text.ts';
-import { fileSource, kindOf } from './file.ts';
+import { fileKind, fileSource } from './file.ts';
 import type { ByteSource } from './source.ts';
 import { standardInput } from './stream.ts';
 import { FIRST_OF_SEVERAL, urlSource, withoutSecrets } from './url.ts';
@@ -34,12 +34,12 @@ async function resolveOne(spec: string, options: UrlOptions): Promise<ByteSource
     return [(await import('./s3.ts')).s3Source(object)];
   }
   // Taken for a path, a mistyped address would be shown whole, with its password and query.
-  if (LIKE_AN_ADDRESS.test(spec) && !kindOf(spec)) {
+  if (LIKE_AN_ADDRESS.test(spec) && !fileKind(spec)) {
     const shown = quote(withoutSecrets(spec));
     throw invalidOption(`invalid archive ${shown}: give one address, which begins with https://, http:// or s3://`);
   }
 
-  const kind = kindOf(spec);
+  const kind = fileKind(spec);
   if (!kind) refuseArn(spec);
   if (kind !== 'directory' && (kind || !/[*?[{]/.test(spec))) return [fileSource(spec)];
   try {
@@ -78,7 +78,7 @@ async function matches(pattern: string): Promise<string[]> {
 }
 
 function isDirectory(path: string): boolean {
-  return kindOf(path) === 'directory';
+  return fileKind(path) === 'directory';
 }
 
 /** Stands in for archives that were not found, so that the report has the failure and the others still run. */

@@ -1,10 +1,10 @@
 import { statusOf } from '../s3/faults.ts';
 import type { S3Object } from '../s3/object.ts';
 import type { RetryOptions } from '../s3/request.ts';
+import { endedEarly, type GetObjectReply, PinnedObject } from './pinned-object.ts';
 import { isWorthSplitting, prefetch, requestFirst, switchToRanges } from './ranged/opening.ts';
 import { RangedReader } from './ranged/reader.ts';
 import { parseContentRange } from './ranges.ts';
-import { endedEarly, PinnedObject, type Reply } from './s3-origin.ts';
 import type { ByteSource, Range } from './source.ts';
 
 /** An archive in S3. Every reading gets the bytes that the first one found, or fails. */
@@ -27,7 +27,10 @@ export function s3Source(object: S3Object, retryOptions: RetryOptions = {}): Byt
       async function* restart() {
         yield* singleStream(pinned, await pinned.getRetrying(undefined, signal), signal);
       }
-      return { chunks: switchToRanges({ chunks, stop, restart }, pinned.asOrigin(size), signal, options).chunks, size };
+      return {
+        chunks: switchToRanges({ chunks, stop, restart }, pinned.asRangeServer(size), signal, options).chunks,
+        size,
+      };
     },
 
     async openRanges(signal, options = {}) {
@@ -39,7 +42,7 @@ export function s3Source(object: S3Object, retryOptions: RetryOptions = {}): Byt
         return undefined;
       }
       const prefetched = await prefetch(sent, pinned.bodyOf(first, signal));
-      return new RangedReader(pinned.asOrigin(sent.size), signal, options, prefetched);
+      return new RangedReader(pinned.asRangeServer(sent.size), signal, options, prefetched);
     },
   };
 }
@@ -48,7 +51,7 @@ function isStrong(etag: string | undefined): boolean {
   return Boolean(etag && !etag.startsWith('W/'));
 }
 
-async function* singleStream(pinned: PinnedObject, first: Reply, signal: AbortSignal): AsyncGenerator<Buffer> {
+async function* singleStream(pinned: PinnedObject, first: GetObjectReply, signal: AbortSignal): AsyncGenerator<Buffer> {
   let offset = 0;
   let failures = 0;
   for (let reply = first; ; reply = await pinned.getRetrying(offset > 0 ? { start: offset } : undefined, signal)) {

@@ -42,7 +42,7 @@ export interface RangeReader {
   read(ranges: readonly Range[], signal?: AbortSignal): Chunks;
 }
 
-export interface Opened {
+export interface OpenedSource {
   chunks: Chunks;
   size?: number | undefined;
   /** Of a source that is not `rereadable`: resolves to a way to read this version again, if it proves to have one. */
@@ -52,7 +52,7 @@ export interface Opened {
 /** An archive as stored. Making one costs nothing: work, and failure (`source-failed`), begin at `open`. */
 export interface ByteSource extends Named {
   /** `signal` fires when the reading is over, finished or not: the source must then let go of all it holds. */
-  open(signal: AbortSignal, options?: OpenOptions): Promise<Opened>;
+  open(signal: AbortSignal, options?: OpenOptions): Promise<OpenedSource>;
   /**
    * Absent, or undefined, if it can only be read from start to end: a pipe, or a server without ranges or without a
    * strong validator. `open` still works then. `signal` ends the reader and all its readings.

@@ -6,7 +6,7 @@ import { bodyOf } from '../entry/body.ts';
 import type { Entry } from '../entry/entry.ts';
 import { systemError } from '../report/system-error.ts';
 import { quote } from '../report/text.ts';
-import type { ByteSource, EntrySource, Opened, Source } from './source.ts';
+import type { ByteSource, EntrySource, OpenedSource, Source } from './source.ts';
 
 const CHUNK_SIZE = 1024 * 1024;
 
@@ -31,11 +31,11 @@ export class Spool {
   }
 
   #ofBytes(source: ByteSource): [ByteSource, ByteSource] {
-    let again: Awaited<Opened['reread']>;
+    let again: Awaited<OpenedSource['reread']>;
     let total: number | undefined;
     const spool = this;
-    // A link may be good for one download, so a second one is only for an archive that the disk cannot hold.
-    async function* recorded({ chunks, size, reread }: Opened) {
+    // A URL may be good for one download, so a second one is only for an archive that the disk cannot hold.
+    async function* recorded({ chunks, size, reread }: OpenedSource) {
       if (reread && size && size > (await freeBytes())) again = await reread;
       for await (const chunk of chunks) {
         try {

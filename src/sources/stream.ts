@@ -2,13 +2,13 @@ import { isAnyArrayBuffer } from 'node:util/types';
 import { UntarError } from '../report/errors.ts';
 import type { ByteSource } from './source.ts';
 
-type Bytes = AsyncIterable<unknown> | Iterable<unknown>;
+type ByteStream = AsyncIterable<unknown> | Iterable<unknown>;
 
 const MAX_CHUNK_BYTES = 1024 * 1024;
 
 /** Bytes that can be read once. `get` is called when they are wanted. `size` is for progress alone. */
 export function streamSource(
-  get: (signal: AbortSignal) => Bytes,
+  get: (signal: AbortSignal) => ByteStream,
   names: { label: string; fileName: string },
   size?: number,
 ): ByteSource {
@@ -16,7 +16,7 @@ export function streamSource(
     ...names,
     rereadable: false,
     async open(signal) {
-      const stream: Bytes & { destroy?(): void } = get(signal);
+      const stream: ByteStream & { destroy?(): void } = get(signal);
       // Leaving the loop is not enough for a Node stream that is waiting for data.
       signal.addEventListener('abort', () => stream.destroy?.(), { once: true });
       return { chunks: copies(stream), size };
@@ -35,7 +35,7 @@ export function asBytes(value: unknown): Uint8Array | undefined {
 }
 
 /** The engine repairs headers in place, and a caller's buffers are not its to change. */
-async function* copies(stream: Bytes): AsyncGenerator<Buffer> {
+async function* copies(stream: ByteStream): AsyncGenerator<Buffer> {
   for await (const chunk of stream) {
     const bytes = asBytes(chunk);
     if (!bytes) {

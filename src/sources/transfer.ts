@@ -4,10 +4,10 @@ import { crc32 } from 'node:zlib';
 import { formatBytes } from '../report/text.ts';
 import type { Chunks } from '../stream/chunks.ts';
 import type { Address } from './address.ts';
-import { type Answer, bodyOf, HttpFailure, networkFailure } from './http.ts';
+import { HttpError, type HttpReply, networkFailure, responseBody } from './http.ts';
 import { failPartWay } from './part-way.ts';
-import { FileChanged } from './url-origin.ts';
-import { type RetryOptions, waitOrGiveUp } from './url-retry.ts';
+import { FileChanged } from './url-range-server.ts';
+import { type UrlRetryOptions, waitOrGiveUp } from './url-retry.ts';
 
 export function sizeOf({ statusCode, headers }: IncomingMessage): number | undefined {
   const size = statusCode === 206 ? /\/(\d+)$/.exec(headers['content-range'] ?? '')?.[1] : headers['content-length'];
@@ -26,7 +26,7 @@ export class Transfer {
   requiredEtag: string | undefined;
 
   readonly #address: Address;
-  readonly #options: RetryOptions;
+  readonly #options: UrlRetryOptions;
   readonly #signal: AbortSignal;
   /** Failures since the last new byte. */
   #failures = 0;
@@ -35,13 +35,13 @@ export class Transfer {
   #size: number | undefined;
   #ifRange: string | undefined;
 
-  constructor(address: Address, options: RetryOptions, signal: AbortSignal) {
+  constructor(address: Address, options: UrlRetryOptions, signal: AbortSignal) {
     this.#address = address;
     this.#options = options;
     this.#signal = signal;
   }
 
-  async start(): Promise<{ answer: Answer; chunks: Chunks }> {
+  async start(): Promise<{ answer: HttpReply; chunks: Chunks }> {
     const answer = await this.#connect();
     return { answer, chunks: this.#chunks(answer.response) };
   }
@@ -64,7 +64,7 @@ export class Transfer {
     }
   }
 
-  async #connect(): Promise<Answer> {
+  async #connect(): Promise<HttpReply> {
     for (;;) {
       try {
         const ifRange = this.#delivered > 0 && this.#delivered !== this.#size && this.#ifRange;
@@ -97,12 +97,12 @@ export class Transfer {
     }
     response.destroy();
     this.#ifRange = undefined;
-    throw new HttpFailure('the server sent another part than was asked for', true);
+    throw new HttpError('the server sent another part than was asked for', true);
   }
 
   async *#body(response: IncomingMessage): AsyncGenerator<Buffer> {
     try {
-      yield* bodyOf(response, this.#address.stallMs);
+      yield* responseBody(response, this.#address.stallMs);
     } catch (error) {
       throw this.#cut(error);
     }
@@ -125,7 +125,7 @@ export class Transfer {
     if (missing > 0 || checksum !== expected) throw new FileChanged();
   }
 
-  #cut(cause: unknown): HttpFailure {
+  #cut(cause: unknown): HttpError {
     const total = this.#size === undefined ? '' : ` of ${formatBytes(this.#size)}`;
     return networkFailure(cause, `the connection broke after ${formatBytes(this.#delivered)}${total}`);
   }

@@ -1,11 +1,11 @@
 import { abortError, UntarError, withCode } from '../report/errors.ts';
 import { backOff } from '../stream/backoff.ts';
-import { HttpFailure } from './http.ts';
+import { HttpError } from './http.ts';
 
 const ATTEMPTS = 5;
 const MAX_WAIT_MS = 60_000;
 
-export interface RetryOptions {
+export interface UrlRetryOptions {
   /** The wait before the first retry. Each further one doubles it. */
   retryMs?: number;
 }
@@ -14,11 +14,11 @@ export interface RetryOptions {
 export async function waitOrGiveUp(
   error: unknown,
   failures: number,
-  { retryMs = 400 }: RetryOptions,
+  { retryMs = 400 }: UrlRetryOptions,
   signal: AbortSignal,
 ): Promise<void> {
   if (signal.aborted) throw abortError(signal);
-  if (!(error instanceof HttpFailure)) throw withCode(error, 'source-failed', 'cannot download');
+  if (!(error instanceof HttpError)) throw withCode(error, 'source-failed', 'cannot download');
   const { message, transient, retryAfterMs, status } = error;
   const tooLong = transient && retryAfterMs > MAX_WAIT_MS;
   if (!transient || failures >= ATTEMPTS || tooLong) {

@@ -1,13 +1,13 @@
 import { invalidOption, withCode } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
-import type { Description, Download, DownloadOptions, RemoteFile } from './download.ts';
+import type { Download, DownloadOptions, RemoteFile, RemoteFileFacts } from './download.ts';
 import type { ByteSource, OpenOptions, Source } from './source.ts';
 
 export interface UrlSource extends ByteSource {
   open(signal: AbortSignal, options?: OpenOptions): Promise<Download>;
   openRanges: NonNullable<ByteSource['openRanges']>;
   /** Which version the server holds, learned without downloading it. */
-  describe(signal: AbortSignal): Promise<Description>;
+  describe(signal: AbortSignal): Promise<RemoteFileFacts>;
 }
 
 /**

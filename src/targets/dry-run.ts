@@ -15,7 +15,7 @@ export function dryRun(real: Target): Target {
     holds: (path) => real.holds(path),
     rehearse: (tree) => real.rehearse(tree),
     directory: nothing,
-    // The reader vouches for its own bodies as it passes over them. Any other shows its faults only when read.
+    // The tar reader verifies its own bodies even when they are skipped. Any other shows its faults only when read.
     file: ({ body }) => (body instanceof ArchiveBody ? undefined : drain(body)),
     copy: nothing,
     hardLink: nothing,

@@ -2,7 +2,7 @@ import { type FileNode, type PathNode, PathTree, type SymlinkNode } from '../che
 import { type CheckedEntry, pointsOutside, unsafeLinkError } from '../check/security.ts';
 import { bodyOf } from '../entry/body.ts';
 import type { Entry } from '../entry/entry.ts';
-import type { Origin } from '../entry/outcome.ts';
+import type { EntryOrigin } from '../entry/outcome.ts';
 import { isAbsolute, relativeLink } from '../entry/paths.ts';
 import { entryError, type UntarError } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
@@ -24,7 +24,7 @@ export class EntryWriter {
   /** What each archived name became, so that a hard link finds its file wherever that was moved. */
   readonly #byName = new Map<string, FileNode | SymlinkNode | 'special'>();
   readonly #symlinks: PendingSymlink[] = [];
-  readonly #earlyHardLinks: { entry: CheckedEntry; origin: Origin; before: PathNode | undefined }[] = [];
+  readonly #earlyHardLinks: { entry: CheckedEntry; origin: EntryOrigin; before: PathNode | undefined }[] = [];
 
   constructor(options: WriteOptions) {
     this.#options = options;
@@ -33,7 +33,7 @@ export class EntryWriter {
     this.#spellings = new DirectorySpellings(options.target, this.tree, options.limits);
   }
 
-  write(entry: CheckedEntry, origin: Origin): void | Promise<void> {
+  write(entry: CheckedEntry, origin: EntryOrigin): void | Promise<void> {
     const { settings, reporter } = this.#options;
     if (entry.type === 'file') {
       const file = this.#spellings.place(entry);
@@ -76,18 +76,18 @@ export class EntryWriter {
     return this.tree.get(this.#spellings.pathOf(path));
   }
 
-  #record(entry: CheckedEntry, origin: Origin, node: FileNode): void {
+  #record(entry: CheckedEntry, origin: EntryOrigin, node: FileNode): void {
     this.#remember(origin, node);
     if (node.written) this.#options.reporter.written(entry, origin.archived.path, node.sha256);
     else this.#options.reporter.skipped(entry, origin.archived.path, 'exists');
   }
 
-  #remember({ name }: Origin, node: FileNode | SymlinkNode | 'special'): void {
+  #remember({ name }: EntryOrigin, node: FileNode | SymlinkNode | 'special'): void {
     if (node === 'special' || node.path !== name) this.#options.limits.addMemory(name, name.length);
     this.#byName.set(name, node);
   }
 
-  #skipSpecial(entry: CheckedEntry, origin: Origin): void {
+  #skipSpecial(entry: CheckedEntry, origin: EntryOrigin): void {
     const { reporter } = this.#options;
     const what = entry.type === 'hardlink' ? 'hard link to a device or FIFO' : entry.type.replace('-', ' ');
     reporter.warn({ code: 'special-file', message: `skipped ${quote(entry.path)}, a ${what}`, path: entry.path });
@@ -95,7 +95,7 @@ export class EntryWriter {
     this.#remember(origin, 'special');
   }
 
-  async #symlink(entry: CheckedEntry, origin: Origin, target = entry.linkTarget ?? ''): Promise<void> {
+  async #symlink(entry: CheckedEntry, origin: EntryOrigin, target = entry.linkTarget ?? ''): Promise<void> {
     const {
       settings,
       target: { platform },
@@ -115,12 +115,12 @@ export class EntryWriter {
     this.#symlinks.push({ node, entry: withoutData(entry), archivePath: origin.archived.path });
   }
 
-  #sourceOf(entry: CheckedEntry, { linkName }: Origin): PathNode | 'special' | undefined {
+  #sourceOf(entry: CheckedEntry, { linkName }: EntryOrigin): PathNode | 'special' | undefined {
     return linkName === undefined ? this.#nodeAt(entry.linkTarget ?? '') : this.#byName.get(linkName);
   }
 
   /** Made at once, unlike a symlink: if the file's path comes again later, the link keeps the earlier content. */
-  async #hardLink(given: CheckedEntry, origin: Origin): Promise<void> {
+  async #hardLink(given: CheckedEntry, origin: EntryOrigin): Promise<void> {
     const { settings, target, limits } = this.#options;
     const entry = this.#spellings.place(given);
     const source = this.#sourceOf(entry, origin);

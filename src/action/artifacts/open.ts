@@ -6,7 +6,7 @@ import { formatBytes, quote } from '../../report/text.ts';
 import { MAX_PIECE_BYTES } from '../../sources/ranged/reader.ts';
 import type { Range, RangeReader } from '../../sources/source.ts';
 import { urlSource } from '../../sources/url.ts';
-import { FileChanged } from '../../sources/url-origin.ts';
+import { FileChanged } from '../../sources/url-range-server.ts';
 import type { ActionContext } from '../context.ts';
 import type { Artifact } from '../toolkit/artifact-calls.ts';
 import { callToolkit } from '../toolkit.ts';

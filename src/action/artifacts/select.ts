@@ -2,7 +2,7 @@ import picomatch from 'picomatch';
 import { EXCLUSION } from '../exclusions.ts';
 import type { Artifact } from '../toolkit/artifact-calls.ts';
 
-export interface Selection {
+export interface ArtifactSelection {
   /** In the order of the lines, and by name within a line. */
   selected: Artifact[];
   /** The lines that found nothing, each with the names that it would have found but for `!`. */
@@ -17,7 +17,7 @@ export function newestOfEachName(artifacts: Artifact[]): Artifact[] {
 }
 
 /** What the lines of the `artifact` input stand for. `!` excludes, unless a later line gives the exact name. */
-export function selectArtifacts(lines: string[], artifacts: Artifact[]): Selection {
+export function selectArtifacts(lines: string[], artifacts: Artifact[]): ArtifactSelection {
   const isExclusion = (line: string) => EXCLUSION.test(line) && !artifacts.some(({ name }) => name === line);
   const excluded = new Set(
     lines.flatMap((line, index) => {

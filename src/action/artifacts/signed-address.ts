@@ -5,7 +5,7 @@ import { json } from 'node:stream/consumers';
 import { exchange } from '../../sources/http.ts';
 import type { OtherRun } from '../inputs.ts';
 
-type Fields = Record<string, unknown>;
+type ServiceMessage = Record<string, unknown>;
 
 const SERVICE = '/twirp/github.actions.results.api.v1.ArtifactService';
 const STALL_MS = 15_000;
@@ -29,7 +29,7 @@ async function ofOtherRun(id: number, { repositoryOwner, repositoryName, token }
 /** The address is asked for by name and by the job that uploaded it, which only a listing tells. */
 async function ofThisRun(id: number, signal: AbortSignal) {
   const { artifacts } = await call('ListArtifacts', { ...idsOfThisJob(), id_filter: `${id}` }, signal);
-  const artifact = (artifacts as Fields[] | undefined)?.find((one) => Number(field(one, 'database_id')) === id);
+  const artifact = (artifacts as ServiceMessage[] | undefined)?.find((one) => Number(field(one, 'database_id')) === id);
   if (!artifact) throw new Error('the service does not list it');
   const names = ['workflow_run_backend_id', 'workflow_job_run_backend_id', 'name'];
   const request = Object.fromEntries(names.map((name) => [name, field(artifact, name)]));
@@ -37,14 +37,14 @@ async function ofThisRun(id: number, signal: AbortSignal) {
 }
 
 /** The runner's token is a JWT, one of whose scopes is `Actions.Results:RUN:JOB`. */
-function idsOfThisJob(): Fields {
+function idsOfThisJob(): ServiceMessage {
   const claims = Buffer.from(process.env.ACTIONS_RUNTIME_TOKEN?.split('.')[1] ?? '', 'base64url').toString();
   const [, run, job] = /\bActions\.Results:([^:\s"]+):([^:\s"]+)/.exec(claims) ?? [];
   if (!job) throw new Error("the runner's token names no job");
   return { workflow_run_backend_id: run, workflow_job_run_backend_id: job };
 }
 
-async function call(method: string, request: Fields, signal: AbortSignal): Promise<Fields> {
+async function call(method: string, request: ServiceMessage, signal: AbortSignal): Promise<ServiceMessage> {
   const { response } = await exchange({
     url: new URL(`${SERVICE}/${method}`, process.env.ACTIONS_RESULTS_URL).href,
     method: 'POST',
@@ -55,10 +55,12 @@ async function call(method: string, request: Fields, signal: AbortSignal): Promi
     signal: AbortSignal.any([signal, AbortSignal.timeout(2 * STALL_MS)]),
   });
   // A parser's message would quote the answer, and with it the signature.
-  return (await json(response).catch(() => Promise.reject(new Error('the answer is cut or is not JSON')))) as Fields;
+  return (await json(response).catch(() =>
+    Promise.reject(new Error('the answer is cut or is not JSON')),
+  )) as ServiceMessage;
 }
 
 /** Protocol Buffers' JSON may spell a field either way. */
-function field(message: Fields, name: string): unknown {
+function field(message: ServiceMessage, name: string): unknown {
   return message[name] ?? message[name.replace(/_(.)/g, (_, letter) => letter.toUpperCase())];
 }

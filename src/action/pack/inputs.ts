@@ -4,14 +4,14 @@ import { HOST_PLATFORM, nameProblem } from '../../check/platform-names.ts';
 import { expandHome } from '../../options/home.ts';
 import { kebabCase, parseValue } from '../../options/options.ts';
 import * as kinds from '../../options/values.ts';
-import type { Paths } from '../../pack/roots.ts';
+import type { PackPaths } from '../../pack/roots.ts';
 import { type PackSettings, parsePackSettings } from '../../pack/settings.ts';
 import { invalidOption } from '../../report/errors.ts';
 import type { Log } from '../log.ts';
 import { checkUnknownInputs } from '../unknown-inputs.ts';
 
 export interface PackInputs {
-  source: Paths;
+  source: PackPaths;
   artifact: string;
   /** 0 is the repository's setting. */
   retentionDays: number;

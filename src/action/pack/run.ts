@@ -1,6 +1,6 @@
 import { dirname, join } from 'node:path';
 import { setOutput } from '@actions/core';
-import { isPlace } from '../../pack/destination.ts';
+import { isFileAt } from '../../pack/destination.ts';
 import { packArchive } from '../../pack/pack.ts';
 import type { PackReport } from '../../pack/report.ts';
 import { messageOf, UntarError, withCode } from '../../report/errors.ts';
@@ -12,7 +12,7 @@ import { TempFiles } from '../temp-files.ts';
 import { callToolkit } from '../toolkit.ts';
 import { type PackInputs, readInputs } from './inputs.ts';
 
-interface Step {
+interface PackContext {
   inputs: PackInputs;
   log: Log;
   signal: AbortSignal;
@@ -25,11 +25,11 @@ export async function run(): Promise<void> {
   const temp = new TempFiles();
   try {
     const inputs = readInputs(log);
-    const step = { inputs, log, signal: cancellation(), file: join(temp.directory(), inputs.artifact) };
+    const context = { inputs, log, signal: cancellation(), file: join(temp.directory(), inputs.artifact) };
     // First, so that a tree that cannot be packed costs no artifact.
-    const report = await packFiles(step);
-    if (inputs.overwrite) await deleteEarlier(step);
-    setOutput('artifact-id', await upload(step, report));
+    const report = await packFiles(context);
+    if (inputs.overwrite) await deleteEarlier(context);
+    setOutput('artifact-id', await upload(context, report));
     for (const name of ['sha256', 'files', 'bytes'] as const) setOutput(name, report[name]);
   } catch (error) {
     log.error(messageOf(error), error instanceof UntarError ? error.code : undefined);
@@ -39,7 +39,7 @@ export async function run(): Promise<void> {
   }
 }
 
-async function packFiles({ inputs: { source, settings }, log, signal, file }: Step): Promise<PackReport> {
+async function packFiles({ inputs: { source, settings }, log, signal, file }: PackContext): Promise<PackReport> {
   const tempRoot = realPath(dirname(dirname(file)));
   let entries = 0;
   const report = await packArchive({
@@ -47,7 +47,7 @@ async function packFiles({ inputs: { source, settings }, log, signal, file }: St
     destination: file,
     settings,
     signal,
-    isOutput: (path) => isPlace(path, tempRoot),
+    isOutput: (path) => isFileAt(path, tempRoot),
     onEntry() {
       entries++;
       log.throttled(() => `Packing: ${count(entries, 'entry', 'entries')}`);
@@ -59,23 +59,23 @@ async function packFiles({ inputs: { source, settings }, log, signal, file }: St
   return report;
 }
 
-async function deleteEarlier(step: Step): Promise<void> {
-  const { artifact: name } = step.inputs;
-  const deleted = await callToolkit(step, 'deleteArtifacts', { name }, { directory: dirname(step.file) }).catch(
+async function deleteEarlier(context: PackContext): Promise<void> {
+  const { artifact: name } = context.inputs;
+  const deleted = await callToolkit(context, 'deleteArtifacts', { name }, { directory: dirname(context.file) }).catch(
     (error) => {
       throw withCode(error, 'destination-failed', `cannot delete the earlier artifact ${quote(name)}`);
     },
   );
-  if (deleted > 0) step.log.info(`Deleted ${count(deleted, 'earlier artifact')} named ${quote(name)}`);
+  if (deleted > 0) context.log.info(`Deleted ${count(deleted, 'earlier artifact')} named ${quote(name)}`);
 }
 
 /** Resolves to the artifact's id. */
-async function upload(step: Step, { size, sha256 }: PackReport): Promise<number> {
+async function upload(context: PackContext, { size, sha256 }: PackReport): Promise<number> {
   const {
     inputs: { artifact, retentionDays },
     log,
     file,
-  } = step;
+  } = context;
   const name = quote(artifact);
   const maxDays = Number(process.env.GITHUB_RETENTION_DAYS);
   if (maxDays > 0 && retentionDays > maxDays)
@@ -83,12 +83,14 @@ async function upload(step: Step, { size, sha256 }: PackReport): Promise<number>
   const onTraffic = (bytes: number) =>
     log.throttled(() => `Uploading artifact ${name}: ${formatBytes(Math.min(bytes, size))} of ${formatBytes(size)}`);
   const options = { directory: dirname(file), onTraffic };
-  const { id, digest } = await callToolkit(step, 'uploadArtifact', { file, retentionDays }, options).catch((error) => {
-    if (!/\(409\)/.test(messageOf(error)))
-      throw withCode(error, 'destination-failed', `cannot upload the artifact ${name}`);
-    const advice = 'Give each job of a matrix its own name, or set overwrite to replace it';
-    throw new UntarError('already-exists', `this run already has an artifact ${name}. ${advice}`);
-  });
+  const { id, digest } = await callToolkit(context, 'uploadArtifact', { file, retentionDays }, options).catch(
+    (error) => {
+      if (!/\(409\)/.test(messageOf(error)))
+        throw withCode(error, 'destination-failed', `cannot upload the artifact ${name}`);
+      const advice = 'Give each job of a matrix its own name, or set overwrite to replace it';
+      throw new UntarError('already-exists', `this run already has an artifact ${name}. ${advice}`);
+    },
+  );
   if (id === undefined || digest !== sha256) {
     throw new UntarError('destination-failed', `the artifact ${name} is not the tarball that was packed`);
   }

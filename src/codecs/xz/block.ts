@@ -9,7 +9,7 @@ import { CHECK, parseBlockHeader } from './headers.ts';
 import { Lzma2 } from './lzma2.ts';
 
 /** The parts of a block, in order. */
-type Request = { bytes: Buffer } & ({ part: 'header'; check: number } | { part: 'chunk' } | { part: 'checksum' });
+type XzRequest = { bytes: Buffer } & ({ part: 'header'; check: number } | { part: 'chunk' } | { part: 'checksum' });
 
 interface Checksum {
   update(bytes: Buffer): unknown;
@@ -48,7 +48,7 @@ export async function createStep() {
     return bytes;
   }
 
-  return (request: Request): { bytes: Buffer } => {
+  return (request: XzRequest): { bytes: Buffer } => {
     if (request.part === 'chunk') return { bytes: unfilter(lzma2.decode(request.bytes), false) };
     if (request.part === 'header') {
       const header = parseBlockHeader(request.bytes);

@@ -5,7 +5,7 @@ import { type ChunkReader, isAllZeros } from '../../stream/chunks.ts';
 import { pace } from '../../stream/pace.ts';
 import { cutShort, damaged, MiB, readExactly, stateOf, windowTooLarge } from '../codec.ts';
 import { memberFollows, skipTrailer, skipZeros } from '../members.ts';
-import { type Decoder, type Output, READ_AHEAD } from '../output.ts';
+import { type Decoder, type DecoderOutput, READ_AHEAD } from '../output.ts';
 import { canStartWorker, isWorthAThread, type RunStep, startSteps } from '../threads.ts';
 import { ExpectedIndex, paddingAfter, STATE_BYTES } from './expected-index.ts';
 import { type BlockHeader, checkBytes, parseBlockHeader, withoutCrc } from './headers.ts';
@@ -43,15 +43,15 @@ async function readStreamFlags(input: ChunkReader): Promise<Buffer> {
   return withoutCrc(header.subarray(MAGIC.length), 'its header');
 }
 
-interface Stream {
+interface XzStream {
   input: ChunkReader;
-  output: Output;
+  output: DecoderOutput;
   threads: Threads;
   index: ExpectedIndex;
   maxWindow: number;
 }
 
-async function readBlock({ input, output, threads, index, maxWindow }: Stream): Promise<void> {
+async function readBlock({ input, output, threads, index, maxWindow }: XzStream): Promise<void> {
   const check = index.flags.readUInt16BE();
   const checksumBytes = checkBytes(check);
   const headerBytes = await readExactly(input, ((await input.peek(1)).readUInt8() + 1) * 4, 'xz');
@@ -86,12 +86,12 @@ function wrongSize(): Error {
 
 /** Gives blocks to threads in turn, starts those as they are needed, and lets the output hold a block for each. */
 class Threads {
-  readonly #output: Output;
+  readonly #output: DecoderOutput;
   readonly #useWorkers: boolean;
   readonly #started: RunStep<'xz'>[] = [];
   #last = -1;
 
-  constructor(output: Output, useWorkers: boolean) {
+  constructor(output: DecoderOutput, useWorkers: boolean) {
     this.#output = output;
     this.#useWorkers = useWorkers;
   }

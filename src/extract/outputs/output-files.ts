@@ -16,12 +16,12 @@ import { S3File } from './s3-file.ts';
 /** Each kind of output file, and the option that places it. */
 const OPTION_OF = { manifest: 'manifest', index: 'writeIndex' } as const;
 
-type Kind = keyof typeof OPTION_OF;
+type OutputKind = keyof typeof OPTION_OF;
 
-const KINDS = Object.keys(OPTION_OF) as Kind[];
+const KINDS = Object.keys(OPTION_OF) as OutputKind[];
 
-interface Output {
-  kind: Kind;
+interface PlannedOutput {
+  kind: OutputKind;
   location: string;
   file: OutputFile;
   /** How many archives write to it. */
@@ -30,13 +30,13 @@ interface Output {
   committed: Archive[];
 }
 
-/** The output files of all the archives of a run. Making this throws `invalid-option` for one that cannot be meant. */
+/** The output files of all the archives of a run. The constructor throws `invalid-option` if their paths clash. */
 export class OutputFiles {
   /** The run's sources, indexes and output files on S3. */
   readonly protectedObjects: S3Address[];
 
   readonly #archives: Archive[];
-  readonly #byLocation = new Map<string | undefined, Output>();
+  readonly #byLocation = new Map<string | undefined, PlannedOutput>();
   readonly #reserved: ReservedPaths;
 
   constructor(archives: Archive[], run: Run) {
@@ -49,7 +49,7 @@ export class OutputFiles {
     const placeOf = (location: string) => (isS3(location) ? location : realPath(location));
     const sources = new Set(writing.map(({ source }) => placeOf(source.label)));
     const indexes = new Set(writing.flatMap(({ index }) => (index && !isUrl(index) ? placeOf(index) : [])));
-    const byPlace = new Map<string, Output>();
+    const byPlace = new Map<string, PlannedOutput>();
     for (const archive of writing) {
       for (const kind of KINDS) {
         const location = archive[OPTION_OF[kind]];
@@ -92,11 +92,11 @@ export class OutputFiles {
   /** Commits an archive together with its part of each output file. */
   async commit(
     archive: Archive,
-    contents: Record<Kind, Content | undefined>,
+    contents: Record<OutputKind, Content | undefined>,
     { target, tree, warn }: { target: Target; tree: PathTree; warn: Warn },
   ): Promise<void> {
     this.#reserved.checkTree(archive.destination, tree);
-    const appended: Output[] = [];
+    const appended: PlannedOutput[] = [];
     try {
       for (const output of this.#outputsOf(archive)) {
         const content = contents[output.kind];
@@ -126,7 +126,7 @@ export class OutputFiles {
     return this.#archives.map((archive) => errors.get(archive));
   }
 
-  #outputsOf(archive: Archive): Output[] {
+  #outputsOf(archive: Archive): PlannedOutput[] {
     return KINDS.flatMap((kind) => this.#byLocation.get(archive[OPTION_OF[kind]]) ?? []);
   }
 }
@@ -138,7 +138,7 @@ export function openFile(kind: string, location: string, run: Run): OutputFile {
   return StreamFile.isAt(location) ? new StreamFile(location) : new LocalFile(location);
 }
 
-async function attempt({ kind, location }: Output, work: () => void | Promise<void>): Promise<void> {
+async function attempt({ kind, location }: PlannedOutput, work: () => void | Promise<void>): Promise<void> {
   try {
     await work();
   } catch (error) {

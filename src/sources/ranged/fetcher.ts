@@ -1,19 +1,19 @@
 import { ConnectionLimit } from './connection-limit.ts';
-import type { Origin } from './origin.ts';
 import type { Piece } from './piece.ts';
+import type { RangeServer } from './range-server.ts';
 import { Stragglers } from './stragglers.ts';
 
-/** Fills pieces from an origin, over a limited number of connections, through cuts, refusals and stragglers. */
+/** Fills pieces from a server, over a limited number of connections, through cuts, refusals and stragglers. */
 export class Fetcher {
-  readonly #origin: Origin;
+  readonly #server: RangeServer;
   readonly #limit: ConnectionLimit;
   readonly #stragglers = new Stragglers();
   #pieces = 0;
   #openRequests = 0;
   #successes = 0;
 
-  constructor(origin: Origin, connections: number) {
-    this.#origin = origin;
+  constructor(server: RangeServer, connections: number) {
+    this.#server = server;
     this.#limit = new ConnectionLimit(connections);
   }
 
@@ -46,7 +46,7 @@ export class Fetcher {
           if (successes !== this.#successes) failures = 1;
           successes = this.#successes;
           // The connection stays taken meanwhile, or the next piece would ignore a Retry-After.
-          await this.#origin
+          await this.#server
             .waitOrGiveUp(error, failures, signal)
             .catch((final) => signal.aborted || this.#lowerOrThrow(final));
         }
@@ -58,7 +58,7 @@ export class Fetcher {
   async #request(piece: Piece, onBytes: () => void, signal: AbortSignal): Promise<void> {
     this.#openRequests++;
     try {
-      for await (const chunk of this.#origin.fetch({ start: piece.position, end: piece.end }, signal)) {
+      for await (const chunk of this.#server.fetch({ start: piece.position, end: piece.end }, signal)) {
         piece.add(chunk);
         onBytes();
         if (piece.position > piece.end) return;
@@ -70,13 +70,13 @@ export class Fetcher {
 
   /** Servers refuse an extra connection in all sorts of ways, so no refusal is final while other requests are open. */
   #lowerOrThrow(error: unknown): void {
-    if (this.#openRequests === 0 || this.#origin.isChange(error)) throw error;
+    if (this.#openRequests === 0 || this.#server.isChange(error)) throw error;
     this.#limit.lowerTo(this.#openRequests);
   }
 
   /** The new count of failures in a row. The refusal of an extra connection lowers the limit instead. */
   #afterFailure(error: unknown, failures: number): number {
-    const isThrottling = this.#origin.isThrottling(error);
+    const isThrottling = this.#server.isThrottling(error);
     // Some servers drop the connections that they do not want, so a repeated failure is a sign too.
     if (isThrottling || failures > 0) this.#limit.lowerTo(this.#openRequests);
     return isThrottling && this.#openRequests > 0 ? Math.max(failures, 1) : failures + 1;

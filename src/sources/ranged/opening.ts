@@ -1,9 +1,9 @@
-// The two ways into the ranged reader: from a download of the whole archive, and from a first range.
+// Starts a `RangedReader`, either beside a download of the whole archive or with a request for a first range.
 import { drain } from '../../entry/body.ts';
 import { abortError, UntarError } from '../../report/errors.ts';
 import type { Chunks } from '../../stream/chunks.ts';
 import type { OpenOptions, Range } from '../source.ts';
-import type { Origin } from './origin.ts';
+import type { RangeServer } from './range-server.ts';
 import { MAX_PIECE_BYTES, type Prefetched, RangedReader } from './reader.ts';
 import { StreamCursor } from './stream-cursor.ts';
 
@@ -14,11 +14,11 @@ const SPARE_PACE = 1 / 64;
 const FIRST_BYTE = { start: 0, end: 1 };
 
 /** A download of the whole archive that has begun. */
-interface Stream {
+interface OpenDownload {
   chunks: Chunks;
   /** Ends it, and not the reading. */
   stop: AbortController;
-  /** Keeps it open beside the ranges, since a link may expire or run out of uses. */
+  /** Keeps it open beside the ranges, since a URL may expire or run out of uses. */
   isSpare?: boolean;
   /** Another plain download of the same version. */
   restart(): Chunks;
@@ -34,13 +34,13 @@ export function isWorthSplitting(size: number, { connections }: OpenOptions): bo
  * If the ranges stop working, and the file has not changed, a single stream takes over again.
  */
 export function switchToRanges(
-  { chunks, stop, isSpare, restart }: Stream,
-  origin: Origin,
+  { chunks, stop, isSpare, restart }: OpenDownload,
+  server: RangeServer,
   signal: AbortSignal,
   options: OpenOptions,
 ): { chunks: Chunks; hasRanges: Promise<boolean> } {
-  const { size } = origin;
-  const reader = new RangedReader(origin, signal, options);
+  const { size } = server;
+  const reader = new RangedReader(server, signal, options);
   const first = new StreamCursor(chunks);
   let position = 0;
 
@@ -66,7 +66,7 @@ export function switchToRanges(
         return yield* way();
       } catch (error) {
         if (signal.aborted) throw abortError(signal);
-        if (origin.isChange(error)) throw withHint(error);
+        if (server.isChange(error)) throw withHint(error);
         failure ??= error;
       }
     }

@@ -4,8 +4,8 @@ import { abortError } from '../../report/errors.ts';
 import { checkRanges, groupRanges } from '../ranges.ts';
 import type { OpenOptions, Range, RangeReader } from '../source.ts';
 import { Fetcher } from './fetcher.ts';
-import type { Origin } from './origin.ts';
 import { Piece } from './piece.ts';
+import type { RangeServer } from './range-server.ts';
 
 const MIB = 1024 * 1024;
 const DEFAULT_CONNECTIONS = 16;
@@ -31,10 +31,10 @@ export class RangedReader implements RangeReader {
   readonly #prefetched: Prefetched | undefined;
   readonly #signal: AbortSignal;
 
-  constructor(origin: Origin, signal: AbortSignal, options: OpenOptions, prefetched?: Prefetched) {
-    this.size = origin.size;
+  constructor(server: RangeServer, signal: AbortSignal, options: OpenOptions, prefetched?: Prefetched) {
+    this.size = server.size;
     this.#connections = options.connections ?? DEFAULT_CONNECTIONS;
-    this.#fetcher = new Fetcher(origin, this.#connections);
+    this.#fetcher = new Fetcher(server, this.#connections);
     this.#prefetched = prefetched;
     this.#signal = signal;
   }

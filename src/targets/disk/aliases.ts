@@ -7,7 +7,7 @@ import { baseOf, childOf, parentOf } from '../../entry/paths.ts';
 import { errnoOf } from '../../report/errors.ts';
 import { systemError } from '../../report/system-error.ts';
 import { quote } from '../../report/text.ts';
-import { isAlias } from './refusals.ts';
+import { aliasError } from './refusals.ts';
 
 /** Equal for two paths that lead to one file. Undefined if nothing is there. */
 export function identityOf(path: string): string | undefined {
@@ -27,7 +27,7 @@ export class ListedNames {
 
   /** Throws if `path`, at which the destination has something, leads there only as an 8.3 alias. */
   refuseAlias(path: string): void {
-    if (mayBeShortName(baseOf(path)) && this.spellingOf(path) === undefined) throw isAlias(path);
+    if (mayBeShortName(baseOf(path)) && this.spellingOf(path) === undefined) throw aliasError(path);
   }
 
   /** `path`, at which the destination has something, with its last name as that is listed. */

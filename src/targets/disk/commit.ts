@@ -14,7 +14,7 @@ import { CrossDeviceStaging } from './cross-device.ts';
 import { rename, secondsIn, setTime } from './files.ts';
 import { appendToJournal } from './journal.ts';
 import { type Move, planMoves } from './plan.ts';
-import { cannotMove, collides } from './refusals.ts';
+import { cannotMove, collisionError } from './refusals.ts';
 import type { Staging } from './staging.ts';
 
 const OWNER = 0o700;
@@ -101,7 +101,7 @@ export class Commit {
       const backup = move.replaces ? `${sep}old${sep}${backups++}` : undefined;
       try {
         const [staged, final] = [staging.pathOf(path), this.#final(path)];
-        if (guard.isTaken(path, final, move.replaces !== undefined)) throw collides(path);
+        if (guard.isTaken(path, final, move.replaces !== undefined)) throw collisionError(path);
         if (!this.#tryMove(staged, move, backup && staging.root + backup)) {
           const root = await this.#crossDevice.copyIn(staged, parentOf(path), String(index), final);
           this.#move(join(root, String(index)), move, backup && root + backup);

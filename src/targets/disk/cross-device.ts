@@ -3,7 +3,7 @@ import { join, relative, sep } from 'node:path';
 import { pace } from '../../stream/pace.ts';
 import { copyFile, lstatIfThere, secondsIn, setTime } from './files.ts';
 import { appendToJournal, type StagingLocation } from './journal.ts';
-import { collides } from './refusals.ts';
+import { collisionError } from './refusals.ts';
 
 /**
  * No rename crosses a mount point. A directory that lies beyond one gets a staging directory of its own,
@@ -49,7 +49,7 @@ export class CrossDeviceStaging {
   async #copy(from: string, to: string, finalPath: string): Promise<void> {
     await pace(this.#signal);
     // This file system may take the name for an earlier one, and Windows would create a file through a symlink there.
-    if (lstatIfThere(to)) throw collides(relative(this.#staging.destination, finalPath).replaceAll(sep, '/'));
+    if (lstatIfThere(to)) throw collisionError(relative(this.#staging.destination, finalPath).replaceAll(sep, '/'));
     const stats = lstatSync(from, { bigint: true });
     if (stats.isDirectory()) {
       mkdirSync(to, Number(stats.mode) & 0o777);

@@ -3,7 +3,7 @@ import { type BigIntStats, mkdirSync, realpathSync, rmdirSync, statSync } from '
 import { dirname } from 'node:path';
 import { secondsIn, setTime } from './files.ts';
 
-interface Touched {
+interface TouchedDirectory {
   users: number;
   /** Absent if the directory was not there. */
   before: BigIntStats | undefined;
@@ -11,11 +11,11 @@ interface Touched {
 }
 
 // Shared, because archives unpacked together share directories, and the last to leave one has to tidy it.
-const touched = new Map<string, Touched>();
+const touched = new Map<string, TouchedDirectory>();
 
 /** Makes the destination if need be. Call the function returned when the run ends, with whether it committed. */
 export function prepareDestination(destination: string): (changed: boolean) => void {
-  const chain: [string, Touched][] = [];
+  const chain: [string, TouchedDirectory][] = [];
   for (let directory = destination; ; directory = dirname(directory)) {
     const state = touched.get(directory) ?? {
       users: 0,
@@ -48,7 +48,7 @@ export function prepareDestination(destination: string): (changed: boolean) => v
   return release;
 }
 
-function restore(directory: string, { before }: Touched): void {
+function restore(directory: string, { before }: TouchedDirectory): void {
   try {
     if (!before) rmdirSync(directory);
     else if (statSync(directory, { bigint: true }).mtimeNs !== before.mtimeNs)

@@ -1,4 +1,4 @@
-import { BATCH_BYTES, type Batch, type Failure, fileThread } from './file-thread.ts';
+import { BATCH_BYTES, type Batch, type BatchFailure, fileThread } from './file-thread.ts';
 import { fileTime } from './files.ts';
 
 const MAX_FILE_BYTES = BATCH_BYTES / 4;
@@ -9,7 +9,7 @@ const UNBATCHED_AFTER_FLUSH = 300;
 /** Hands one archive's small files to the file thread, for as long as that keeps up. */
 export class FileBatcher {
   /** The first file that could not be written. */
-  failure: Failure | undefined;
+  failure: BatchFailure | undefined;
 
   readonly #root: string;
   #batch: Batch | undefined;

@@ -17,13 +17,13 @@ export interface Batch {
 }
 
 /** Why a batch was not all written. */
-export interface Failure {
+export interface BatchFailure {
   path: string;
   error: { code: string | undefined; errno: number | undefined; message: string };
 }
 
 /** A thread that has ended cannot say at which file. */
-type Answer = Failure | Pick<Failure, 'error'> | undefined;
+type BatchReply = BatchFailure | Pick<BatchFailure, 'error'> | undefined;
 
 /** Runs on the thread, from its source text, so it can use nothing else of this module. */
 function serve(fs: typeof FileSystem, port: MessagePort): void {
@@ -41,7 +41,7 @@ function serve(fs: typeof FileSystem, port: MessagePort): void {
         }
       } catch (error) {
         const { code, errno, message } = error as NodeJS.ErrnoException;
-        return port.postMessage({ path, error: { code, errno, message } } satisfies Failure);
+        return port.postMessage({ path, error: { code, errno, message } } satisfies BatchFailure);
       }
       start += size;
     }
@@ -56,7 +56,7 @@ class FileThread {
   #requests = 0;
   #free: Buffer[] = [];
   /** Who waits for each of the thread's next answers. */
-  readonly #waiting: ((failure: Answer) => void)[] = [];
+  readonly #waiting: ((failure: BatchReply) => void)[] = [];
 
   /** A buffer for a batch, unless the thread is behind. It must go to `write`. */
   takeBuffer(): Buffer | undefined {
@@ -64,7 +64,7 @@ class FileThread {
     return this.#free.pop();
   }
 
-  write(batch: Batch): Promise<Failure | undefined> {
+  write(batch: Batch): Promise<BatchFailure | undefined> {
     return new Promise((resolve) => {
       this.#waiting.push((failure) => {
         if (this.#worker) this.#free.push(batch.data);
@@ -86,7 +86,7 @@ class FileThread {
     this.#waiting.push((failure) => {
       if (!failure) this.#free = Array.from({ length: BATCHES }, () => Buffer.from(new SharedArrayBuffer(BATCH_BYTES)));
     });
-    worker.on('message', (failure: Failure | undefined) => {
+    worker.on('message', (failure: BatchFailure | undefined) => {
       this.#waiting.shift()?.(failure);
       if (this.#waiting.length === 0) worker.unref();
     });

@@ -12,7 +12,7 @@ import { lstatIfThere, rename } from './files.ts';
  * One JSON line. The file `replaces[n]` is set aside as `old/<n>`. `annex` is the path of a directory beyond a mount
  * point, which has a staging directory of its own. Other releases read these keys, so they stay as they are.
  */
-type Line = { replaces: string[] } | { annex: string };
+type JournalLine = { replaces: string[] } | { annex: string };
 
 export interface StagingLocation {
   destination: string;
@@ -20,7 +20,7 @@ export interface StagingLocation {
   name: string;
 }
 
-export function appendToJournal({ destination, name }: StagingLocation, line: Line): void {
+export function appendToJournal({ destination, name }: StagingLocation, line: JournalLine): void {
   appendFileSync(join(destination, name, 'journal'), `${JSON.stringify(line)}\n`);
 }
 
@@ -47,7 +47,7 @@ export function recover({ destination, name }: StagingLocation): void {
   }
 }
 
-function readJournal(path: string): Line[] {
+function readJournal(path: string): JournalLine[] {
   try {
     // A line without its newline was cut by the kill, before the step that it announces.
     return readFileSync(path, 'utf8')

@@ -11,7 +11,7 @@ import { pace } from '../../stream/pace.ts';
 import { alreadyExists } from '../target.ts';
 import { ListedNames } from './aliases.ts';
 import { lstatIfThere } from './files.ts';
-import { RENAME_OR_EXCLUDE, symlinkInTheWay } from './refusals.ts';
+import { MOVE_OR_EXCLUDE, symlinkInTheWay } from './refusals.ts';
 
 /** One rename out of staging: a file, a link, or a whole new subtree. */
 export interface Move {
@@ -79,9 +79,9 @@ export function inspect(destination: string, path: string): Stats | undefined {
 function mayReplace({ kind, path }: PathNode, found: Stats, overwrite: Settings['overwrite']): boolean {
   const conflict = (there: string) =>
     entryError('path-conflict', path, `is a ${kind}, but the destination has ${there}`);
-  if (found.isDirectory()) throw conflict(`a directory there, which is never replaced. ${RENAME_OR_EXCLUDE}`);
+  if (found.isDirectory()) throw conflict(`a directory there, which is never replaced. ${MOVE_OR_EXCLUDE}`);
   if (overwrite === 'error') throw alreadyExists(path);
   if (overwrite === 'never' && kind === 'directory')
-    throw conflict(`a file there, and overwrite is never. ${RENAME_OR_EXCLUDE}, or set overwrite to always`);
+    throw conflict(`a file there, and overwrite is never. ${MOVE_OR_EXCLUDE}, or set overwrite to always`);
   return overwrite === 'always';
 }

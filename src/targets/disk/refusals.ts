@@ -9,7 +9,7 @@ import { MAX_NAMES_SHOWN, quote, someOf } from '../../report/text.ts';
 import { lstatIfThere } from './files.ts';
 import { realPath } from './real-path.ts';
 
-export const RENAME_OR_EXCLUDE = 'Use rename to put it elsewhere or exclude to leave it out';
+export const MOVE_OR_EXCLUDE = 'Use rename to put it elsewhere or exclude to leave it out';
 
 const NOT_WRITABLE = ['EACCES', 'EPERM', 'EROFS'];
 const BAD_NAME = ['ENAMETOOLONG', 'EILSEQ'];
@@ -42,29 +42,29 @@ function writableDirectories(parent: string): string[] {
 
 /** An entry could not be written to staging. */
 export function cannotWrite(cause: unknown, path: string, destination: string): UntarError {
-  // The index knows every path in staging, so only the file system's own idea of equal names can cause this.
-  if (errnoOf(cause) === 'EEXIST') return collides(path);
+  // The path tree knows every path in staging, so only the file system's own idea of equal names can cause this.
+  if (errnoOf(cause) === 'EEXIST') return collisionError(path);
   const error = systemError(cause, 'destination-failed', `cannot write ${quote(path)} to ${quote(destination)}`, path);
-  return BAD_NAME.includes(errnoOf(cause) ?? '') ? withAdvice(error, RENAME_OR_EXCLUDE) : error;
+  return BAD_NAME.includes(errnoOf(cause) ?? '') ? withAdvice(error, MOVE_OR_EXCLUDE) : error;
 }
 
 /** The file system takes an entry's name for that of another entry. */
-export function collides(path: string): UntarError {
+export function collisionError(path: string): UntarError {
   const problem = mayBeShortName(baseOf(path))
     ? "is the 8.3 alias of another entry, or differs from that entry's name only in a way that this file system ignores"
     : 'differs from an earlier name only in a way that this file system ignores';
-  return entryError('path-conflict', path, `${problem}. ${RENAME_OR_EXCLUDE}`);
+  return entryError('path-conflict', path, `${problem}. ${MOVE_OR_EXCLUDE}`);
 }
 
-export function isAlias(path: string): UntarError {
+export function aliasError(path: string): UntarError {
   const problem = 'is the 8.3 alias of something with a longer name in the destination';
-  return entryError('path-conflict', path, `${problem}. ${RENAME_OR_EXCLUDE}`);
+  return entryError('path-conflict', path, `${problem}. ${MOVE_OR_EXCLUDE}`);
 }
 
 /** An entry could not be moved from staging into place. */
 export function cannotMove(cause: unknown, path: string, destination: string): UntarError {
   const error = systemError(cause, 'destination-failed', `cannot put ${quote(path)} in ${quote(destination)}`, path);
-  return [...NOT_WRITABLE, 'EBUSY'].includes(errnoOf(cause) ?? '') ? withAdvice(error, RENAME_OR_EXCLUDE) : error;
+  return [...NOT_WRITABLE, 'EBUSY'].includes(errnoOf(cause) ?? '') ? withAdvice(error, MOVE_OR_EXCLUDE) : error;
 }
 
 /** The archive has the directory `path` where the destination has a symlink. `blocked` lists it and others like it. */
@@ -73,7 +73,7 @@ export function symlinkInTheWay(path: string, blocked: string[], destination: st
   const rules = blocked.slice(0, MAX_NAMES_SHOWN).flatMap((link) => ruleFor(link) ?? []);
   const advice = ruleFor(path)
     ? `To extract to where it leads, add the rename ${rules.length > 1 ? 'rules' : 'rule'} ${someOf(rules)}; or use exclude to leave it out`
-    : RENAME_OR_EXCLUDE;
+    : MOVE_OR_EXCLUDE;
   const problem = 'is a directory, but the destination has a symlink there, which is never followed';
   return entryError('path-conflict', path, `${problem}. ${advice}`);
 }

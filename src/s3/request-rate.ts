@@ -25,7 +25,7 @@ interface Measure {
 }
 
 /** Works out from S3's answers how fast to send. Times are in milliseconds. */
-export class Pace {
+export class RequestRate {
   readonly #successTimes: number[] = [];
   #unexcused = 0;
   #firstRefusalAt = Infinity;

@@ -1,4 +1,4 @@
-// The archive's own entries, read by the ordinary tar reader and held against what the index says of them.
+// The archive's own entries, read by the ordinary tar reader and compared with the index.
 import type { Entry } from '../entry/entry.ts';
 import { UntarError } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
@@ -13,7 +13,7 @@ import { take } from './tar-ranges.ts';
 const COMPARED = ['path', 'type', 'size', 'mode', 'linkTarget', 'uid', 'gid', 'uname', 'gname', 'format'] as const;
 const DAMAGE = ['corrupt', 'truncated', 'not-an-archive'];
 
-export interface StoredEntries {
+export interface EntryCursor {
   /** The next entry, which must be the one that `listed` describes. */
   next(listed: IndexedEntry): Promise<Entry>;
   /** Reads what is left, in which there must be no entry. */
@@ -21,7 +21,7 @@ export interface StoredEntries {
 }
 
 /** The entries of one tar reader. */
-export class ComparedEntries implements StoredEntries {
+export class ComparedEntries implements EntryCursor {
   readonly #reader: TarReader;
   readonly #entries: AsyncGenerator<Entry>;
 
@@ -58,7 +58,7 @@ export class ComparedEntries implements StoredEntries {
 }
 
 /** The entries in some ranges of a tar. Each range holds whole entries, and gets a tar reader of its own. */
-export class RangeEntries implements StoredEntries {
+export class RangeEntries implements EntryCursor {
   readonly #tar: ChunkReader;
   readonly #ranges: Iterator<Range, undefined>;
   readonly #options: TarOptions;

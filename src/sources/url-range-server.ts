@@ -3,13 +3,13 @@ import { UntarError } from '../report/errors.ts';
 import { formatBytes } from '../report/text.ts';
 import { type Address, isExpiry } from './address.ts';
 import { AgentPool } from './agents.ts';
-import { bodyOf, HttpFailure, networkFailure } from './http.ts';
-import type { Origin } from './ranged/origin.ts';
+import { HttpError, networkFailure, responseBody } from './http.ts';
+import type { RangeServer } from './ranged/range-server.ts';
 import { parseContentRange, rangeHeader } from './ranges.ts';
 import type { Range } from './source.ts';
-import { type RetryOptions, waitOrGiveUp } from './url-retry.ts';
+import { type UrlRetryOptions, waitOrGiveUp } from './url-retry.ts';
 
-/** What every range must be of. */
+/** The version of the file that every range must come from. */
 export interface Pin {
   etag: string;
   size: number;
@@ -30,15 +30,15 @@ export class FileChanged extends UntarError {
 }
 
 /** One version of the file behind a URL. Its connections are closed when `signal` fires. */
-export class UrlOrigin implements Origin {
+export class UrlRangeServer implements RangeServer {
   readonly size: number;
   readonly #etag: string;
   readonly #address: Address;
-  readonly #options: RetryOptions;
+  readonly #options: UrlRetryOptions;
   readonly #agents: AgentPool;
   #hasServedRange = false;
 
-  constructor(address: Address, { etag, size }: Pin, options: RetryOptions, signal: AbortSignal) {
+  constructor(address: Address, { etag, size }: Pin, options: UrlRetryOptions, signal: AbortSignal) {
     this.size = size;
     this.#etag = etag;
     this.#address = address;
@@ -50,7 +50,7 @@ export class UrlOrigin implements Origin {
     const response = await this.#request(range, signal);
     let missing = this.#check(response, range);
     try {
-      for await (const chunk of bodyOf(response, this.#address.stallMs)) {
+      for await (const chunk of responseBody(response, this.#address.stallMs)) {
         if (chunk.length > missing) throw new Error('the answer is longer than it says');
         missing -= chunk.length;
         yield chunk;
@@ -66,7 +66,7 @@ export class UrlOrigin implements Origin {
   }
 
   isThrottling(error: unknown): boolean {
-    return error instanceof HttpFailure && (error.status === 429 || error.status === 503);
+    return error instanceof HttpError && (error.status === 429 || error.status === 503);
   }
 
   isChange(error: unknown): boolean {
@@ -81,11 +81,11 @@ export class UrlOrigin implements Origin {
       return (await this.#address.revisit({ method: 'GET', headers, signal, agents: this.#agents })).response;
     } catch (error) {
       // 416 says that the file has become shorter, unless the server has no ranges at all.
-      const status = error instanceof HttpFailure ? error.status : undefined;
+      const status = error instanceof HttpError ? error.status : undefined;
       if (status === 412 || (status === 416 && this.#hasServedRange)) throw new FileChanged();
       if (!isExpiry(error)) throw error;
       const cause = `the server stopped serving it part way (status ${status}): it is gone, or its address has expired`;
-      throw new HttpFailure(cause, false);
+      throw new HttpError(cause, false);
     }
   }
 
@@ -102,6 +102,6 @@ export class UrlOrigin implements Origin {
     const etag = headers.etag?.replace(/^W\//, '') ?? this.#etag;
     if (etag !== this.#etag || (pin && pin.size !== this.size)) throw new FileChanged();
     const problem = sent?.start === start ? 'a part that may be of another version' : 'another part than was asked for';
-    throw new HttpFailure(`the server sent ${problem}`, this.#hasServedRange);
+    throw new HttpError(`the server sent ${problem}`, this.#hasServedRange);
   }
 }

@@ -2,7 +2,7 @@ import type { Chunks } from '../../stream/chunks.ts';
 import type { Range } from '../source.ts';
 
 /** One version of a remote archive, and what its protocol's failures mean. */
-export interface Origin {
+export interface RangeServer {
   readonly size: number;
   /**
    * One request, not retried. Yields bytes from `range.start` on, once the reply has proved to be of this version.

@@ -7,18 +7,18 @@ import { type Operation, type RetryOptions, reportStall, waitOrGiveUp } from '..
 import type { Chunks } from '../stream/chunks.ts';
 import { watchChunks, watchStall } from '../stream/stall.ts';
 import { failPartWay } from './part-way.ts';
-import type { Origin } from './ranged/origin.ts';
+import type { RangeServer } from './ranged/range-server.ts';
 import { parseContentRange, rangeHeader } from './ranges.ts';
 import type { Range } from './source.ts';
 
 const REPLACED = 'the object was replaced while it was in use';
 const RANGE_IGNORED = 'the store ignored the range asked for';
 
-export type Reply = Omit<GetObjectCommandOutput, 'Body'> & { Body: Readable };
+export type GetObjectReply = Omit<GetObjectCommandOutput, 'Body'> & { Body: Readable };
 /** A range, the rest from an offset, or the whole object. */
-type Part = Range | { start: number } | undefined;
+type ObjectRange = Range | { start: number } | undefined;
 
-/** The version of an object that the first reply was of. */
+/** An S3 object, pinned to the version in the first reply. */
 export class PinnedObject {
   #object: S3Object;
   readonly #retryOptions: RetryOptions;
@@ -30,7 +30,7 @@ export class PinnedObject {
     this.#retryOptions = retryOptions;
   }
 
-  async getRetrying(part: Part, signal: AbortSignal): Promise<Reply> {
+  async getRetrying(part: ObjectRange, signal: AbortSignal): Promise<GetObjectReply> {
     for (let failures = 1; ; failures++) {
       try {
         return await this.#get(part, signal);
@@ -40,7 +40,7 @@ export class PinnedObject {
     }
   }
 
-  bodyOf(reply: Reply, signal: AbortSignal): Chunks {
+  bodyOf(reply: GetObjectReply, signal: AbortSignal): Chunks {
     const operation = this.#operation(signal);
     return watchChunks<Buffer>(reply.Body, operation.stallMs ?? Infinity, () => reportStall(operation));
   }
@@ -50,7 +50,7 @@ export class PinnedObject {
     return this.#hasAnswered ? waiting.catch(failPartWay) : waiting;
   }
 
-  asOrigin(size: number): Origin {
+  asRangeServer(size: number): RangeServer {
     return {
       size,
       fetch: (range, signal) => this.#fetch(range, size, signal),
@@ -74,7 +74,7 @@ export class PinnedObject {
     if (isEmpty) throw endedEarly();
   }
 
-  async #get(part: Part, signal: AbortSignal): Promise<Reply> {
+  async #get(part: ObjectRange, signal: AbortSignal): Promise<GetObjectReply> {
     const wasByVersion = Boolean(this.#object.versionId);
     try {
       return await this.#request(part, signal);
@@ -88,13 +88,15 @@ export class PinnedObject {
   }
 
   /** Not through `s3Send`, whose retries would hide a SlowDown from the limit on connections. */
-  async #request(part: Part, signal: AbortSignal): Promise<Reply> {
+  async #request(part: ObjectRange, signal: AbortSignal): Promise<GetObjectReply> {
     signal.throwIfAborted();
     const operation = this.#operation(signal);
     const header = part && ('end' in part ? rangeHeader(part) : `bytes=${part.start}-`);
     const command = new GetObjectCommand({ ...addressOf(this.#object), Range: header });
     const sending = s3Client().send(command, { abortSignal: signal });
-    const reply = (await watchStall(sending, operation.stallMs ?? Infinity, () => reportStall(operation))) as Reply;
+    const reply = (await watchStall(sending, operation.stallMs ?? Infinity, () =>
+      reportStall(operation),
+    )) as GetObjectReply;
     // A fault before the first read must not end the process. Reading reports it.
     reply.Body.on('error', () => {});
 
@@ -109,7 +111,7 @@ export class PinnedObject {
     return reply;
   }
 
-  #refuse(reply: Reply, problem: string, signal: AbortSignal): never {
+  #refuse(reply: GetObjectReply, problem: string, signal: AbortSignal): never {
     reply.Body.destroy();
     throw s3Error(this.#operation(signal), new Error(problem));
   }
