@@ -1,14 +1,12 @@
 // Lines of `archive` and `artifact` that begin with `!`.
 import { resolve, sep } from 'node:path';
+import { EXCLUSION } from '../options/glob.ts';
 import { expandHome } from '../options/home.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';
 import { someOf } from '../report/text.ts';
 import { fileKind } from '../sources/file.ts';
 import { failingSource, resolveSources } from '../sources/resolve.ts';
 import type { ByteSource } from '../sources/source.ts';
-
-/** `!(a|b)` is a glob of its own. */
-export const EXCLUSION = /^!(?!\()./;
 
 export function allExcluded(names: string[]): UntarError {
   return new UntarError('source-failed', `a ! line excludes all that matches: ${someOf(names)}`, { notFound: true });

@@ -31,6 +31,8 @@ interface LimitSettings {
   maxRatio: number;
 }
 
+export const NO_LIMITS: LimitSettings = { maxEntries: 0, maxSize: 0, maxRatio: 0 };
+
 /** Counts one reading of an archive against `max-entries`, `max-size` and `max-ratio`. */
 export class LimitCounter {
   entries = 0;

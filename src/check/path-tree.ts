@@ -37,7 +37,7 @@ export type PathNode = DirectoryNode | FileNode | SymlinkNode;
 
 // Measured heap use of a node and its place in the maps, without its text.
 const NODE_BYTES = { directory: 250, file: 200, symlink: 400 };
-const ADVICE = 'Move one of them with rename, or leave it out with exclude';
+export const CONFLICT_ADVICE = 'Move one of them with rename, or leave it out with exclude';
 
 /** Every final path of an archive. It refuses what no tree can hold. */
 export class PathTree {
@@ -75,7 +75,7 @@ export class PathTree {
       throw entryError(
         'path-conflict',
         path,
-        `lies under ${quote(parent)}, which is a ${kind} in the archive. ${ADVICE}`,
+        `lies under ${quote(parent)}, which is a ${kind} in the archive. ${CONFLICT_ADVICE}`,
       );
     }
     for (const directory of missing) this.replace(directory);
@@ -87,7 +87,11 @@ export class PathTree {
     const earlier = this.#nodes.get(node.path);
     if (earlier && (earlier.kind === 'directory') !== (node.kind === 'directory')) {
       const other = earlier.kind === 'directory' ? node.kind : earlier.kind;
-      throw entryError('path-conflict', node.path, `is both a directory and a ${other} in the archive. ${ADVICE}`);
+      throw entryError(
+        'path-conflict',
+        node.path,
+        `is both a directory and a ${other} in the archive. ${CONFLICT_ADVICE}`,
+      );
     }
     if (earlier?.kind === 'directory' && node.kind === 'directory') earlier.metadata = node.metadata;
     else this.replace(node);

@@ -2,8 +2,7 @@ import { UntarError } from '../report/errors.ts';
 import type { Warn } from '../report/report.ts';
 import { formatBytes } from '../report/text.ts';
 import type { ChunkReader } from '../stream/chunks.ts';
-
-export const MiB = 1024 * 1024;
+import { MiB } from '../stream/sizes.ts';
 
 export interface DecodeOptions {
   /** In bytes; 0 for no limit. */

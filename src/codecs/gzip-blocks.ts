@@ -3,7 +3,8 @@ import { once } from 'node:events';
 import { constants, deflateRawSync, type InflateRaw, inflateRawSync } from 'node:zlib';
 import { errnoOf } from '../report/errors.ts';
 import type { ChunkReader } from '../stream/chunks.ts';
-import { damaged, MiB } from './codec.ts';
+import { MiB } from '../stream/sizes.ts';
+import { damaged } from './codec.ts';
 
 export const WINDOW_BYTES = 32 * 1024;
 const SAMPLE_BYTES = { first: 1024, max: 256 * 1024 };

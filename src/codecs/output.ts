@@ -2,7 +2,8 @@ import { setMaxListeners } from 'node:events';
 import { abortError } from '../report/errors.ts';
 import type { ChunkReader } from '../stream/chunks.ts';
 import { pace } from '../stream/pace.ts';
-import { type DecodeOptions, MiB } from './codec.ts';
+import { MiB } from '../stream/sizes.ts';
+import type { DecodeOptions } from './codec.ts';
 
 /**
  * Decodes every member of one compression format to `output`, and reads `input` to its end, or to `options.to`.

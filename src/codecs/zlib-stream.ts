@@ -2,7 +2,7 @@ import type { Transform } from 'node:stream';
 import type { Zlib } from 'node:zlib';
 import type { ChunkReader } from '../stream/chunks.ts';
 import { pace } from '../stream/pace.ts';
-import { MiB } from './codec.ts';
+import { MiB } from '../stream/sizes.ts';
 import type { DecoderOutput } from './output.ts';
 
 /** Large, because the decoder's thread waits for the event loop after each chunk. */

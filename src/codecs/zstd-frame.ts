@@ -69,17 +69,6 @@ export async function* readFrame(input: ChunkReader, header: FrameHeader): Chunk
       length += BLOCK_HEADER_BYTES + (kind === BLOCK_KIND.runLength ? 1 : size);
       isLast = (block & LAST_BLOCK) !== 0;
     }
-    yield* take(input, length + (isLast && header.hasChecksum ? CHECKSUM_BYTES : 0));
-  }
-}
-
-/** The next `length` bytes, never copied. */
-export async function* take(input: ChunkReader, length: number): Chunks {
-  for (let left = length; left > 0; ) {
-    const chunk = await input.next();
-    if (!chunk) throw cutShort('zstd');
-    input.unread(chunk.subarray(left));
-    yield chunk.subarray(0, left);
-    left -= chunk.length;
+    yield* input.take(length + (isLast && header.hasChecksum ? CHECKSUM_BYTES : 0), () => cutShort('zstd'));
   }
 }

@@ -2,7 +2,7 @@
 // errors and cannot wait for input, so its compiled module is called through libzstd's public C interface.
 // test/codecs/zstd.test.js fails if that changes.
 import { ZSTDDecoder } from 'zstddec/stream';
-import { MiB } from './codec.ts';
+import { MiB } from '../stream/sizes.ts';
 
 interface Libzstd {
   memory: { buffer: ArrayBuffer };

@@ -2,12 +2,13 @@ import { UntarError } from '../report/errors.ts';
 import { formatBytes } from '../report/text.ts';
 import { ChunkReader } from '../stream/chunks.ts';
 import { pace } from '../stream/pace.ts';
-import { cutShort, damaged, MiB, noMemory, readExactly, windowTooLarge } from './codec.ts';
+import { MiB } from '../stream/sizes.ts';
+import { cutShort, damaged, noMemory, readExactly, windowTooLarge } from './codec.ts';
 import { memberFollows, skipTrailer } from './members.ts';
 import type { Decoder, DecoderOutput } from './output.ts';
 import { isWorthAThread, startSteps } from './threads.ts';
 import { CHUNK_BYTES, runZlib } from './zlib-stream.ts';
-import { type FrameHeader, readFrame, readHeader, take, withWindow } from './zstd-frame.ts';
+import { type FrameHeader, readFrame, readHeader, withWindow } from './zstd-frame.ts';
 
 // Not imported, since Node has zstd only from 22.15 on.
 const zlib = process.getBuiltinModule('node:zlib');
@@ -36,7 +37,7 @@ export const decode: Decoder = async (input, output, { maxWindow, warn }) => {
     skippedLast = !(await input.peek(FRAME.length)).equals(FRAME);
     if (skippedLast) {
       const header = await readExactly(input, 8, 'zstd');
-      for await (const _ of take(input, header.readUInt32LE(4)));
+      if (!(await input.skipTo(input.position + header.readUInt32LE(4)))) throw cutShort('zstd');
       frameDue ||= fromPzstd && header.equals(PZSTD_ANNOUNCEMENT);
     } else {
       output.markEntryPoint();

@@ -3,6 +3,7 @@ import { abortError, UntarError, withCode } from '../report/errors.ts';
 import { type ArchiveReport, blankReport, type Progress } from '../report/report.ts';
 import { printable } from '../report/text.ts';
 import type { Source } from '../sources/source.ts';
+import { openScope } from '../stream/scope.ts';
 import { dryRun } from '../targets/dry-run.ts';
 import { openTarget } from '../targets/open.ts';
 import type { Target } from '../targets/target.ts';
@@ -48,12 +49,12 @@ export async function extractArchive(
   const run = { settings, signal, hooks: { ...hooks, onProgress } };
 
   let target: Target | undefined;
-  const over = new AbortController();
+  const scope = openScope(signal);
   try {
     if (signal.aborted) throw abortError(signal);
     if (archive.refusal) throw archive.refusal;
     await outputs.checkWritable(archive);
-    const opened = await withIndex(archive, { ...run, signal: AbortSignal.any([signal, over.signal]) }, reporter);
+    const opened = await withIndex(archive, { ...run, signal: scope.signal }, reporter);
     target = await targetOf(opened, run, outputs, (waiting) => hooks.onProgress?.({ ...progress, waiting }));
     const { tree, sha256, index } = await (target.atomic || !settings.verifyFirst
       ? readThrough(opened.source, run, { phase: 'extract', target, reporter })
@@ -73,7 +74,7 @@ export async function extractArchive(
       DAMAGE_CODES.includes(cause.code) && 'open' in source ? await source.diagnose?.(signal) : undefined;
     return failed(report, diagnosis ?? cause, note);
   } finally {
-    over.abort();
+    scope.close();
   }
 }
 

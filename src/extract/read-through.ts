@@ -10,6 +10,7 @@ import type { Target } from '../targets/target.ts';
 import { EntryWriter } from '../write/entry-writer.ts';
 import type { Reporter } from '../write/reporter.ts';
 import type { Content } from './outputs/output-file.ts';
+import { contentFrom } from './outputs/output-file.ts';
 import { createPipeline } from './pipeline.ts';
 import { Reading } from './reading.ts';
 import type { Run } from './run.ts';
@@ -82,7 +83,7 @@ async function finishIndex(
   const { members, summary } = await writer.finish(() => sha256, settings.ignoreZeros);
   const warning = entryPointWarning(summary);
   if (warning) warn(warning);
-  return { size: members.reduce((sum, { length }) => sum + length, 0), bytes: () => members };
+  return contentFrom(members);
 }
 
 function checkDigest(actual: string | undefined, expected: string | undefined): void {

@@ -10,6 +10,7 @@ import type { IndexedSource } from '../seek/indexed-archive.ts';
 import type { ByteSource, Source } from '../sources/source.ts';
 import type { Chunks } from '../stream/chunks.ts';
 import { interruptible } from '../stream/interruptible.ts';
+import { openScope, type Scope } from '../stream/scope.ts';
 import { TarReader } from '../tar/tar-reader.ts';
 
 interface ReadingOptions {
@@ -31,13 +32,12 @@ export class Reading {
 
   readonly #source: Source | IndexedSource;
   readonly #options: ReadingOptions;
-  readonly #over = new AbortController();
-  readonly #signal: AbortSignal;
+  readonly #scope: Scope;
 
   constructor(source: Source, options: ReadingOptions) {
     this.#source = source;
     this.#options = options;
-    this.#signal = AbortSignal.any([options.signal, this.#over.signal]);
+    this.#scope = openScope(options.signal);
   }
 
   /** Whether the names come from an index, and not from the archive. */
@@ -48,7 +48,7 @@ export class Reading {
   async entries(): Promise<Batches> {
     const { settings, limits, warn, indexWriter } = this.#options;
     const source = this.#source;
-    const signal = this.#signal;
+    const signal = this.#scope.signal;
     if ('entries' in source) return inBatchesOfOne(interruptible(source.entries(signal), signal));
     if (!('indexed' in source)) {
       const stored = await this.#stored(source);
@@ -66,7 +66,7 @@ export class Reading {
 
   async #readTar(stored: Chunks): Promise<TarReader> {
     const { settings, limits, indexWriter, lendsBodies = false } = this.#options;
-    const signal = this.#signal;
+    const signal = this.#scope.signal;
     const warn: Warn = (warning) => {
       indexWriter?.entries.warn(warning);
       this.#options.warn(warning);
@@ -88,15 +88,15 @@ export class Reading {
 
   async #stored(source: ByteSource): Promise<Chunks> {
     const { connections } = this.#options.settings;
-    const { chunks, size } = await source.open(this.#signal, { connections }).catch((error) => {
+    const { chunks, size } = await source.open(this.#scope.signal, { connections }).catch((error) => {
       throw withCode(error, 'source-failed', 'cannot open it');
     });
     this.totalBytes = size;
-    return this.#hashed(interruptible(chunks, this.#signal));
+    return this.#hashed(interruptible(chunks, this.#scope.signal));
   }
 
   close(): void {
-    this.#over.abort();
+    this.#scope.close();
   }
 
   #count(bytes: number): void {

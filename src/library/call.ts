@@ -20,9 +20,3 @@ export function checkCall(given: unknown, known: string[]): void {
   }
   if (signal !== undefined && !(signal instanceof AbortSignal)) throw invalidOption('signal must be an AbortSignal');
 }
-
-/** A signal that fires with the caller's, or when the call is over: that is what releases a source. */
-export function openScope(signal: AbortSignal | undefined): { signal: AbortSignal; close(): void } {
-  const over = new AbortController();
-  return { signal: signal ? AbortSignal.any([signal, over.signal]) : over.signal, close: () => over.abort() };
-}

@@ -3,7 +3,8 @@ import { extractArchives } from '../extract/archives.ts';
 import { OPTION_NAMES, type Options, parseOptions } from '../options/options.ts';
 import { UntarError } from '../report/errors.ts';
 import type { Progress, Report } from '../report/report.ts';
-import { checkCall, openScope } from './call.ts';
+import { openScope } from '../stream/scope.ts';
+import { checkCall } from './call.ts';
 import { type SourceInput, sourcesOf, specOf } from './source-input.ts';
 
 export interface ExtractOptions extends Options {

@@ -5,8 +5,9 @@ import type { Options } from '../options/options.ts';
 import type { Compression, PackReport } from '../pack/report.ts';
 import { PACK_OPTIONS, parsePackSettings } from '../pack/settings.ts';
 import { invalidOption } from '../report/errors.ts';
-import { checkCall, openScope } from './call.ts';
-import { entriesOf, specOf } from './source-input.ts';
+import { openScope } from '../stream/scope.ts';
+import { checkCall } from './call.ts';
+import { entriesOf, isName, specOf } from './source-input.ts';
 
 /** Paths or globs, or entries. */
 export type PackSource = string | URL | readonly (string | URL)[] | AsyncIterable<Entry> | Iterable<Entry>;
@@ -46,10 +47,6 @@ export async function pack(options: PackOptions): Promise<PackReport> {
   } finally {
     scope.close();
   }
-}
-
-function isName(value: unknown): value is string | URL {
-  return (typeof value === 'string' && value !== '') || value instanceof URL;
 }
 
 /** Undefined if `source` is entries. */

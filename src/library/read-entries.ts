@@ -4,7 +4,8 @@ import { Reading } from '../extract/reading.ts';
 import { type Options, parseOptions } from '../options/options.ts';
 import { invalidOption } from '../report/errors.ts';
 import type { Warning } from '../report/report.ts';
-import { checkCall, openScope } from './call.ts';
+import { openScope } from '../stream/scope.ts';
+import { checkCall } from './call.ts';
 import { type ArchiveInput, markAsEntries, sourcesOf } from './source-input.ts';
 
 const READ_OPTIONS = [

@@ -40,7 +40,6 @@ const entryIterables = new WeakSet<object>();
  * @internal
  */
 export async function sourcesOf(input: SourceInput, signal: AbortSignal, authorization?: string): Promise<Source[]> {
-  const isName = (item: unknown) => (typeof item === 'string' && item !== '') || item instanceof URL;
   const names = Array.isArray(input) ? input : [input];
   if (names.length === 0) throw invalidOption('source is an empty array');
   if (names.every(isName)) return resolveSources(names.map(specOf), { authorization });
@@ -84,6 +83,11 @@ function releaseWith(
   stream.on?.('error', () => {});
   if (signal.aborted) stream.destroy?.();
   else signal.addEventListener('abort', () => stream.destroy?.(), { once: true });
+}
+
+/** @internal */
+export function isName(value: unknown): value is string | URL {
+  return (typeof value === 'string' && value !== '') || value instanceof URL;
 }
 
 /** @internal */

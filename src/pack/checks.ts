@@ -1,4 +1,4 @@
-import { LimitCounter } from '../check/limits.ts';
+import { LimitCounter, NO_LIMITS } from '../check/limits.ts';
 import { LinkResolver } from '../check/link-resolver.ts';
 import { directoryNode, PathTree, type SymlinkNode } from '../check/path-tree.ts';
 import { portabilityCheck } from '../check/portability.ts';
@@ -38,7 +38,7 @@ export class PackChecks {
   readonly #symlinks: SymlinkNode[] = [];
 
   constructor(settings: PackSettings, provenance: Provenance, warn: Warn) {
-    const limits = new LimitCounter({ maxEntries: 0, maxSize: 0, maxRatio: 0 });
+    const limits = new LimitCounter(NO_LIMITS);
     this.#settings = settings;
     this.#provenance = provenance;
     this.#warn = warn;

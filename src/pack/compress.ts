@@ -3,12 +3,12 @@
 import { availableParallelism } from 'node:os';
 import { promisify } from 'node:util';
 import { constants, gzip } from 'node:zlib';
+import { MiB } from '../stream/sizes.ts';
 import { GzipThread } from './gzip-thread.ts';
 import type { Compression } from './report.ts';
 
-const MIB = 1024 * 1024;
 // zstd looks back 2 MiB at its default level, and gzip 32 KiB.
-export const BLOCK_BYTES: Record<Compression, number> = { gzip: MIB, zstd: 4 * MIB, none: MIB };
+export const BLOCK_BYTES: Record<Compression, number> = { gzip: MiB, zstd: 4 * MiB, none: MiB };
 // One thread reads the files, and cannot feed more.
 const MAX_THREADS = { gzip: 32, zstd: 4 };
 // With room for all its output, a block is one task, and its thread never waits for the main one.

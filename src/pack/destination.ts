@@ -8,6 +8,7 @@ import { LocalFile, StreamFile } from '../extract/outputs/local-file.ts';
 import type { OutputFile } from '../extract/outputs/output-file.ts';
 import { openFile } from '../extract/outputs/output-files.ts';
 import type { Run } from '../extract/run.ts';
+import { ifPossible } from '../report/errors.ts';
 import { fileKind } from '../sources/file.ts';
 import { realPath } from '../targets/disk/real-path.ts';
 
@@ -55,16 +56,8 @@ export function openDestination(destination: string | Writable, run: Run): PackT
 
 /** As tar does, this writes through a symlink at the archive's name. */
 function followed(output: OutputFile): OutputFile {
-  if (!(output instanceof LocalFile) || !isSymlink(output.path)) return output;
+  if (!(output instanceof LocalFile) || !ifPossible(() => lstatSync(output.path))?.isSymbolicLink()) return output;
   return fileKind(output.path) === 'other' ? new StreamFile(output.path) : new LocalFile(realPath(output.path));
-}
-
-function isSymlink(path: string): boolean {
-  try {
-    return lstatSync(path).isSymbolicLink();
-  } catch {
-    return false;
-  }
 }
 
 const BIG = { bigint: true } as const;

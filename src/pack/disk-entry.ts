@@ -12,6 +12,7 @@ import {
 } from 'node:fs';
 import { directoryEntry, type Entry, fileEntry, symlinkEntry } from '../entry/entry.ts';
 import { childOf } from '../entry/paths.ts';
+import { withSlashes } from '../options/glob-separators.ts';
 import { entryError, errnoOf, type UntarError } from '../report/errors.ts';
 import { systemError } from '../report/system-error.ts';
 import { quote } from '../report/text.ts';
@@ -45,7 +46,7 @@ export function windowsMode(path: string, stats: Pick<BigIntStats, 'mode' | 'isD
 function linkTarget(file: string, path: string): string {
   const bytes = readlinkSync(file, 'buffer');
   if (!isUtf8(bytes)) throw notUtf8(path, 'is a symlink whose target is');
-  return IS_WINDOWS ? bytes.toString().replaceAll('\\', '/') : bytes.toString();
+  return withSlashes(bytes.toString());
 }
 
 /** Synchronous: the thread pool is busy compressing, and a read there would wait behind whole blocks. */

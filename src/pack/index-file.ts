@@ -1,9 +1,10 @@
 // `write-index` while packing: the archive's bytes are read back as they pass, by the code that indexes any archive.
 import { basename } from 'node:path';
 import { PassThrough } from 'node:stream';
-import { LimitCounter } from '../check/limits.ts';
+import { LimitCounter, NO_LIMITS } from '../check/limits.ts';
 import { LocalFile } from '../extract/outputs/local-file.ts';
 import type { Content } from '../extract/outputs/output-file.ts';
+import { contentFrom } from '../extract/outputs/output-file.ts';
 import { openFile } from '../extract/outputs/output-files.ts';
 import { Reading } from '../extract/reading.ts';
 import type { Run } from '../extract/run.ts';
@@ -68,7 +69,7 @@ async function* indexing(chunks: AsyncIterable<Buffer>, run: Run): AsyncGenerato
 
 async function indexOf(archive: PassThrough, { settings, signal }: Run): Promise<Content> {
   const indexWriter = new IndexWriter();
-  const limits = new LimitCounter({ maxEntries: 0, maxSize: 0, maxRatio: 0 });
+  const limits = new LimitCounter(NO_LIMITS);
   const source = streamSource(() => archive, { label: '-', fileName: 'stream' });
   const reading = new Reading(source, { settings, limits, warn() {}, signal, lendsBodies: true, indexWriter });
   try {
@@ -77,5 +78,5 @@ async function indexOf(archive: PassThrough, { settings, signal }: Run): Promise
     reading.close();
   }
   const { members } = await indexWriter.finish(() => reading.sha256 as string, false);
-  return { size: members.reduce((sum, { length }) => sum + length, 0), bytes: () => members };
+  return contentFrom(members);
 }

@@ -1,10 +1,8 @@
-import { LimitCounter } from '../check/limits.ts';
+import { LimitCounter, NO_LIMITS } from '../check/limits.ts';
 import type { Entry } from '../entry/entry.ts';
 import type { Settings } from '../options/options.ts';
 import { messageOf } from '../report/errors.ts';
 import type { Warn } from '../report/report.ts';
-
-const NO_LIMITS = { maxEntries: 0, maxSize: 0, maxRatio: 0 };
 
 type Limit = keyof typeof NO_LIMITS;
 

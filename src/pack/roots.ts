@@ -3,6 +3,7 @@ import { type Dirent, lstatSync, readdirSync, statSync } from 'node:fs';
 import { isAbsolute, resolve, sep } from 'node:path';
 import { childOf, normalise, withoutRoot } from '../entry/paths.ts';
 import { matcher } from '../options/glob.ts';
+import { withSlashes } from '../options/glob-separators.ts';
 import { errnoOf, UntarError } from '../report/errors.ts';
 import { type Warn, warnOnce } from '../report/report.ts';
 import { systemError } from '../report/system-error.ts';
@@ -43,7 +44,7 @@ export function findRoots({ paths, workingDirectory }: PackPaths, isExcluded: Is
   };
   const roots = paths.flatMap((typed) => {
     // As in tar, `link/` is the link, and `link/.` is what it leads to.
-    const given = (IS_WINDOWS ? typed.replaceAll('\\', '/') : typed).replace(/(?<=[^/:])\/+$/, '');
+    const given = withSlashes(typed).replace(/(?<=[^/:])\/+$/, '');
     const found = exists(rootOf(given)) ? [given] : GLOB.test(given) ? expand(given, rootOf, isExcluded) : [];
     if (found.length === 0) {
       const where = isAbsolute(given) ? '' : ` in ${quote(resolve(workingDirectory))}`;

@@ -1,15 +1,23 @@
 import { LimitCounter } from '../check/limits.ts';
-import { MiB } from '../codecs/codec.ts';
 import type { Settings } from '../options/options.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';
 import type { Warn } from '../report/report.ts';
 import { formatBytes, formatNumber, printable } from '../report/text.ts';
 import type { Chunks } from '../stream/chunks.ts';
+import { MiB } from '../stream/sizes.ts';
 import { BLOCK } from '../tar/header-block.ts';
 import { GlobalRecords } from '../tar/metadata.ts';
 import { unterminated } from '../tar/tar-reader.ts';
 import { entryMaker, type IndexedEntry, type ReadFile } from './entry-row.ts';
-import { DIGEST_BYTES, damagedIndex, foreignIndex, type IndexLine, type Point, type Summary } from './format.ts';
+import {
+  DIGEST_BYTES,
+  damagedIndex,
+  foreignIndex,
+  type IndexLine,
+  type Point,
+  type Summary,
+  wrongOffsets,
+} from './format.ts';
 import { checkHeader, checkLine } from './line-checks.ts';
 import { readLines } from './line-reader.ts';
 
@@ -141,7 +149,7 @@ class IndexChecker {
       map.digests.length === Math.ceil(map.size / pieceSize) * DIGEST_BYTES &&
       (!this.#hasGaps || map.ignoreZeros);
     if (!isComplete) throw damagedIndex('it lacks lines, or has too many');
-    if (!this.#fits(summary)) throw damagedIndex('its offsets do not fit its archive');
+    if (!this.#fits(summary)) throw wrongOffsets();
     if (map.size !== (this.#archiveSize ?? map.size)) {
       throw foreignIndex(`it has ${formatNumber(this.#archiveSize ?? 0)} bytes, and not ${formatNumber(map.size)}`);
     }

@@ -7,8 +7,7 @@ import { ChunkReader, type Chunks } from '../stream/chunks.ts';
 import { BLOCK } from '../tar/header-block.ts';
 import { type TarOptions, TarReader } from '../tar/tar-reader.ts';
 import type { IndexedEntry } from './entry-row.ts';
-import { damagedIndex } from './format.ts';
-import { take } from './tar-ranges.ts';
+import { damagedIndex, wrongOffsets } from './format.ts';
 
 const COMPARED = ['path', 'type', 'size', 'mode', 'linkTarget', 'uid', 'gid', 'uname', 'gname', 'format'] as const;
 const DAMAGE = ['corrupt', 'truncated', 'not-an-archive'];
@@ -91,7 +90,7 @@ export class RangeEntries implements EntryCursor {
   }
 
   async *#terminated(length: number): Chunks {
-    yield* take(this.#tar, length);
+    yield* this.#tar.take(length, wrongOffsets);
     yield Buffer.alloc(2 * BLOCK);
   }
 }

@@ -3,7 +3,7 @@ import { hole } from '../entry/body.ts';
 import type { Range } from '../sources/source.ts';
 import type { ChunkReader, Chunks } from '../stream/chunks.ts';
 import type { FileLocation } from './entry-row.ts';
-import { take } from './tar-ranges.ts';
+import { wrongOffsets } from './format.ts';
 
 /** The one range of the tar that holds what is stored of `part` of a file. It is empty if `part` is all hole. */
 export function tarRangeOf(file: FileLocation, part: Range = { start: 0, end: file.size }): Range {
@@ -20,7 +20,7 @@ export async function* contentOf(
   tar: ChunkReader,
   file: FileLocation,
   part: Range = { start: 0, end: file.size },
-  endsEarly?: () => Error,
+  endsEarly: () => Error = wrongOffsets,
 ): Chunks {
   let position = part.start;
   for (const { start, end } of [...storedRegions(file, part), { start: part.end, end: part.end }]) {
@@ -29,7 +29,7 @@ export async function* contentOf(
       position += zeros.length;
       yield zeros;
     }
-    yield* take(tar, end - start, endsEarly);
+    yield* tar.take(end - start, endsEarly);
     position = end;
   }
 }

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { IHasher } from 'hash-wasm';
-import { MiB } from '../codecs/codec.ts';
 import { pace } from '../stream/pace.ts';
+import { MiB } from '../stream/sizes.ts';
 import { type FileLocation, locationOf } from './entry-row.ts';
 import { tarRangeOf } from './file-content.ts';
 import type { EntryRow } from './format.ts';

@@ -97,3 +97,7 @@ export function foreignIndex(detail: string): UntarError {
   const problem = 'the index belongs to another archive, or the archive has changed';
   return new UntarError('digest-mismatch', `${problem}: ${detail}. ${ADVICE}`);
 }
+
+export function wrongOffsets(): UntarError {
+  return damagedIndex('its offsets do not fit its archive');
+}

@@ -1,16 +1,16 @@
-import { type DecodeOptions, MiB } from '../codecs/codec.ts';
+import type { DecodeOptions } from '../codecs/codec.ts';
 import type { TarStream } from '../codecs/decompress.ts';
 import type { Compression } from '../codecs/identify.ts';
 import type { Batches } from '../entry/entry.ts';
 import type { Warning } from '../report/report.ts';
 import type { Chunks } from '../stream/chunks.ts';
+import { GiB, MiB } from '../stream/sizes.ts';
 import type { TarReader } from '../tar/tar-reader.ts';
 import { PieceDigests } from './digests.ts';
 import { EntryRecorder } from './entry-recorder.ts';
 import { DIGEST_BYTES, FORMAT, type Point, type Summary, toPoint, VERSION } from './format.ts';
 import { LineWriter } from './line-writer.ts';
 
-const GiB = 1024 * MiB;
 const PIECE_BYTES = MiB / 2;
 // Points lie further apart as the archive goes on: each costs gzip a millisecond, and a terabyte's must fit in memory.
 const SPACINGS = [

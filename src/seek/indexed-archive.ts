@@ -1,18 +1,19 @@
 import type { LimitCounter } from '../check/limits.ts';
-import { MiB } from '../codecs/codec.ts';
 import type { Batches, Entry } from '../entry/entry.ts';
 import type { Settings } from '../options/options.ts';
 import type { Warn } from '../report/report.ts';
 import type { ByteSource, Range, RangeReader } from '../sources/source.ts';
 import { ChunkReader, type Chunks } from '../stream/chunks.ts';
+import { MiB } from '../stream/sizes.ts';
 import type { TarReader } from '../tar/tar-reader.ts';
 import type { ArchiveIndex } from './archive-index.ts';
 import { ComparedEntries, type EntryCursor, RangeEntries } from './compared-entries.ts';
 import { verified } from './digests.ts';
 import type { FileLocation, IndexedEntry } from './entry-row.ts';
 import { contentOf, tarRangeOf } from './file-content.ts';
+import { wrongOffsets } from './format.ts';
 import type { Selection } from './selection.ts';
-import { planRanges, readRanges, storedBytesOf, take } from './tar-ranges.ts';
+import { planRanges, readRanges, storedBytesOf } from './tar-ranges.ts';
 
 const MAX_SORTED_BYTES = 32 * MiB;
 
@@ -154,7 +155,7 @@ export class IndexedArchive {
       const contents = new Map<Range, Buffer>();
       for (const range of sorted) {
         const pieces: Buffer[] = [];
-        for await (const piece of take(tar, range.end - range.start)) pieces.push(piece);
+        for await (const piece of tar.take(range.end - range.start, wrongOffsets)) pieces.push(piece);
         contents.set(range, Buffer.concat(pieces));
       }
       await tar.close();

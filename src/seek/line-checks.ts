@@ -1,8 +1,9 @@
 // An index is input like any other: nothing is taken from a line until its shape has been checked here.
-import { MiB } from '../codecs/codec.ts';
 import { ENTRY_TYPES } from '../entry/entry.ts';
 import { UntarError } from '../report/errors.ts';
+import { MiB } from '../stream/sizes.ts';
 import { BLOCK } from '../tar/header-block.ts';
+import { storedSizeOf } from '../tar/sparse.ts';
 import { damagedIndex, type EntryRow, type IndexHeader, type IndexLine, type RowExtras, VERSION } from './format.ts';
 
 type Check = (value: unknown) => boolean;
@@ -132,18 +133,5 @@ function isConsistent(row: EntryRow): boolean {
   if ((type === 'symlink' || type === 'hardlink') !== (linkTarget !== undefined)) return false;
   // GNU tar's incremental archives give a directory a list of its content.
   if (type !== 'file') return size === 0 && !regions && (dataLength === 0 || type === 'directory');
-  return Math.ceil((regions ? storedSize(regions, size) : size) / BLOCK) * BLOCK === dataLength;
-}
-
-/** NaN unless the regions ascend within the file. */
-function storedSize(regions: number[], size: number): number {
-  let end = 0;
-  let total = 0;
-  for (let i = 0; i < regions.length; i += 2) {
-    const [offset = 0, length = Number.NaN] = [regions[i], regions[i + 1]];
-    if (offset < end) return Number.NaN;
-    end = offset + length;
-    total += length;
-  }
-  return end <= size ? total : Number.NaN;
+  return Math.ceil((regions ? storedSizeOf(regions, size) : size) / BLOCK) * BLOCK === dataLength;
 }

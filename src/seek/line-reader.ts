@@ -1,7 +1,7 @@
-import { MiB } from '../codecs/codec.ts';
 import { decode } from '../codecs/decompress.ts';
 import { UntarError } from '../report/errors.ts';
 import { ChunkReader, type Chunks } from '../stream/chunks.ts';
+import { MiB } from '../stream/sizes.ts';
 import { damagedIndex, FORMAT } from './format.ts';
 
 // An entry may have 4 MiB of pax records, each byte of them escaped as six, and a sparse map.

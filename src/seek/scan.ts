@@ -9,13 +9,14 @@ import type { Warn } from '../report/report.ts';
 import { quote } from '../report/text.ts';
 import type { RangeReader } from '../sources/source.ts';
 import { ChunkReader, type Chunks } from '../stream/chunks.ts';
+import { openScope, type Scope } from '../stream/scope.ts';
 import { GlobalRecords } from '../tar/metadata.ts';
 import { TarReader } from '../tar/tar-reader.ts';
 import { contentOf } from './file-content.ts';
 import { FileDigest, type UnfinishedFile } from './file-digest.ts';
 import { fromPoint, type Point, type Summary } from './format.ts';
 import { type Granularity, IndexWriter, type Resumption, START } from './index-writer.ts';
-import { metered, skip } from './tar-ranges.ts';
+import { metered } from './tar-ranges.ts';
 
 /** Plain JSON. A few KiB as a rule; gzip's dictionary may add 44 KiB, and pax records or a sparse map their size. */
 export interface ScanState extends Resumption {
@@ -75,8 +76,7 @@ class ScanRun {
   readonly #writer: IndexWriter;
   readonly #point: Point;
   readonly #limits: LimitCounter;
-  readonly #over = new AbortController();
-  readonly #signal: AbortSignal;
+  readonly #scope: Scope;
   #compressions: Compression[] | undefined;
   #lastPath: string | undefined;
   #bytes = 0;
@@ -91,7 +91,7 @@ class ScanRun {
     this.#writer.entries.holdsFiles = options.fileDigests ?? false;
     this.#point = state?.point ?? START;
     this.#limits = new LimitCounter(settings);
-    this.#signal = AbortSignal.any([stop, this.#over.signal]);
+    this.#scope = openScope(stop);
     if (state) this.#restore(state);
   }
 
@@ -103,13 +103,13 @@ class ScanRun {
     this.#compressions = stream.compressions;
     const { input, isKnownComplete } = stream;
     if (this.#file) await this.#finishFile(this.#file, input);
-    if (!(await skip(input, offset - input.position))) throw this.#cutShort();
+    if (!(await input.skipTo(offset))) throw this.#cutShort();
 
     const options = {
       ...this.#options.settings,
       isKnownComplete,
       warn,
-      signal: this.#signal,
+      signal: this.#scope.signal,
       from: { offset, globals },
     };
     for await (const batch of this.#writer.watch(new TarReader(input, options))) {
@@ -155,7 +155,7 @@ class ScanRun {
   }
 
   close(): void {
-    this.#over.abort();
+    this.#scope.close();
   }
 
   #restore(state: ScanState): void {
@@ -175,13 +175,13 @@ class ScanRun {
 
   async #hash(file: FileDigest, rest: AsyncIterable<Uint8Array>): Promise<void> {
     this.#file = file;
-    this.#writer.entries.releaseFile(await file.finish(rest, this.#signal));
+    this.#writer.entries.releaseFile(await file.finish(rest, this.#scope.signal));
     this.#file = undefined;
   }
 
   /** Hashes the rest of the file that the run before stopped in. */
   async #finishFile(file: FileDigest, tar: ChunkReader): Promise<void> {
-    if (!(await skip(tar, file.tarOffset - tar.position))) throw this.#cutShort();
+    if (!(await tar.skipTo(file.tarOffset))) throw this.#cutShort();
     const rest = { start: file.hashed, end: file.location.size };
     await this.#hash(
       file,
@@ -198,7 +198,12 @@ class ScanRun {
     const { settings, fileName } = this.#options;
     const { storedOffset, decodedOffset } = this.#point;
     const onExpanded = (total: number) => this.#limits.checkStream(decodedOffset + total, this.#writer.pieces.offset);
-    const options = { ...this.#writer.decodeOptions, maxWindow: settings.maxWindow, signal: this.#signal, onExpanded };
+    const options = {
+      ...this.#writer.decodeOptions,
+      maxWindow: settings.maxWindow,
+      signal: this.#scope.signal,
+      onExpanded,
+    };
     if (storedOffset === 0) return decompress(this.#stored(), { ...options, fileName, warn, lendsBodies: true });
 
     const compressions = this.#compressions ?? [];
@@ -221,9 +226,9 @@ class ScanRun {
     const { pieces } = this.#writer;
     const [digested, entered] = [pieces.offset, this.#point.storedOffset];
     let offset = Math.min(digested, entered);
-    for await (const chunk of this.#archive.read([{ start: offset, end: this.#archive.size }], this.#signal)) {
+    for await (const chunk of this.#archive.read([{ start: offset, end: this.#archive.size }], this.#scope.signal)) {
       // After a stop, the digests must stay as the state describes them.
-      if (this.#signal.aborted) throw abortError(this.#signal);
+      if (this.#scope.signal.aborted) throw abortError(this.#scope.signal);
       await pieces.add(chunk.subarray(Math.max(digested - offset, 0)));
       yield chunk.subarray(Math.max(entered - offset, 0));
       offset += chunk.length;

@@ -4,9 +4,10 @@ import type { Compression } from '../codecs/identify.ts';
 import type { Range, RangeReader } from '../sources/source.ts';
 import { ChunkReader, type Chunks } from '../stream/chunks.ts';
 import { pace } from '../stream/pace.ts';
+import { openScope } from '../stream/scope.ts';
 import type { ArchiveMap } from './archive-index.ts';
 import { digestAt, readPiece } from './digests.ts';
-import { DIGEST_BYTES, damagedIndex, foreignIndex, fromPoint, type Point } from './format.ts';
+import { DIGEST_BYTES, foreignIndex, fromPoint, type Point, wrongOffsets } from './format.ts';
 
 /** Plain JSON, with all that `readRanges` needs from the index. */
 export interface ReadPlan {
@@ -89,8 +90,7 @@ export function storedBytesOf({ spans }: ReadPlan): number {
 /** Exactly the planned ranges of the tar, in order. No stored byte is decoded before its piece is verified. */
 export async function* readRanges(archive: RangeReader, plan: ReadPlan, options: RangeReadOptions): Chunks {
   if (archive.size !== plan.size) throw foreignIndex('it has another size');
-  const over = new AbortController();
-  const signal = AbortSignal.any([options.signal, over.signal]);
+  const { signal, close } = openScope(options.signal);
   const stored = new ChunkReader(archive.read(plan.spans, signal));
   try {
     for (const span of plan.spans) {
@@ -100,7 +100,7 @@ export async function* readRanges(archive: RangeReader, plan: ReadPlan, options:
       if (span !== plan.spans.at(-1)) while (!(await pieces.next()).done);
     }
   } finally {
-    over.abort();
+    close();
     stored.close().catch(() => {});
   }
 }
@@ -127,8 +127,7 @@ function stickyFailure(pieces: AsyncIterator<Buffer>): AsyncIterator<Buffer> {
 }
 
 async function* decodeSpan(pieces: Chunks, span: Span, compressions: Compression[], options: RangeReadOptions): Chunks {
-  const over = new AbortController();
-  const signal = AbortSignal.any([options.signal, over.signal]);
+  const { signal, close } = openScope(options.signal);
   const [from, to] = [span.from && fromPoint(span.from), span.to && fromPoint(span.to)];
   let tar = new ChunkReader(metered(pieces, { signal }));
   for (const compression of compressions) {
@@ -138,11 +137,11 @@ async function* decodeSpan(pieces: Chunks, span: Span, compressions: Compression
   tar.position = from?.decodedOffset ?? 0;
   try {
     for (const { start, end } of span.ranges) {
-      await skip(tar, start - tar.position);
-      yield* take(tar, end - start);
+      await tar.skipTo(start);
+      yield* tar.take(end - start, wrongOffsets);
     }
   } finally {
-    over.abort();
+    close();
   }
 }
 
@@ -152,28 +151,5 @@ export async function* metered(chunks: Chunks, options: Pick<RangeReadOptions, '
     options.onExpanded?.(input.position);
     await pace(options.signal);
     yield chunk;
-  }
-}
-
-/** False if the input ends sooner. */
-export async function skip(input: ChunkReader, length: number): Promise<boolean> {
-  for (const end = input.position + length; input.position < end; ) {
-    const chunk = await input.next();
-    if (!chunk) return false;
-    if (input.position > end) input.unread(chunk.subarray(end - input.position));
-  }
-  return true;
-}
-
-const misfit = () => damagedIndex('its offsets do not fit its archive');
-
-/** The next `length` bytes. `endsEarly` makes the error for an input that lacks them. */
-export async function* take(input: ChunkReader, length: number, endsEarly: () => Error = misfit): Chunks {
-  for (let missing = length; missing > 0; ) {
-    const chunk = await input.next();
-    if (!chunk) throw endsEarly();
-    input.unread(chunk.subarray(missing));
-    yield chunk.subarray(0, missing);
-    missing -= chunk.length;
   }
 }

@@ -1,6 +1,6 @@
 import { closeSync, constants, fstatSync, openSync, readSync, type Stats, statSync } from 'node:fs';
 import { basename } from 'node:path';
-import { abortError, errnoOf, UntarError } from '../report/errors.ts';
+import { abortError, errnoOf, ifPossible, UntarError } from '../report/errors.ts';
 import { systemError } from '../report/system-error.ts';
 import { checkRanges } from './ranges.ts';
 import type { ByteSource, OpenedSource, RangeReader } from './source.ts';
@@ -43,13 +43,9 @@ function openError(error: unknown): UntarError {
 
 /** What a path names, following symlinks. Undefined if that cannot be told: opening it will then say why. */
 export function fileKind(path: string): 'file' | 'directory' | 'other' | undefined {
-  try {
-    const stats = statSync(path);
-    if (stats.isDirectory()) return 'directory';
-    return stats.isFile() ? 'file' : 'other';
-  } catch {
-    return undefined;
-  }
+  const stats = ifPossible(() => statSync(path));
+  if (stats?.isDirectory()) return 'directory';
+  return stats && (stats.isFile() ? 'file' : 'other');
 }
 
 /** As a socket, because a read that waits on the thread pool cannot be stopped and keeps the process alive. */

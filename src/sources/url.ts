@@ -1,4 +1,4 @@
-import { invalidOption, withCode } from '../report/errors.ts';
+import { ifPossible, invalidOption, withCode } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
 import type { Download, DownloadOptions, RemoteFile, RemoteFileFacts } from './download.ts';
 import type { ByteSource, OpenOptions, Source } from './source.ts';
@@ -34,9 +34,10 @@ export function urlSource(url: string, options: DownloadOptions = {}): UrlSource
       throw withCode(error, 'source-failed', 'cannot download');
     }
   };
+  const name = label.split('/').findLast(Boolean) ?? '';
   return {
     label,
-    fileName: decoded(label.split('/').findLast(Boolean) ?? '').replace(/^.*[\\/]/s, '') || 'archive',
+    fileName: (ifPossible(() => decodeURIComponent(name)) ?? name).replace(/^.*[\\/]/s, '') || 'archive',
     rereadable: false,
     open: (signal, how = {}) => remote((file) => file.download(signal, how)),
     openRanges: (signal, how = {}) => remote((file) => file.openRanges(signal, how)),
@@ -60,12 +61,4 @@ export function withoutSecrets(url: string): string {
   // If a query holds that `@`, what follows it is secret too.
   const [, scheme = '', user = '', rest = ''] = /^(.*?:\/\/)?(.*@)?(.*)$/s.exec(url) ?? [];
   return scheme + (user.includes('?') ? '…' : rest.replace(/[?#].*/s, ''));
-}
-
-function decoded(component: string): string {
-  try {
-    return decodeURIComponent(component);
-  } catch {
-    return component;
-  }
 }

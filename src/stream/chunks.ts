@@ -58,6 +58,27 @@ export class ChunkReader {
     return bytes;
   }
 
+  /** The next `length` bytes, never copied. `endsEarly` makes the error for a stream that lacks them. */
+  async *take(length: number, endsEarly: () => Error): Chunks {
+    for (let missing = length; missing > 0; ) {
+      const chunk = await this.next();
+      if (!chunk) throw endsEarly();
+      this.unread(chunk.subarray(missing));
+      yield chunk.subarray(0, missing);
+      missing -= chunk.length;
+    }
+  }
+
+  /** Moves on to `position`, unless it is there or past it. False if the stream ends sooner. */
+  async skipTo(position: number): Promise<boolean> {
+    while (this.position < position) {
+      const chunk = await this.next();
+      if (!chunk) return false;
+      if (this.position > position) this.unread(chunk.subarray(position - this.position));
+    }
+    return true;
+  }
+
   /** All that is left. Leaving the loop closes the stream. */
   async *rest(): AsyncGenerator<Buffer> {
     try {

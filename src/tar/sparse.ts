@@ -65,16 +65,21 @@ export async function expandSparse(
   const { path, layout } = file;
   const data = new ChunkReader(file.stored);
   const { map, mapSize } = layout.map ? { map: layout.map, mapSize: 0 } : await readLeadingMap(path, data);
+  if (storedSizeOf(map, layout.size) + mapSize !== file.storedSize) throw badMap(path);
+  return { body: withHoles(data, [...map, layout.size, 0], signal), map, mapSize };
+}
+
+/** The sum of the regions' lengths. NaN unless they ascend within a file of `size` bytes. */
+export function storedSizeOf(map: number[], size: number): number {
   let end = 0;
   let total = 0;
   for (let i = 0; i < map.length; i += 2) {
     const [offset = 0, length = Number.NaN] = [map[i], map[i + 1]];
-    if (!(offset >= end && length >= 0)) throw badMap(path);
+    if (!(offset >= end && length >= 0)) return Number.NaN;
     end = offset + length;
     total += length;
   }
-  if (!(end <= layout.size) || total + mapSize !== file.storedSize) throw badMap(path);
-  return { body: withHoles(data, [...map, layout.size, 0], signal), map, mapSize };
+  return end <= size ? total : Number.NaN;
 }
 
 /** Format 1.0: a count and then the numbers, one a line, padded to a whole block. */

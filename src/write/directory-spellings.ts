@@ -1,5 +1,6 @@
 import type { LimitCounter } from '../check/limits.ts';
 import type { DirectoryNode, PathTree } from '../check/path-tree.ts';
+import { CONFLICT_ADVICE } from '../check/path-tree.ts';
 import { foldName } from '../check/platform-names.ts';
 import type { CheckedEntry, SafePath } from '../check/security.ts';
 import { baseOf, childOf, parentOf } from '../entry/paths.ts';
@@ -52,8 +53,11 @@ export class DirectorySpellings {
   #claim(path: SafePath, given: string): void {
     const earlier = this.#tree.get(path) && (this.#given.get(path) ?? path);
     if (earlier && earlier !== given) {
-      const advice = 'Move one of them with rename, or leave it out with exclude';
-      throw entryError('path-conflict', given, `is the same as ${quote(earlier)} on this file system. ${advice}`);
+      throw entryError(
+        'path-conflict',
+        given,
+        `is the same as ${quote(earlier)} on this file system. ${CONFLICT_ADVICE}`,
+      );
     }
     if (path === given) return;
     this.#limits.addMemory(path, given.length);

@@ -1,5 +1,5 @@
 import picomatch from 'picomatch';
-import { EXCLUSION } from '../exclusions.ts';
+import { EXCLUSION } from '../../options/glob.ts';
 import type { Artifact } from '../toolkit/artifact-calls.ts';
 
 export interface ArtifactSelection {

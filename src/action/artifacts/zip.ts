@@ -7,7 +7,7 @@ import {
   RandomAccessReader,
   type ZipFile,
 } from 'yauzl';
-import { LimitCounter } from '../../check/limits.ts';
+import { LimitCounter, NO_LIMITS } from '../../check/limits.ts';
 import { baseOf } from '../../entry/paths.ts';
 import { hasTarballEnding } from '../../options/location.ts';
 import type { Settings } from '../../options/options.ts';
@@ -42,7 +42,7 @@ export async function tarballsInZip(
     const members = await pickTarballs(zip);
     // The sum, since the members of a zip bomb share their compressed bytes.
     const expanded = members.reduce((total, { entry }) => total + entry.uncompressedSize, 0);
-    new LimitCounter({ maxRatio, maxSize: 0, maxEntries: 0 }).checkStream(expanded, content.size);
+    new LimitCounter({ ...NO_LIMITS, maxRatio }).checkStream(expanded, content.size);
     return members.sort((a, b) => (a.name < b.name ? -1 : 1)).map((member) => memberSource(content, label, member));
   } catch (error) {
     throw withCode(error, 'corrupt', 'its zip is damaged');

@@ -1,6 +1,8 @@
 import { isAbsolute, relative, resolve, sep } from 'node:path';
 import { getInput } from '@actions/core';
 import { HOST_PLATFORM, nameProblem } from '../../check/platform-names.ts';
+import { EXCLUSION } from '../../options/glob.ts';
+import { withSlashes } from '../../options/glob-separators.ts';
 import { expandHome } from '../../options/home.ts';
 import { kebabCase, parseValue } from '../../options/options.ts';
 import * as kinds from '../../options/values.ts';
@@ -44,8 +46,7 @@ export function readInputs(log: Log): PackInputs {
 
   const workingDirectory = read('working-directory', kinds.text('path', expandHome));
   const lines = linesOf('path');
-  // `!(a|b)` is a glob of its own.
-  const isExclusion = (line: string) => /^!(?!\()./.test(line);
+  const isExclusion = (line: string) => EXCLUSION.test(line);
   const within = (line: string) => relativeIfInside(expandHome(line), workingDirectory);
   const paths = lines.filter((line) => !isExclusion(line)).map(within);
   if (paths.length === 0) throw invalidOption('nothing to pack: give path');
@@ -81,10 +82,6 @@ function relativeIfInside(path: string, directory: string): string {
   if (!isAbsolute(path)) return path;
   const rest = relative(resolve(directory), path);
   return isAbsolute(rest) || rest.split(sep)[0] === '..' ? path : rest || '.';
-}
-
-function withSlashes(path: string): string {
-  return path.replaceAll(sep, '/');
 }
 
 /** The service's rules, and the system's: the client takes an unzipped artifact's name from its file. */

@@ -3,7 +3,8 @@
 import { totalmem } from 'node:os';
 import { type ChunkReader, isAllZeros } from '../../stream/chunks.ts';
 import { pace } from '../../stream/pace.ts';
-import { cutShort, damaged, MiB, readExactly, stateOf, windowTooLarge } from '../codec.ts';
+import { MiB } from '../../stream/sizes.ts';
+import { cutShort, damaged, readExactly, stateOf, windowTooLarge } from '../codec.ts';
 import { memberFollows, skipTrailer, skipZeros } from '../members.ts';
 import { type Decoder, type DecoderOutput, READ_AHEAD } from '../output.ts';
 import { canStartWorker, isWorthAThread, type RunStep, startSteps } from '../threads.ts';

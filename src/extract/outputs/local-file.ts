@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { accessSync, constants, existsSync, type Stats, statSync } from 'node:fs';
 import { chmod, chown, mkdir, rm, truncate, utimes, writeFile } from 'node:fs/promises';
 import { basename, dirname, join, sep } from 'node:path';
+import { ifPossible } from '../../report/errors.ts';
 import { lstatIfThere, rename } from '../../targets/disk/files.ts';
 import { realPath } from '../../targets/disk/real-path.ts';
 import type { Content, OutputFile } from './output-file.ts';
@@ -88,12 +89,8 @@ export class StreamFile implements OutputFile {
 
   static isAt(path: string): boolean {
     if (/^\/(dev\/(stdout|stderr|null|tty|fd\/\d+)|proc\/self\/fd\/\d+)$/.test(path)) return true;
-    try {
-      const stats = lstatIfThere(path);
-      return stats !== undefined && (stats.isFIFO() || stats.isCharacterDevice());
-    } catch {
-      return false;
-    }
+    const stats = ifPossible(() => lstatIfThere(path));
+    return stats !== undefined && (stats.isFIFO() || stats.isCharacterDevice());
   }
 
   checkWritable(): void {

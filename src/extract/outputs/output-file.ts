@@ -18,3 +18,7 @@ export interface OutputFile {
   /** Makes the file appear, whole. Called after the last archive, if any part was added. */
   finish(): Promise<void>;
 }
+
+export function contentFrom(buffers: Buffer[]): Content {
+  return { size: buffers.reduce((sum, { length }) => sum + length, 0), bytes: () => buffers };
+}

@@ -1,19 +1,19 @@
 import { setMaxListeners } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { abortError } from '../../report/errors.ts';
+import { MiB } from '../../stream/sizes.ts';
 import { checkRanges, groupRanges } from '../ranges.ts';
 import type { OpenOptions, Range, RangeReader } from '../source.ts';
 import { Fetcher } from './fetcher.ts';
 import { Piece } from './piece.ts';
 import type { RangeServer } from './range-server.ts';
 
-const MIB = 1024 * 1024;
 const DEFAULT_CONNECTIONS = 16;
 /** For the whole process. Each reading in progress has an equal share. */
-const READ_AHEAD_BYTES = 64 * MIB;
+const READ_AHEAD_BYTES = 64 * MiB;
 const MAX_PIECES_AHEAD = 256;
-const MIN_PIECE_BYTES = MIB;
-export const MAX_PIECE_BYTES = 8 * MIB;
+const MIN_PIECE_BYTES = MiB;
+export const MAX_PIECE_BYTES = 8 * MiB;
 
 let readings = 0;
 

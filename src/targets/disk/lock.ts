@@ -1,5 +1,6 @@
 import { readdirSync, unlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { ifPossible } from '../../report/errors.ts';
 import { quote } from '../../report/text.ts';
 import { pace } from '../../stream/pace.ts';
 import type { TargetOptions } from '../target.ts';
@@ -38,21 +39,13 @@ export async function withLock(
       rival = readdirSync(destination).map(lockOwner).find(isRival);
       if (!rival) return await work();
     } finally {
-      unlock(lock);
+      // Must not fail a run whose commit is done. A lock file that stays is ignored, and the next run removes it.
+      ifPossible(() => unlinkSync(lock));
     }
     if (!announced && performance.now() >= quietUntil) {
       announced = true;
       onWait?.(`waiting for another run to finish writing to ${quote(destination)}: ${describeOwner(rival)}`);
     }
     await new Promise((resolve) => setTimeout(resolve, 5 + Math.random() * 50));
-  }
-}
-
-/** Must not fail a run whose commit is done. A lock file that stays is ignored once its run has ended. */
-function unlock(lock: string): void {
-  try {
-    unlinkSync(lock);
-  } catch {
-    // The next run removes it.
   }
 }

@@ -4,7 +4,7 @@ import { readFileSync, readlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { STAGING_PREFIX } from '../../check/security.ts';
-import { errnoOf } from '../../report/errors.ts';
+import { errnoOf, ifPossible } from '../../report/errors.ts';
 import { lstatIfThere } from './files.ts';
 
 export const HEARTBEAT_MS = 5000;
@@ -18,24 +18,16 @@ let ownMachine: string | undefined;
 function machine(): string {
   const facts = () => [
     hostname(),
-    fromProc(() => readFileSync('/proc/sys/kernel/random/boot_id', 'latin1')),
-    fromProc(() => readlinkSync('/proc/self/ns/pid')),
+    ifPossible(() => readFileSync('/proc/sys/kernel/random/boot_id', 'latin1')),
+    ifPossible(() => readlinkSync('/proc/self/ns/pid')),
   ];
   ownMachine ??= createHash('sha256').update(facts().join()).digest('hex').slice(0, 8);
   return ownMachine;
 }
 
-function fromProc(read: () => string): string | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
-
 /** When a process started, which tells it from a later one with its id. Only Linux says. */
 function startTime(pid: number): string | undefined {
-  const stat = fromProc(() => readFileSync(`/proc/${pid}/stat`, 'latin1'));
+  const stat = ifPossible(() => readFileSync(`/proc/${pid}/stat`, 'latin1'));
   const fields = stat?.slice(stat.lastIndexOf(')') + 2).split(' ');
   return fields?.[0] === 'Z' ? 'ended' : fields?.[19];
 }

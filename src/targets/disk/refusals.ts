@@ -3,7 +3,7 @@ import { accessSync, constants, readdirSync, readlinkSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, sep } from 'node:path';
 import { mayBeShortName } from '../../check/platform-names.ts';
 import { baseOf } from '../../entry/paths.ts';
-import { entryError, errnoOf, UntarError } from '../../report/errors.ts';
+import { entryError, errnoOf, ifPossible, UntarError } from '../../report/errors.ts';
 import { systemError } from '../../report/system-error.ts';
 import { MAX_NAMES_SHOWN, quote, someOf } from '../../report/text.ts';
 import { lstatIfThere } from './files.ts';
@@ -97,13 +97,4 @@ function renameRule(link: string, destination: string): string | undefined {
 
 function withAdvice({ code, message, path, cause }: UntarError, advice: string): UntarError {
   return new UntarError(code, `${message}. ${advice}`, { path, cause });
-}
-
-/** Advice is optional: a failure to work it out must not hide the error that it is for. */
-function ifPossible<T>(look: () => T): T | undefined {
-  try {
-    return look();
-  } catch {
-    return undefined;
-  }
 }
