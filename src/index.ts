@@ -16,7 +16,7 @@ export { mapEntries } from './library/map-entries.ts';
 export { type PackDestination, type PackOptions, type PackSource, pack } from './library/pack.ts';
 export { type ReadOptions, readEntries } from './library/read-entries.ts';
 export type { ArchiveInput, SourceInput } from './library/source-input.ts';
-export type { Options } from './options/options.ts';
+export type { Options } from './options/public-type.ts';
 export type { Compression, PackReport } from './pack/report.ts';
 export type { WarningCode } from './report/codes.ts';
 export { type ErrorCode, UntarError } from './report/errors.ts';

@@ -1,6 +1,7 @@
 import type { EntryCheck, EntryMap } from '../entry/custom.ts';
 import { extractArchives } from '../extract/archives.ts';
-import { OPTION_NAMES, type Options, parseOptions } from '../options/options.ts';
+import { OPTION_NAMES, parseOptions } from '../options/options.ts';
+import type { Options } from '../options/public-type.ts';
 import { UntarError } from '../report/errors.ts';
 import type { Progress, Report } from '../report/report.ts';
 import { openScope } from '../stream/scope.ts';

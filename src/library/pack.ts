@@ -1,7 +1,7 @@
 import { Writable } from 'node:stream';
 import type { Entry } from '../entry/entry.ts';
 import { isS3, isUrl } from '../options/location.ts';
-import type { Options } from '../options/options.ts';
+import type { Options } from '../options/public-type.ts';
 import type { Compression, PackReport } from '../pack/report.ts';
 import { PACK_OPTIONS, parsePackSettings } from '../pack/settings.ts';
 import { invalidOption } from '../report/errors.ts';

@@ -1,7 +1,8 @@
 import { LimitCounter } from '../check/limits.ts';
 import type { Entry } from '../entry/entry.ts';
 import { Reading } from '../extract/reading.ts';
-import { type Options, parseOptions } from '../options/options.ts';
+import { parseOptions } from '../options/options.ts';
+import type { Options } from '../options/public-type.ts';
 import { invalidOption } from '../report/errors.ts';
 import type { Warning } from '../report/report.ts';
 import { openScope } from '../stream/scope.ts';

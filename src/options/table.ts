@@ -1,0 +1,188 @@
+import { parseGlob, parseTopDirectory } from './glob.ts';
+import { parseHeaderRule } from './header-rule.ts';
+import { isUrl } from './location.ts';
+import type { Options } from './public-type.ts';
+import { parseRenameRule } from './rename-rule.ts';
+import { parseLocation } from './template.ts';
+import * as kinds from './values.ts';
+
+interface Option {
+  kind: kinds.Kind<unknown>;
+  /** As a person would type it. */
+  default?: string;
+  help: string;
+  s3Only?: true;
+}
+
+const STORAGE_CLASSES = [
+  'STANDARD',
+  'STANDARD_IA',
+  'ONEZONE_IA',
+  'INTELLIGENT_TIERING',
+  'GLACIER_IR',
+  'GLACIER',
+  'DEEP_ARCHIVE',
+  'REDUCED_REDUNDANCY',
+  'EXPRESS_ONEZONE',
+] as const;
+
+function headerValue(value: string): string {
+  if (/[^ -~]/.test(value)) throw new Error('expected ASCII text');
+  return value;
+}
+
+function parseIndexFile(location: string): string {
+  if (location === '-')
+    throw new Error('an index is not read from standard input or written to standard output. Name a file');
+  return parseLocation(location);
+}
+
+function parseIndexLocation(location: string): string {
+  if (!isUrl(location)) return parseIndexFile(location);
+  // A URL takes the same template variables as a path.
+  parseLocation(location.match(/\{\w+\}/g)?.join('') ?? '');
+  return location;
+}
+
+const TABLE = {
+  destination: {
+    kind: kinds.text('path', parseLocation),
+    default: '.',
+    help: "A directory or s3://bucket/prefix/. {name} is the archive's name without its endings; an S3 source also has {bucket}, {key} and {dir}",
+  },
+  include: {
+    kind: kinds.list('glob', parseGlob),
+    help: 'Unpack only the entries that match. A glob that matches nothing is an error',
+  },
+  exclude: { kind: kinds.list('glob', parseGlob), help: 'Leave out the entries that match' },
+  absolutePaths: {
+    kind: kinds.keyword('strip', 'reject'),
+    default: 'strip',
+    help: 'Drop the root or drive of an absolute name, or refuse the archive',
+  },
+  stripComponents: { kind: kinds.wholeNumber(0), default: '0', help: 'Drop this many leading components of each path' },
+  countDot: {
+    kind: kinds.boolean,
+    help: 'Whether strip-components counts a leading ./ as tar does. Unset, it does not, and an archive that would lose a file that way is refused',
+  },
+  rename: {
+    kind: kinds.list('rule', parseRenameRule),
+    help: 'Change paths by old/dir => new/dir or s/regex/replacement/flags, in order',
+  },
+  macosMetadata: {
+    kind: kinds.keyword('skip', 'keep'),
+    default: 'skip',
+    help: 'What to do with the AppleDouble files that macOS adds',
+  },
+  nameEncoding: {
+    kind: kinds.encoding,
+    help: 'Decode names that are not valid UTF-8: latin1, gbk, shift_jis and others',
+  },
+  topDirectory: {
+    kind: kinds.text('glob', parseTopDirectory),
+    help: 'Require that all entries lie in one top directory that matches this name or glob',
+  },
+  portability: {
+    kind: kinds.keyword('off', 'names', 'strict'),
+    default: 'off',
+    help: 'Require names that work on Windows, macOS and Linux; strict also requires plain ASCII ustar',
+  },
+  links: {
+    kind: kinds.keyword('keep', 'copy', 'skip'),
+    default: 'keep',
+    help: 'What to do with symlinks and hard links',
+  },
+  unsafeLinks: {
+    kind: kinds.keyword('reject', 'skip', 'keep', 'rebase'),
+    default: 'reject',
+    help: 'What to do with symlinks that point outside the destination; rebase takes the top of the archive as /',
+  },
+  overwrite: {
+    kind: kinds.keyword('always', 'never', 'error'),
+    default: 'always',
+    help: 'What to do when a file or object is already there',
+  },
+  mtime: { kind: kinds.keyword('keep', 'now'), default: 'keep', help: "Keep the archive's times, or use the present" },
+  sha256: { kind: kinds.digest, help: 'The expected SHA-256 of the archive as stored' },
+  allowUnterminated: {
+    kind: kinds.boolean,
+    default: 'false',
+    help: 'Accept an uncompressed tar that has no end marker',
+  },
+  ignoreZeros: {
+    kind: kinds.boolean,
+    default: 'false',
+    help: 'Read on past an end marker, as tar -i does, for tars that were joined',
+  },
+  maxEntries: {
+    kind: kinds.wholeNumber(0),
+    default: '2000000',
+    help: 'The most entries in an archive; 0 lifts the limit',
+  },
+  maxSize: {
+    kind: kinds.byteSize,
+    default: '256 GiB',
+    help: 'The most bytes an archive may expand to; 0 lifts the limit',
+  },
+  maxRatio: {
+    kind: kinds.ratio,
+    default: '200',
+    help: 'The highest compression ratio, judged once 1 GiB has come out; 0 lifts the limit',
+  },
+  maxWindow: {
+    kind: kinds.byteSize,
+    default: '128 MiB',
+    help: 'The largest window that a decoder may keep in memory; 0 lifts the limit',
+  },
+  dryRun: {
+    kind: kinds.boolean,
+    default: 'false',
+    help: 'Read and check everything, and write nothing but the manifest and the index',
+  },
+  manifest: {
+    kind: kinds.text('path', parseLocation),
+    help: 'A file or s3:// key that gets one JSON line for each entry',
+  },
+  writeIndex: {
+    kind: kinds.text('path', parseIndexFile),
+    help: 'A file or s3:// key that gets an index of the archive, for the index option',
+  },
+  index: {
+    kind: kinds.text('path', parseIndexLocation),
+    help: 'A file, URL or s3:// key of an index from write-index. Only the ranges that hold selected entries are read',
+  },
+  concurrency: { kind: kinds.wholeNumber(1), help: 'Archives at once on disk; requests at once on S3' },
+  connections: {
+    kind: kinds.wholeNumber(1),
+    help: 'Range requests at once for one remote archive; 1 is a single stream',
+  },
+  verifyFirst: { kind: kinds.boolean, default: 'true', help: 'On S3, check the whole archive before the first upload' },
+  cacheControl: { kind: kinds.text('text', headerValue), s3Only: true, help: 'The Cache-Control of each S3 object' },
+  storageClass: { kind: kinds.keyword(...STORAGE_CLASSES), s3Only: true, help: 'The storage class of each S3 object' },
+  kmsKeyId: { kind: kinds.text('id', headerValue), s3Only: true, help: 'The KMS key that encrypts each S3 object' },
+  tags: { kind: kinds.tags, s3Only: true, help: 'Tags for each S3 object' },
+  headers: {
+    kind: kinds.list('rule', parseHeaderRule),
+    s3Only: true,
+    help: 'Set headers of S3 objects by glob => Name: value; the later rule wins',
+  },
+  prune: {
+    kind: kinds.boolean,
+    default: 'false',
+    s3Only: true,
+    help: 'After success, delete what the archive did not write under the S3 prefix',
+  },
+} satisfies Record<keyof Options, Option>;
+
+export type OptionName = keyof Options;
+
+/** Every option, once. The fronts make their flags, inputs, variables and help from this. */
+export const OPTIONS: Readonly<Record<OptionName, Option>> = TABLE;
+export const OPTION_NAMES = Object.keys(TABLE) as OptionName[];
+
+/** Options after parsing: typed, checked, and with their defaults. */
+export type Settings = {
+  readonly [Name in OptionName]:
+    | ReturnType<(typeof TABLE)[Name]['kind']['parse']>
+    | ((typeof TABLE)[Name] extends { default: string } ? never : undefined);
+};
