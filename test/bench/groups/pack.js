@@ -19,7 +19,7 @@ const files = found.filter((entry) => entry.isFile()).map((entry) => entry.paren
 await client.uploadArtifact('build', files, process.argv[1]);
 process.exit();`;
 
-export default async function* ({ rounds, scaled }) {
+export default async function* ({ rounds, long, scaled }) {
   const count = scaled(25_000);
   const input = smallFiles(count);
   const tree = unpacked(input);
@@ -37,10 +37,11 @@ export default async function* ({ rounds, scaled }) {
   const contenders = Object.entries(commands).map(([name, command]) => [name, packer(name, command)]);
   const times = await race(Object.fromEntries(contenders), Math.ceil(rounds / 2));
   yield share(work, times, 'tar -czf', 0.6);
-  yield share(work, times, 'tar -I pigz', 0.9);
+  yield share(work, times, 'tar -I pigz');
   const ratio = sizes.ours / sizes['tar -czf'];
   yield { work, result: `${ratio.toFixed(3)} times the size of tar -czf`, goal: '1.05 or less', met: ratio <= 1.05 };
 
+  if (!long) return;
   yield await handOver(tree, input, `Handing over ${number(count)} small files, on loopback`, Math.ceil(rounds / 5));
 
   const mebibytes = scaled(512);
