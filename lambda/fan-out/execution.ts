@@ -1,9 +1,10 @@
 // The function's two calls to Step Functions.
 import type { SFNClient } from '@aws-sdk/client-sfn';
-import { messageOf, UntarError } from '../../src/report/errors.ts';
-import { formatBytes, printable } from '../../src/report/text.ts';
+import { UntarError } from '../../src/report/errors.ts';
+import { formatBytes } from '../../src/report/text.ts';
 import { isTransient } from '../../src/s3/faults.ts';
 import type { Invocation } from '../state/invocation.ts';
+import { describeFault } from '../state/service-fault.ts';
 import type { Job } from './job.ts';
 
 /** A state has 256 KiB, and holds the job beside a list of shards or an error. */
@@ -66,5 +67,5 @@ async function withClient<T>(use: (client: SFNClient) => Promise<T>): Promise<T>
 function callError(context: string, cause: unknown, advice = ''): UntarError {
   const transient =
     isTransient(cause) || /^(AbortError|StateMachineDoesNotExist|ExecutionLimitExceeded)$/.test((cause as Error).name);
-  return new UntarError('aborted', `${context}: ${printable(messageOf(cause))}${advice}`, { cause, transient });
+  return new UntarError('aborted', `${context}: ${describeFault(cause)}${advice}`, { cause, transient });
 }

@@ -1,9 +1,9 @@
 // The payload with which the function calls itself. Queued payloads outlive a deployment, so it has a version.
 
-import { messageOf, UntarError } from '../../src/report/errors.ts';
-import { printable } from '../../src/report/text.ts';
+import { UntarError } from '../../src/report/errors.ts';
 import { statusOf } from '../../src/s3/faults.ts';
 import type { Invocation } from './invocation.ts';
+import { describeFault } from './service-fault.ts';
 import type { Upload } from './upload.ts';
 
 export interface Continuation {
@@ -38,7 +38,7 @@ export async function invokeSelf(payload: object, { self, lastMoment }: Invocati
   } catch (cause) {
     const denied = statusOf(cause) === 403;
     const advice = denied ? '. It needs lambda:InvokeFunction on itself' : '';
-    const message = `the function could not call itself to continue: ${printable(messageOf(cause))}${advice}`;
+    const message = `the function could not call itself to continue: ${describeFault(cause)}${advice}`;
     throw new UntarError('aborted', message, { cause, transient: !denied });
   } finally {
     client.destroy();

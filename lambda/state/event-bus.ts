@@ -1,10 +1,11 @@
 // The completion event, and the EventBridge bus that takes it.
-import { messageOf, UntarError } from '../../src/report/errors.ts';
+import { UntarError } from '../../src/report/errors.ts';
 import type { ArchiveReport } from '../../src/report/report.ts';
-import { printable, quote } from '../../src/report/text.ts';
+import { quote } from '../../src/report/text.ts';
 import { statusOf } from '../../src/s3/faults.ts';
 import { backOff } from '../../src/stream/backoff.ts';
 import type { Invocation } from './invocation.ts';
+import { describeFault } from './service-fault.ts';
 import type { Upload } from './upload.ts';
 
 /** The event's `detail`. The last three fields are absent if the archive failed before a status could be written. */
@@ -76,8 +77,7 @@ function isDenied(cause: unknown): boolean {
 }
 
 function sendError(bus: string, cause: unknown): UntarError {
-  const problem = (cause as Error).name === 'AbortError' ? 'it did not answer in time' : printable(messageOf(cause));
   const advice = isDenied(cause) ? '. The function needs events:PutEvents on it' : '';
-  const message = `cannot send the completion event to the bus ${quote(bus)}: ${problem}${advice}`;
+  const message = `cannot send the completion event to the bus ${quote(bus)}: ${describeFault(cause)}${advice}`;
   return new UntarError('destination-failed', message, { cause, transient: true });
 }

@@ -92,7 +92,8 @@ describe.concurrent('the completion event', () => {
   );
 
   it.for([
-    ['is down', down, /InternalException|Unknown/],
+    ['is down', down, /InternalException|HTTP 500/],
+    ['answers with a page', () => ({ status: 502, body: '<html>' }), /answered with HTTP 502$/],
     ['denies it', denied, /events:PutEvents/],
     ['fails the entry', entryFails, /Throttling/],
     ['hangs', () => ({ stall: 'request' }), /in time/],
