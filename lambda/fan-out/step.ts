@@ -5,7 +5,7 @@ import type { RetryOptions } from '../../src/s3/request.ts';
 import { s3Source } from '../../src/sources/s3.ts';
 import type { ByteSource, RangeReader } from '../../src/sources/source.ts';
 import { fromContinuation } from '../events/parse.ts';
-import { type Attempt, attemptOf, objectOf } from '../run/attempt.ts';
+import { type Attempt, attemptOf, connectionsOf, objectOf } from '../run/attempt.ts';
 import { configOf } from '../run/config.ts';
 import { faultLog } from '../run/fault-log.ts';
 import type { Invocation } from '../state/invocation.ts';
@@ -94,7 +94,7 @@ export class Step {
 
   async openArchive(): Promise<RangeReader> {
     if (this.job.size === 0) return { size: 0, read: async function* () {} };
-    const ranges = await this.source.openRanges?.(this.signal, { connections: this.settings.connections });
+    const ranges = await this.source.openRanges?.(this.signal, { connections: connectionsOf(this.attempt) });
     if (ranges) return ranges;
     const problem = 'the store does not serve ranges of it, which the state machine needs';
     throw new UntarError('source-failed', `${problem}. Unset UNTAR_STATE_MACHINE`);

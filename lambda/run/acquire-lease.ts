@@ -106,7 +106,7 @@ function resumedRun({ run }: Status, { request }: Attempt): Run {
   return { ...run, invocation: request.continuation?.invocation ?? 1, writer: randomUUID(), leaseUntil: undefined };
 }
 
-/** Of earlier progress it trusts only that of a transient failure, whose retry it is. */
+/** Of earlier progress it trusts only that of a transient failure or a crash, whose retry it is. */
 async function newRun(before: Status | undefined, attempt: Attempt): Promise<Run> {
   const { run: id = randomUUID(), invocation = 1 } = attempt.request.continuation ?? {};
   const { optionsDigest } = attempt;

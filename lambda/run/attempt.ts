@@ -12,6 +12,8 @@ import { type Archive, s3Uri } from '../state/upload.ts';
 import type { Config } from './config.ts';
 import { ownOutputMetadata } from './own-output.ts';
 
+const SHORT_INVOCATION_MS = 60_000;
+
 /** One invocation's part of a run: a request whose archive has been found, and whose templates have been filled in. */
 export interface Attempt {
   request: ArchiveRequest;
@@ -32,6 +34,14 @@ export function attemptOf(request: ArchiveRequest, config: Config, archive: Arch
 /** The upload to read. Only a pinned one is read by its version, which takes a further permission. */
 export function objectOf({ archive: { bucket, key, upload }, request }: Attempt): S3Object {
   return { bucket, key, etag: upload.etag, versionId: request.pinned ? upload.versionId : undefined };
+}
+
+/**
+ * Where the function's own bandwidth is the limit, many ranges arrive together and late, and the wind-down loses all
+ * that were not yet decoded: up to 64 MiB, which is most of what a short invocation can read.
+ */
+export function connectionsOf({ config, invocation }: Attempt): number | undefined {
+  return config.settings.connections ?? (invocation.workingMs < SHORT_INVOCATION_MS ? 1 : undefined);
 }
 
 /** Fills in the templates for one archive. */

@@ -5,7 +5,7 @@ import type { ArchiveReport } from '../../src/report/report.ts';
 import { s3Source } from '../../src/sources/s3.ts';
 import { type Checkpoint, type S3Target, s3Target } from '../../src/targets/s3/target.ts';
 import type { RequestResult } from '../events/request.ts';
-import { type Attempt, objectOf } from './attempt.ts';
+import { type Attempt, connectionsOf, objectOf } from './attempt.ts';
 import { faultLog } from './fault-log.ts';
 import { nestedPrefixes } from './nested-prefixes.ts';
 import { ownOutputMetadata } from './own-output.ts';
@@ -23,6 +23,8 @@ interface ExtractOptions {
   /** An archive that has a checkpoint has been verified. */
   resume?: Checkpoint | undefined;
   signal?: AbortSignal;
+  /** Given a function that says at any time how far the writing has come. */
+  follow?(progress: () => Checkpoint | undefined): void;
   beforeFirstWrite?(initialCheckpoint: Checkpoint): Promise<void>;
 }
 
@@ -30,7 +32,11 @@ export async function extractUntilWindDown(attempt: Attempt, options: ExtractOpt
   const { config, invocation } = attempt;
   const { windDown } = invocation;
   const { resume } = options;
-  const settings = { ...config.settings, verifyFirst: config.settings.verifyFirst && !resume };
+  const settings = {
+    ...config.settings,
+    verifyFirst: config.settings.verifyFirst && !resume,
+    connections: connectionsOf(attempt),
+  };
   const { retryOptions, summary } = faultLog(invocation);
   const source = s3Source(objectOf(attempt), retryOptions);
   const stop = new AbortController();
@@ -50,6 +56,7 @@ export async function extractUntilWindDown(attempt: Attempt, options: ExtractOpt
   };
   const protectedPrefixes = () => nestedPrefixes(attempt, retryOptions);
   const targetOptions = { ...retryOptions, resume, beforeFirstWrite, protectedPrefixes };
+  options.follow?.(() => (isWriting ? target?.snapshot() : undefined));
   if (windDown.aborted) pause();
   windDown.addEventListener('abort', pause);
   try {

@@ -47,6 +47,9 @@ export async function runAttempt(attempt: Attempt, lease: Lease): Promise<Reques
       resume: checkpoint,
       signal: lease.lost,
       beforeFirstWrite,
+      follow: (progress) => {
+        lease.progress = progress;
+      },
     });
     result = { report: extraction.report, retry: extraction.retry };
     checkpoint = extraction.checkpoint ?? checkpoint;

@@ -28,6 +28,8 @@ export interface LeaseScope {
 export class Lease {
   /** A change to it is stored by the next renewal. */
   readonly run: Run;
+  /** Asked at each renewal, so that an attempt that cannot record its end still leaves its progress. */
+  progress: (() => Run['checkpoint']) | undefined;
   readonly #scope: LeaseScope;
   readonly #lost = new AbortController();
   readonly #released = new AbortController();
@@ -76,8 +78,9 @@ export class Lease {
       askedAt = Date.now();
       // Nothing of an invocation outlives its end, so a short timeout makes for a short wait after a crash.
       const leaseUntil = new Date(Math.min(askedAt + LEASE_MS, invocation.endsAt + 1000)).toISOString();
+      const checkpoint = this.progress?.() ?? this.run.checkpoint;
       return {
-        ...this.#status(blankReport(source, destination, 'continued'), { leaseUntil }),
+        ...this.#status(blankReport(source, destination, 'continued'), { leaseUntil, checkpoint }),
         status: 'running' as const,
       };
     };

@@ -28,6 +28,8 @@ export class Ownership {
   readonly #run: string;
   readonly #overwrite: Settings['overwrite'];
   readonly #isResumed: boolean;
+  /** Whether the writes from here on may be made again, from a checkpoint that lies before them. */
+  mayBeRepeated: boolean;
   /** Keys that someone else took during the run, and keeps under `overwrite: never`. */
   readonly #lost = new Set<string>();
 
@@ -36,10 +38,11 @@ export class Ownership {
     this.#run = run;
     this.#overwrite = overwrite;
     this.#isResumed = isResumed;
+    this.mayBeRepeated = isResumed;
   }
 
   mark(write: Write): void {
-    if (this.#overwrite !== 'always' || (this.#isResumed && write.replaces)) this.markAlways(write);
+    if (this.#overwrite !== 'always' || (this.mayBeRepeated && write.replaces)) this.markAlways(write);
   }
 
   markAlways({ sequence, headers }: Write): void {

@@ -28,6 +28,8 @@ export interface S3Target extends Target {
    * `discard` that still holds, but a large file that was under way starts again.
    */
   pause(): Promise<Checkpoint>;
+  /** How far the run has come, while it goes on. Undefined if it would not be safe to resume from here. */
+  snapshot(): Checkpoint | undefined;
 }
 
 export interface S3TargetOptions extends TargetOptions, RetryOptions {
@@ -70,6 +72,7 @@ class PrefixTarget implements S3Target {
   readonly #paused = new UntarError('aborted', 'stopped: paused, to be continued', { transient: true });
   readonly #onAbort = () => this.#client.stop(abortError(this.#options.signal));
   #isOpen = false;
+  #hasReplaced = false;
   #files = 0;
   #pruned: number;
 
@@ -191,6 +194,13 @@ class PrefixTarget implements S3Target {
     return this.#checkpoint();
   }
 
+  snapshot(): Checkpoint | undefined {
+    // Without its mark, a write that is still under way could be taken for the one that it replaces.
+    if (this.#hasReplaced && !this.#ownership.mayBeRepeated) return undefined;
+    this.#ownership.mayBeRepeated = true;
+    return this.#checkpoint();
+  }
+
   async discard(): Promise<string | undefined> {
     await this.#halt(new UntarError('aborted', 'stopped: the run failed'));
     if (this.#client.stopped === this.#paused) return undefined;
@@ -231,6 +241,7 @@ class PrefixTarget implements S3Target {
     Object.assign(headers.Metadata, this.#options.metadata?.(address));
     if (isHeldBack) headers.StorageClass = undefined;
     const write = { sequence, path, size: file.size, headers, replaces: replaces || this.#removed.has(path) };
+    this.#hasReplaced ||= write.replaces;
     this.#ownership.mark(write);
     return write;
   }

@@ -1,6 +1,6 @@
 import { describe, expect } from 'vitest';
 import { sqs } from '../support/events.js';
-import { isFileWrite, it, largeContent, manyFiles, openUploads, treeOf } from '../support/world.js';
+import { hold, isFileWrite, it, largeContent, manyFiles, openUploads, treeOf, until } from '../support/world.js';
 
 const FILES = manyFiles(6);
 const ONE_BY_ONE = { AWS_MAX_ATTEMPTS: '1', UNTAR_CONCURRENCY: '1' };
@@ -36,6 +36,20 @@ describe.concurrent('the retry after a transient failure', () => {
     expect(logs).toMatchObject([{ status: 'extracted', files: 6, skipped: 0 }]);
     expect(await world.tree('extracted/a/')).toEqual(FILES);
     expect((await world.status('a.tgz')).run).not.toHaveProperty('checkpoint');
+  });
+
+  it('that could not be recorded goes on from the last renewal of the lease', async ({ world }) => {
+    const { event } = await world.upload('a.tgz', FILES);
+    const held = hold(world.proxy, ({ path }) => path.endsWith('/f/4'));
+    const doomed = world.start();
+    doomed.invoke(event, { env: ONE_BY_ONE });
+    await held.reached;
+    await until(async () => (await world.status('a.tgz')).run.checkpoint, 200);
+    doomed.kill();
+    world.proxy.reset();
+    expect((await world.invoke(event, { env: ONE_BY_ONE, clockAheadMs: 60_000 })).archive.files).toBe(6);
+    expect(namesWritten(world.proxy)).not.toContain('f/0');
+    expect(await world.tree('extracted/a/')).toEqual(FILES);
   });
 
   it('sends again the large file whose upload it aborted', async ({ world }) => {
