@@ -10,7 +10,7 @@ import type { PlannedWrite } from './write-log.ts';
 const ENOUGH_TASKS = 2000;
 /** A shard reads about one segment more than it needs, so one of tiny files takes more, until it spans this many. */
 const ENOUGH_SEGMENTS = 10;
-const MAX_TASKS = 50_000;
+const MAX_TASKS = 25_000;
 /** Bytes that need not be downloaded still take time. This many count as one that must. */
 const WRITTEN_PER_STORED = 4;
 

@@ -25,7 +25,7 @@ export interface Plan {
   taken: StoredBlob;
 }
 
-const SHARD_WRITES_AT_ONCE = 8;
+const SHARD_WRITES_AT_ONCE = 2;
 
 export function shardName({ id }: Pick<Plan, 'id'>, number: number): string {
   return `blobs/${id}/${number}`;

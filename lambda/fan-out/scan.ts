@@ -21,6 +21,8 @@ interface Scanned {
 const KIB = 1024;
 /** A shard reads about one segment more than it needs. With this many, that is a twentieth. */
 const SEGMENTS_PER_SHARD = 20;
+/** Lets a small archive of many files be cut into a dozen shards. */
+const ENOUGH_POINTS = 128;
 /** The plan holds every point in memory, at up to 44 KiB each. */
 const MAX_POINTS = 8192;
 
@@ -70,9 +72,10 @@ async function beforeFirstScan({ source, settings, signal }: Step): Promise<Scan
 function granularityOf({ job, settings }: Step): Granularity {
   // An index that is kept is spaced like any other.
   if (settings.writeIndex) return {};
-  const wanted = Math.min(Math.max(job.shardSize / SEGMENTS_PER_SHARD, 32 * KIB), 4096 * KIB);
-  const spacing = Math.ceil(Math.max(wanted, job.size / MAX_POINTS));
-  return { spacing, pieceSize: spacing < 2048 * KIB ? 64 * KIB : undefined };
+  const wanted = Math.min(job.shardSize / SEGMENTS_PER_SHARD, job.size / ENOUGH_POINTS, 4096 * KIB);
+  const spacing = Math.ceil(Math.max(wanted, 32 * KIB, job.size / MAX_POINTS));
+  // Reading begins and ends at the edge of a piece.
+  return { spacing, pieceSize: Math.min(Math.ceil(spacing / 4), 512 * KIB) };
 }
 
 function tooSlow({ compressions = [] }: ScanState): string {

@@ -105,7 +105,7 @@ export class WriteLog {
     let number = 0;
     for (const batch of [...this.#batches, undefined]) {
       const writes: Logged[] = batch ? JSON.parse(inflateRawSync(batch).toString()) : this.#batch;
-      for (const write of writes) yield { number: number++, ...write };
+      for (const write of writes) yield Object.assign(write, { number: number++ });
     }
   }
 }

@@ -112,7 +112,7 @@ describe('an execution that did not succeed', () => {
   it.for(['redriven', 'followed by another'])('can be %s once stopped', async (how, { world, machine }) => {
     const { event } = await world.upload(KEY, { a: 'a' });
     const execution = await machine.handOver(event);
-    machine.around = ({ step }) => (step === 'shard' ? new Promise(() => execution.stop()) : undefined);
+    machine.around = ({ step }) => (step === 'shard' ? (execution.stop() ?? { killed: true }) : undefined);
     await execution.run();
     machine.around = undefined;
     const { output } = await (how === 'redriven' ? execution.redrive() : machine.unpack(event));

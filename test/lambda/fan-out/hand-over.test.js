@@ -62,7 +62,7 @@ describe('the function', () => {
   it('starts the execution that a killed invocation had only named', async ({ world, machine }) => {
     const { event } = await world.upload(KEY, FILES);
     await machine.invoke(event, {}, (instance) => {
-      machine.refuse = () => instance.kill() ?? 'Lost';
+      machine.refuse = () => instance.kill() && 'Lost';
     });
     machine.refuse = undefined;
     expect((await machine.handOver(event)).arn).toBe((await world.status(KEY)).run.execution);

@@ -2,8 +2,9 @@
 import { createHash } from 'node:crypto';
 import { gunzipSync, gzipSync, zstdCompressSync } from 'node:zlib';
 import { describe, expect } from 'vitest';
+import * as raw from '../../support/raw-tar.js';
 import { largeContent, openUploads } from '../support/world.js';
-import { hardLink, it, KIB, noise, noiseFiles, objectsUnder, symlink, tarOf, workingObjects } from './world.js';
+import { hardLink, it, KIB, MIB, noise, noiseFiles, objectsUnder, symlink, tarOf, workingObjects } from './world.js';
 
 const ENTRIES = [
   ['./', { type: 'directory' }],
@@ -33,6 +34,14 @@ const LARGE = [
 const tar = await tarOf(ENTRIES);
 const tgz = gzipSync(tar);
 const largeTar = await tarOf(LARGE);
+// Past 64 MiB a link is copied in parts. The second region lies across the edge of a part.
+const sparseTar = raw.tar(
+  raw.pax({ 'GNU.sparse.size': `${65 * MIB}`, 'GNU.sparse.map': `1000,512,${8 * MIB - 512},1024` }),
+  raw.file('sparse', noise(1536)),
+  raw.hardLink('link', 'sparse'),
+  raw.file('a', 'a'),
+  raw.file('b', 'b'),
+);
 const sha256 = createHash('sha256').update(tgz).digest('hex');
 const manifest = 's3://{bucket}/out/manifest.jsonl';
 const there = {
@@ -55,6 +64,7 @@ const CASES = {
   'a selection, renamed, without links': { options: { include: 'site\nmirror', rename: 'site => www', links: 'skip' } },
   'a dry run with prune': { options: { dryRun: true, prune: true, manifest }, there },
   'a file that is split over shards': { bytes: gzipSync(largeTar, { level: 1 }), options: { manifest } },
+  'a sparse file, and a link that is split too': { bytes: sparseTar, options: { manifest }, shardSize: '12 MiB' },
   'a plain tar': { bytes: largeTar, options: { manifest } },
   'an archive without entry points': { bytes: zstdCompressSync(tar), options: { manifest } },
 };
@@ -92,10 +102,11 @@ async function observe({ world }, { options, there = {} }, source, unpack) {
 async function bothWays(context, given) {
   const { world, machine } = context;
   const { source } = await world.put('incoming/a.tar', given.bytes ?? tgz);
+  const variables = given.shardSize && { UNTAR_SHARD_SIZE: given.shardSize };
   const single = await observe(context, given, source, (payload, options) => world.invoke(payload, options));
   const spread = await observe(context, given, source, async (payload, options) => {
     machine.around = (_, call) => call(options);
-    const { output, error } = await machine.unpack(payload, options);
+    const { output, error } = await machine.unpack(payload, { env: { ...options.env, ...variables } });
     const line = machine.logs.find(({ status }) => status === 'failed');
     if (error) expect(error.message).toBe(`${line.error.code}: ${line.error.message}`);
     expect(await workingObjects(world)).toEqual([]);

@@ -99,7 +99,12 @@ class Execution {
     machine.States.Shards.MaxConcurrency = maxConcurrency;
     const tasks = Object.keys({ ...machine.States, ...machine.States.Shards.ItemProcessor.States });
     const forAll = (value) => Object.fromEntries(tasks.map((task) => [task, value]));
-    const handler = async ({ Payload }) => ({ Payload: await invoke(withinLimit(Payload)).then(withinLimit) });
+    let isOver = false;
+    const handler = async ({ Payload }) => {
+      // The engine goes on retrying the children of an execution that has ended.
+      if (isOver) throw Object.assign(new Error('the execution has ended'), { isRetryable: false, isCatchable: false });
+      return { Payload: await invoke(withinLimit(Payload)).then(withinLimit) };
+    };
     // The validator would call the states before a redrive's first unreachable.
     const validationOptions = { checkArn: false, noValidate: name !== machine.StartAt };
     const { result, abort, eventLogs } = new StateMachine({ ...machine, StartAt: name }, { validationOptions }).run(
@@ -117,6 +122,7 @@ class Execution {
     for await (const { type, state } of eventLogs) {
       if (type === 'StateEntered' && state.name in machine.States) this.#last = state;
     }
+    isOver = true;
     if (this.status === 'RUNNING') this.status = (await outcome).error ? 'FAILED' : 'SUCCEEDED';
     return outcome;
   }

@@ -10,10 +10,12 @@ export function startInstance(env, bundle = join(ROOT, 'dist/lambda/index.mjs'))
     env,
     stdio: ['pipe', 'pipe', 'inherit'],
   });
+  // A call to an instance that has died ends as `killed`.
+  child.stdin.on('error', () => {});
   const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
   return {
     /**
-     * Resolves to `{ reply }`, `{ thrown }` or `{ killed }`, with `logs`, and the first `archive` of a report.
+     * Resolves to `{ reply }`, `{ thrown }` or `{ killed }`, with `logs`, `usage`, and the first `archive` of a report.
      * `options` are `timeoutMs`, `env`, `clockAheadMs`, which saves waiting for a lease to lapse, and `contextKeys`,
      * which are all that the context has. With `null` there is no context.
      */
@@ -34,7 +36,7 @@ export function startInstance(env, bundle = join(ROOT, 'dist/lambda/index.mjs'))
     runOutOfTime: () => child.kill('SIGUSR2'),
     kill() {
       this.isKilled = true;
-      child.kill('SIGKILL');
+      return child.kill('SIGKILL');
     },
   };
 }

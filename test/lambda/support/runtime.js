@@ -26,10 +26,13 @@ for await (const line of createInterface(process.stdin)) {
     getRemainingTimeInMillis: () => endsAt - Date.now(),
   };
   const given = contextKeys ? Object.fromEntries(contextKeys.map((key) => [key, context[key]])) : context;
+  const before = process.cpuUsage();
   const outcome = await handler(event, contextKeys === null ? undefined : given).then(
     (reply) => ({ reply }),
     ({ message, code, transient }) => ({ thrown: { message, code, transient } }),
   );
+  const { user, system } = process.cpuUsage(before);
+  outcome.usage = { cpuSeconds: (user + system) / 1e6, peakMiB: process.resourceUsage().maxRSS / 1024 };
   for (const name of Object.keys(env)) delete process.env[name];
   process.stdout.write(`outcome ${encodeURIComponent(JSON.stringify(outcome))}\n`);
 }
