@@ -17,7 +17,9 @@ params:
     trigger: s3
     eventBus: default
     maxConcurrency: none
-    memory: 1769 # The least that buys a whole processor.
+    maxEntries: default
+    maxSize: default
+    memory: auto # 1769, the least that buys a whole processor, or what maxEntries needs.
     timeout: 900
     logRetentionDays: 30
     kmsKeyArn: none
@@ -56,6 +58,8 @@ provider:
   architecture: arm64
   versionFunctions: false
   logRetentionInDays: ${self:custom.given.logRetentionDays}
+  # From maxEntries and maxSize, if they are given.
+  environment: ${self:custom.given.limitVariables}
   s3:
     # The rest of it is in lambda/template/new-bucket.yml.
     uploads:

@@ -1,5 +1,7 @@
-// Shows the Lambda function at work on a local S3 server, with no AWS account.
+// Shows the Lambda function at work on a local S3 server, with no AWS account. With --fan-out it shows an
+// archive that is spread over many invocations.
 import { readFileSync } from 'node:fs';
+import { parseArgs } from 'node:util';
 import {
   CreateBucketCommand,
   ListObjectsV2Command,
@@ -10,6 +12,8 @@ import {
 import { CreateQueueCommand, GetQueueAttributesCommand, ReceiveMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { buildApp } from 'fauxqs';
 
+const { values } = parseArgs({ options: { 'fan-out': { type: 'boolean' } } });
+const large = values['fan-out'] && (await import('./demo-fan-out.js'));
 const Bucket = 'demo';
 const Key = 'incoming/sample.tgz';
 
@@ -32,15 +36,13 @@ console.log(`1. Started a local S3 server at ${endpoint}`);
 await s3.send(new CreateBucketCommand({ Bucket }));
 const QueueUrl = await watchBucket();
 
-const Body = readFileSync(new URL('../test/fixtures/sample.tgz', import.meta.url));
+const Body = large ? await large.largeSample() : readFileSync(new URL('../test/fixtures/sample.tgz', import.meta.url));
 await s3.send(new PutObjectCommand({ Bucket, Key, Body }));
 console.log(`2. Uploaded the sample to s3://${Bucket}/${Key}`);
 
 const event = await nextNotification();
-console.log(`3. Handing the server's ${event.Records[0].eventName} notification to the handler, which logs:\n`);
-const { handler } = await import('../dist/lambda/index.mjs');
-const context = { awsRequestId: 'demo', functionName: 'demo', getRemainingTimeInMillis: () => 900_000 };
-const report = await handler(event, context);
+console.log(`3. Handing the server's ${event.Records[0].eventName} notification to the handler:\n`);
+const report = await (large ? large.fanOut(event) : unpack(event));
 console.log(`\n4. It replied:\n\n${JSON.stringify(report, null, 2)}\n\n5. The bucket now holds:\n`);
 
 const { Contents } = await s3.send(new ListObjectsV2Command({ Bucket }));
@@ -48,6 +50,11 @@ for (const object of Contents) console.log(`${String(object.Size).padStart(8)}  
 
 await server.close();
 process.exitCode = report.ok ? 0 : 1;
+
+async function unpack(event) {
+  const { handler } = await import('../dist/lambda/index.mjs');
+  return handler(event, { awsRequestId: 'demo', functionName: 'demo', getRemainingTimeInMillis: () => 900_000 });
+}
 
 /** The server has no Lambda to call, so its notifications go to a queue. */
 async function watchBucket() {

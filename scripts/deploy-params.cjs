@@ -2,9 +2,15 @@
 const { readFileSync } = require('node:fs');
 const { closest } = require('fastest-levenshtein');
 
+const ONE_PROCESSOR_MB = 1769;
+const MAX_MEMORY_MB = 10_240;
+const DEFAULT_MAX_ENTRIES = 2_000_000;
+const MB_PER_MILLION_ENTRIES = 900;
+
 const bucket = matching(/^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/, 'the name of a bucket, without s3://');
 const number = (value) => Number(matching(/^[1-9]\d*$/, 'a whole number')(value));
 const seconds = (value) => Number(matching(/^([1-9]\d|[1-8]\d\d|900)$/, 'seconds, from 10 to 900')(value));
+const byteSize = matching(/^\d+(\.\d+)? ?([KMGT](i?B)?)?$/i, 'a size, such as 2TiB');
 const boolean = (value) => matching(/^(true|false)$/i, 'true or false')(value).toLowerCase() === 'true';
 // A wildcard would widen the IAM policy, and braces would be read as a template.
 const plainText = matching(/^[^*?${}:]*$/, 'a key prefix without wildcards, braces, $ or :');
@@ -22,7 +28,9 @@ const PARAMETERS = {
   trigger: (value) => matching(/^(s3|eventbridge|queue)$/i, 's3, eventbridge or queue')(value).toLowerCase(),
   eventBus: matching(/^[\w.-]{1,256}$/, 'the name of an event bus in this account and region'),
   maxConcurrency: (value) => (value === 'none' ? undefined : number(value)),
-  memory: number,
+  maxEntries: (value) => (value === 'default' ? undefined : number(value)),
+  maxSize: (value) => (value === 'default' ? undefined : byteSize(value)),
+  memory: (value) => (value === 'auto' ? undefined : number(value)),
   timeout: seconds,
   logRetentionDays: number,
   kmsKeyArn: kmsKey,
@@ -61,6 +69,15 @@ function concurrencyCap({ trigger, maxConcurrency }) {
   throw new Error(`invalid --param maxConcurrency=${maxConcurrency}: with trigger=queue, expected 2 to 1000`);
 }
 
+/**
+ * The plan holds every path. The benchmark's `fan-out` group checks this with paths of 60 bytes. Node's heap needs no
+ * setting, since Lambda's runtime sizes it by the function's memory.
+ */
+function memoryFor(entries = DEFAULT_MAX_ENTRIES) {
+  const more = Math.max(entries - DEFAULT_MAX_ENTRIES, 0);
+  return Math.min(ONE_PROCESSOR_MB + Math.ceil((more / 1e6) * MB_PER_MILLION_ENTRIES), MAX_MEMORY_MB);
+}
+
 /** The values that the template needs and cannot work out. */
 function derived(given) {
   const uploadFilter = formEncoded(given.uploadPrefix);
@@ -68,6 +85,11 @@ function derived(given) {
   const prefixes = [...new Set([given.uploadPrefix, uploadFilter])];
   return {
     ...concurrencyCap(given),
+    memory: given.memory ?? memoryFor(given.maxEntries),
+    limitVariables: {
+      ...(given.maxEntries && { UNTAR_MAX_ENTRIES: `${given.maxEntries}` }),
+      ...(given.maxSize && { UNTAR_MAX_SIZE: given.maxSize }),
+    },
     bucketKind: given.existingBucket ? 'existing' : 'new',
     uploadFilter,
     keyPatterns: given.uploadPrefix ? prefixes.map((prefix) => ({ prefix })) : [{ exists: true }],
@@ -76,6 +98,8 @@ function derived(given) {
 }
 
 exports.prepareBucketCode = () => readFileSync(require.resolve('../lambda/template/prepare-bucket.cjs'), 'utf8');
+
+exports.memoryFor = memoryFor;
 
 exports.stateMachineDefinition = () => readFileSync(require.resolve('../lambda/state-machine.asl.json'), 'utf8');
 

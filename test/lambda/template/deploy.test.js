@@ -101,6 +101,7 @@ describe.concurrent('serverless.yml', () => {
       destinationPrefix: '/',
       statusPrefix: 'state/',
       memory: 3008,
+      maxSize: '2TiB',
       timeout: 10,
       logRetentionDays: 7,
       eventBus: 'builds',
@@ -115,7 +116,7 @@ describe.concurrent('serverless.yml', () => {
     expect(Resources.UntarLambdaFunction.Properties).toMatchObject({
       MemorySize: 3008,
       Timeout: 10,
-      Environment: { Variables: { ...Variables, UNTAR_EVENT_BUS: 'builds' } },
+      Environment: { Variables: { ...Variables, UNTAR_EVENT_BUS: 'builds', UNTAR_MAX_SIZE: '2TiB' } },
     });
     expect(Resources.UntarLogGroup.Properties.RetentionInDays).toBe(7);
     expect(Resources.UntarLambdaEvConf.Properties.DestinationConfig.OnFailure.Destination).toEqual({
@@ -162,6 +163,11 @@ it('npm run demo lists what the sample became', async () => {
   expect(stdout).toMatch(/"status": "extracted"/);
   expect(stdout).toMatch(/ extracted\/incoming\/sample\/.+/);
   expect(stdout).toMatch(/ untar-status\/incoming\/sample\.tgz\.json/);
+});
+
+it('npm run demo -- --fan-out shows the steps', async () => {
+  const { stdout } = await run(process.execPath, [join(ROOT, 'scripts/demo.js'), '--fan-out']);
+  expect(stdout).toMatch(/scan .*plan .*shard 2 .*finish .*"status": "extracted".*12000000 .*\/latest\.mp4/s);
 });
 
 async function freePort() {

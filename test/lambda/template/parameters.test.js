@@ -18,7 +18,7 @@ const STACKS = {
   },
   'new-eventbridge': { trigger: 'eventbridge', uploadPrefix: 'up é/', ...EXTRAS },
   'existing-eventbridge': { trigger: 'eventbridge', existingBucket: true, uploadPrefix: '/', destinationBucket: 'out' },
-  'new-queue': { trigger: 'queue' },
+  'new-queue': { trigger: 'queue', maxEntries: 5_000_000 },
   'existing-queue': { trigger: 'queue', existingBucket: true, timeout: 100, ...EXTRAS },
 };
 
@@ -167,6 +167,12 @@ test('the state machine is the committed one, and may only call the function and
     `execution:${StateMachineName}:*`,
     `execution:${StateMachineName}/*`,
   ]);
+});
+
+test('maxEntries raises the limit, and the memory with it', () => {
+  const { MemorySize, Environment } = propertiesOf('new-queue', 'UntarLambdaFunction');
+  expect(Environment.Variables.UNTAR_MAX_ENTRIES).toBe('5000000');
+  expect(MemorySize).toBeGreaterThan(4000);
 });
 
 test('working objects expire, but not while their execution can be redriven', () => {
