@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { gzipSync, zstdCompressSync } from 'node:zlib';
+import { PutBucketVersioningCommand } from '@aws-sdk/client-s3';
 import validate from 'asl-validator';
 import { describe, expect } from 'vitest';
 import { hold, isFileWrite, manyFiles, treeOf, until } from '../support/world.js';
@@ -44,7 +45,7 @@ describe('the function', () => {
     expect(world.proxy.requests.filter(({ method, path }) => method === 'GET' && path.endsWith(KEY))).toEqual([]);
     const status = { version: 1, complete: false, status: 'continued', run: { execution: execution.arn } };
     expect(await world.status(KEY)).toMatchObject(status);
-    await machine.handOver(event, { clockAheadMs: 86_400_000 });
+    await machine.handOver(event, { clockAheadMs: 300_000 });
     await machine.handOver({ source });
 
     expect((await execution.run()).output).toMatchObject({ ok: true, archives: [{ status: 'extracted', files: 2 }] });
@@ -148,6 +149,19 @@ describe('an execution', () => {
       expect(sent).toBe(isRefused ? 9 * MIB : 0);
     },
   );
+
+  // The npm server has no versions.
+  it.runIf(process.env.TEST_S3_ENDPOINT)('unpacks an older version over a tree', async ({ world, machine, s3 }) => {
+    const versioning = { Bucket: world.bucket, VersioningConfiguration: { Status: 'Enabled' } };
+    await s3.client.send(new PutBucketVersioningCommand(versioning));
+    const files = { small: 'older', large: noise(9 * MIB) };
+    const { source, versionId } = await world.put('incoming/a.tar', await tarOf(Object.entries(files)));
+    await world.put('incoming/a.tar', await tarOf([['small', 'newer']]));
+    for (const name of Object.keys(files)) await world.put(PREFIX + name, 'there');
+    const status = `s3://${await s3.createBucket()}/status.json`;
+    expect((await machine.unpack({ source, versionId, status })).error).toBeUndefined();
+    expect(await world.tree(PREFIX)).toEqual(treeOf(files));
+  });
 
   it('says how to compress an archive that it can neither read through nor enter', async ({ world, machine }) => {
     const { event } = await world.put('incoming/a.tar.zst', zstdCompressSync(await tarOf([['a', noise(2 * MIB)]])));

@@ -73,7 +73,8 @@ export const symlink = (linkname) => ({ type: 'symlink', linkname });
 export async function objectsUnder(prefix, world) {
   const describe = async (Key) => {
     const { $metadata: _m, LastModified: _l, ChecksumCRC32: _c, ChecksumType: _t, ...head } = await world.head(Key);
-    // The npm server keeps no tags.
+    // The npm server keeps no tags, and Ceph gives none to a copy.
+    delete head.TagCount;
     const made = world.proxy.requests.findLast(({ method, path, query }) => {
       return path === `/${world.bucket}/${Key}` && /PUT|POST/.test(method) && !query.uploadId;
     });
