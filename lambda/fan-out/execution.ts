@@ -1,14 +1,10 @@
 // The function's two calls to Step Functions.
 import type { SFNClient } from '@aws-sdk/client-sfn';
 import { UntarError } from '../../src/report/errors.ts';
-import { formatBytes } from '../../src/report/text.ts';
 import { isTransient } from '../../src/s3/faults.ts';
 import type { Invocation } from '../state/invocation.ts';
 import { describeFault } from '../state/service-fault.ts';
 import type { Job } from './job.ts';
-
-/** A state has 256 KiB, and holds the job beside a list of shards or an error. */
-const MAX_JOB_BYTES = 100_000;
 
 /** Known before the execution starts, so that the status can name it first. */
 export function executionArn(stateMachine: string, name: string): string {
@@ -19,10 +15,6 @@ export function executionArn(stateMachine: string, name: string): string {
 /** The name is the job's own, so starting it twice starts one execution. */
 export async function startExecution(job: Job, stateMachine: string, { lastMoment }: Invocation): Promise<void> {
   const input = JSON.stringify({ job });
-  if (Buffer.byteLength(input) > MAX_JOB_BYTES) {
-    const problem = `its options take more than the ${formatBytes(MAX_JOB_BYTES)} that the state machine has room for`;
-    throw new UntarError('limit-exceeded', `${problem}. Shorten their lists, as with globs`);
-  }
   const { StartExecutionCommand } = await import('@aws-sdk/client-sfn');
   const name = job.execution.split(':').at(-1);
   const command = new StartExecutionCommand({ stateMachineArn: stateMachine, name, input });
@@ -35,18 +27,19 @@ export async function startExecution(job: Job, stateMachine: string, { lastMomen
   }
 }
 
-/** `unknown` if Step Functions will not say, as when the function's role may not ask. */
+/** A stopped execution counts as `failed`. `unknown` if Step Functions will not say, as when the function's role may not ask. */
 export async function stateOf(
   executionArn: string,
   { lastMoment }: Invocation,
-): Promise<'running' | 'ended' | 'missing' | 'unknown'> {
+): Promise<'running' | 'succeeded' | 'failed' | 'missing' | 'unknown'> {
   const { DescribeExecutionCommand } = await import('@aws-sdk/client-sfn');
   if (!executionArn.startsWith('arn:')) return 'unknown';
   const command = new DescribeExecutionCommand({ executionArn });
   try {
     const { status } = await withClient((client) => client.send(command, { abortSignal: lastMoment }));
     if (!status) return 'unknown';
-    return status === 'RUNNING' ? 'running' : 'ended';
+    if (status === 'RUNNING') return 'running';
+    return status === 'SUCCEEDED' ? 'succeeded' : 'failed';
   } catch (cause) {
     if ((cause as Error).name === 'ExecutionDoesNotExist') return 'missing';
     const error = callError('cannot learn whether its execution is running', cause);

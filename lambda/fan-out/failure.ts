@@ -73,8 +73,8 @@ export async function failOrResume(step: Step, state: State, context: ExecutionC
   const report = blankReport(attempt.source, attempt.destination, 'continued');
   const isOwn = (status: Status) => isUnfinished(status, job);
   const resumed = (status: Status) => statusWith(report, status, undefined);
-  if (!settings.dryRun && !(await step.changeStatus(resumed, isOwn))) return afterTheRun(step);
   await step.work.clear('errors/');
+  if (!settings.dryRun && !(await step.changeStatus(resumed, isOwn))) return afterTheRun(step);
   return { job, next: 'scan' };
 }
 

@@ -12,7 +12,7 @@ import { announce } from '../run/completion.ts';
 import { logResult } from '../run/log.ts';
 import { ownOutputMetadata } from '../run/own-output.ts';
 import { eventBus, fitted } from '../state/event-bus.ts';
-import type { Status, StoredStatus } from '../state/status.ts';
+import { reportIn, type Status, type StoredStatus } from '../state/status.ts';
 import type { Plan } from './plan.ts';
 import { prune } from './prune.ts';
 import { type Replayed, replay } from './replay.ts';
@@ -90,10 +90,6 @@ export function statusWith(report: ArchiveReport, { object, run }: Status, event
   const complete = report.status === 'extracted';
   const initialCheckpoint = complete ? undefined : run.initialCheckpoint;
   return { version: 1, complete, ...report, object, run: { ...run, initialCheckpoint, eventPending } };
-}
-
-function reportIn({ version: _v, complete: _c, object: _o, run: _r, ...report }: Status): ArchiveReport {
-  return report as ArchiveReport;
 }
 
 async function writeOutputs(step: Step, onAdvance: () => void): Promise<ArchiveReport> {

@@ -2,10 +2,10 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { blankReport } from '../../src/report/report.ts';
 import { abandon, type Checkpoint } from '../../src/targets/s3/target.ts';
-import type { RequestResult } from '../events/request.ts';
+import { type RequestResult, skipped } from '../events/request.ts';
 import type { Attempt } from '../run/attempt.ts';
 import type { Lease } from '../state/lease.ts';
-import { executionArn, startExecution } from './execution.ts';
+import { executionArn, startExecution, stateOf } from './execution.ts';
 import { type Job, jobOf, workPrefixOf } from './job.ts';
 
 /** Whether the archive goes to the state machine without a try. */
@@ -44,9 +44,16 @@ export async function fanOutDryRun(attempt: Attempt): Promise<RequestResult> {
   const stateMachine = config.fanOut.stateMachine as string;
   // With no status to consult, it is the name that keeps a repeated event from starting a second execution.
   const identity = request.origin === 'manual' ? randomUUID() : JSON.stringify([source, archive.upload, optionsDigest]);
-  const name = createHash('sha256').update(identity).digest('hex');
-  await startExecution(await dryRunJob(executionArn(stateMachine, name), name, attempt), stateMachine, invocation);
-  return continued(attempt);
+  const digest = createHash('sha256').update(identity).digest('hex');
+  for (let number = 1; ; number++) {
+    const name = `${digest}-${number}`;
+    const execution = executionArn(stateMachine, name);
+    const state = request.origin === 'manual' ? 'missing' : await stateOf(execution, invocation);
+    if (state === 'failed') continue;
+    if (state === 'succeeded') return skipped(source, 'repeated', attempt.destination);
+    if (state !== 'running') await startExecution(await dryRunJob(execution, name, attempt), stateMachine, invocation);
+    return continued(attempt);
+  }
 }
 
 export function dryRunJob(execution: string, id: string, attempt: Attempt): Promise<Job> {

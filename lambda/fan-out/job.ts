@@ -1,6 +1,8 @@
 // What an execution is to do. It travels in the execution's state, and outlives a deployment, so it has a version.
+import { UntarError } from '../../src/report/errors.ts';
 import { describeObject } from '../../src/s3/object.ts';
 import { type Attempt, objectOf } from '../run/attempt.ts';
+import { deployedStatus } from '../run/config.ts';
 import type { Continuation } from '../state/continuation.ts';
 import type { Run } from '../state/status.ts';
 
@@ -19,10 +21,16 @@ export interface Job extends Continuation {
 type HandedOver = Pick<Run, 'id' | 'invocation' | 'startedAt' | 'execution' | 'workPrefix'>;
 
 const WORK_FOLDER = '.fan-out/';
+/** A step's payload has 256 KiB, and may hold them twice, beside a list of shards and an error. */
+const MAX_OPTIONS_BYTES = 80_000;
 
 export async function jobOf(attempt: Attempt, run: HandedOver, pruned = 0): Promise<Job> {
   const { source, archive, request, config, invocation } = attempt;
   const { id, startedAt, execution = '', workPrefix = '' } = run;
+  if (Buffer.byteLength(JSON.stringify(config.options)) > MAX_OPTIONS_BYTES) {
+    const problem = 'its options take more than the 80 KB that the state machine has room for';
+    throw new UntarError('limit-exceeded', `${problem}. Shorten their lists, as with globs`);
+  }
   const size = archive.size ?? (await describeObject(objectOf(attempt), invocation.lastMoment)).size;
   return {
     version: 1,
@@ -41,8 +49,13 @@ export async function jobOf(attempt: Attempt, run: HandedOver, pruned = 0): Prom
   };
 }
 
-/** In the folder that all status objects of this template share, so that one lifecycle rule covers every run. */
+/** In the deployment's status folder, which its role and its lifecycle rule name, unless the status lies outside that. */
 export function workPrefixOf({ config }: Attempt, name: string): string {
-  const folder = /^s3:\/\/[^/]+\/([^{]*\/)?/.exec(config.status)?.[1] ?? '';
-  return `${folder}${WORK_FOLDER}${name}/`;
+  const [own, deployed] = [folderOf(config.status), folderOf(deployedStatus())];
+  return `${own.startsWith(deployed) && deployed ? deployed : own}${WORK_FOLDER}${name}/`;
+}
+
+/** The key prefix that all addresses from a template share. */
+function folderOf(template: string): string {
+  return /^s3:\/\/[^/]+\/([^{]*\/)?/i.exec(template)?.[1] ?? '';
 }

@@ -64,7 +64,7 @@ export class Step {
   constructor(job: Job, invocation: Invocation) {
     const request = fromContinuation(job);
     const archive = { bucket: request.bucket, key: request.keys[0], upload: job.object, size: job.size };
-    const { retryOptions, summary } = faultLog(invocation);
+    const { retryOptions, summary, mayHaveTakenTheTime } = faultLog(invocation);
     this.job = job;
     this.attempt = attemptOf(request, configOf(request), archive, invocation);
     this.work = new WorkingObjects(this.attempt, job.workPrefix);
@@ -72,7 +72,7 @@ export class Step {
     this.signal = AbortSignal.any([invocation.windDown, this.lease.lost, this.#over.signal]);
     this.retryOptions = retryOptions;
     this.source = s3Source(objectOf(this.attempt), retryOptions);
-    this.#faults = summary;
+    this.#faults = () => (mayHaveTakenTheTime() ? summary() : undefined);
   }
 
   get settings() {
@@ -85,11 +85,12 @@ export class Step {
     return isAbort && this.attempt.invocation.windDown.aborted && !this.lease.lost.aborted;
   }
 
-  /** For a step whose time ran out before it got anything done. It is final only if no fault held the step up. */
+  /** For a step whose time ran out before it got anything done. It is final unless faults may be the cause. */
   stuck(problem: string): UntarError {
     const faults = this.#faults();
-    if (faults) return new UntarError('aborted', `the function's time ran out after ${faults}`, { transient: true });
-    return new UntarError('limit-exceeded', problem);
+    if (!faults) return new UntarError('limit-exceeded', problem);
+    const message = `the function's time ran out after ${faults}. If those were not the cause, ${problem}`;
+    return new UntarError('aborted', message, { transient: true });
   }
 
   async openArchive(): Promise<RangeReader> {

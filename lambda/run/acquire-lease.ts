@@ -10,15 +10,17 @@ import { executionArn, startExecution, stateOf } from '../fan-out/execution.ts';
 import { jobOf } from '../fan-out/job.ts';
 import { makeWay } from '../fan-out/make-way.ts';
 import { isLeased, Lease } from '../state/lease.ts';
-import { type Run, readStatus, type Status } from '../state/status.ts';
+import { type Run, readStatus, reportIn, type Status } from '../state/status.ts';
 import type { Attempt } from './attempt.ts';
 import { announce } from './completion.ts';
 import { whyStale } from './locate.ts';
 import { resumePoint } from './resume-point.ts';
 
-type Decision = 'start' | 'resume' | 'wait' | 'repeated' | 'continued';
+type Decision = 'start' | 'resume' | 'wait' | 'repeated' | 'refused' | 'continued';
 
 const MAX_POLL_MS = 2000;
+/** The failures that do not follow from the upload and the options alone. */
+const MAY_PASS_LATER = ['source-failed', 'destination-failed', 'already-exists', 'aborted'];
 
 /** Resolves to the lease, or to the result of a request that needs none. */
 export async function acquireLease(attempt: Attempt): Promise<Lease | RequestResult> {
@@ -26,9 +28,10 @@ export async function acquireLease(attempt: Attempt): Promise<Lease | RequestRes
   for (let poll = 100; !invocation.windDown.aborted; poll = Math.min(poll * 2, MAX_POLL_MS)) {
     const stored = await readStatus(attempt.statusObject, invocation.lastMoment);
     const decision = stored ? await decide(stored.status, attempt) : 'start';
-    if (decision === 'repeated') {
-      const result = skipped(source, 'repeated', destination);
-      return stored?.status.run.eventPending ? announce(attempt, stored, result) : result;
+    if (stored && (decision === 'repeated' || decision === 'refused')) {
+      const result =
+        decision === 'refused' ? { report: reportIn(stored.status) } : skipped(source, decision, destination);
+      return stored.status.run.eventPending ? announce(attempt, stored, result) : result;
     }
     if (decision === 'continued') return { report: blankReport(source, destination, 'continued') };
     if (decision === 'wait') {
@@ -67,6 +70,8 @@ async function decide(status: Status, attempt: Attempt): Promise<Decision> {
   }
   const same = origin !== 'manual' && isAbout(status, attempt);
   if (same && status.complete) return 'repeated';
+  // A second execution would scan it all again, to the same end.
+  if (same && execution && status.error && !MAY_PASS_LATER.includes(status.error.code)) return 'refused';
   if (!isLeased(status)) return 'start';
   // Only a continuation that has begun is sure to be retried. Another holder may have this very message, and fail.
   return same && invocation > 1 ? 'continued' : 'wait';
@@ -77,7 +82,8 @@ async function decideBesideExecution(status: Status, execution: string, attempt:
   const { request, invocation } = attempt;
   if (status.source === attempt.source && !isOfUpload(status, attempt) && !request.pinned) return 'start';
   const state = await stateOf(execution, invocation);
-  if (state === 'ended' || (state === 'unknown' && request.origin === 'manual')) return 'start';
+  if (state === 'failed' || state === 'succeeded' || (state === 'unknown' && request.origin === 'manual'))
+    return 'start';
   if (!isAbout(status, attempt)) return state === 'missing' ? 'start' : 'wait';
   // The invocation that wrote the status died before it could start the execution, or is just about to.
   if (state !== 'missing') return 'continued';

@@ -63,6 +63,11 @@ export function configOf(request: ArchiveRequest): Config {
   return config;
 }
 
+/** The template of the status object's address, for a request that gives none. */
+export function deployedStatus(): string {
+  return process.env[variableOf('status')]?.trim() || DEFAULTS.status;
+}
+
 function environmentOptions(): Record<string, string | undefined> {
   const variables = [...NAMES.map(variableOf), ...FUNCTION_VARIABLES];
   const unknown = Object.keys(process.env).find((name) => /^UNTAR_/i.test(name) && !variables.includes(name));

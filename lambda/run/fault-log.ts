@@ -4,6 +4,7 @@ import type { Invocation } from '../state/invocation.ts';
 
 /** The share of the working time from which one wait is a stall. In a long invocation the socket gives up first. */
 const STALL_SHARE = 0.1;
+const FIRST_WAIT_MS = 100;
 
 /**
  * Notes the transient faults and stalls of one attempt, up to the wind-down. They are retried out of sight, so an
@@ -12,14 +13,18 @@ const STALL_SHARE = 0.1;
 export function faultLog({ workingMs, windDown }: Invocation) {
   let total = 0;
   let last = '';
+  let hasStalled = false;
   const retryOptions: RetryOptions = {
     stallMs: workingMs * STALL_SHARE,
     onRetry(fault) {
       if (windDown.aborted) return;
       total++;
       last = fault;
+      hasStalled ||= fault.endsWith(' stalled');
     },
   };
   const summary = () => (total > 0 ? `${count(total, 'transient fault')}, the last of them: ${last}` : undefined);
-  return { retryOptions, summary };
+  // At worst they all met one request, whose waits double.
+  const mayHaveTakenTheTime = () => hasStalled || FIRST_WAIT_MS * (2 ** total - 1) >= workingMs / 4;
+  return { retryOptions, summary, mayHaveTakenTheTime };
 }

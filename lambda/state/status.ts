@@ -59,6 +59,11 @@ export interface StoredStatus {
   etag: string;
 }
 
+/** Of a status that is final. */
+export function reportIn({ version: _v, complete: _c, object: _o, run: _r, ...report }: Status): ArchiveReport {
+  return report as ArchiveReport;
+}
+
 export async function readStatus(address: S3Address, signal: AbortSignal): Promise<StoredStatus | undefined> {
   const object = await readObject(address, signal);
   return object && { status: parseStatus(object.body.toString(), address), etag: object.etag };

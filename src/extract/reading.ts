@@ -40,9 +40,10 @@ export class Reading {
     this.#scope = openScope(options.signal);
   }
 
-  /** Whether the names come from an index, and not from the archive. */
+  /** Whether the names come from an index that may not be this archive's. */
   get trustsIndex(): boolean {
-    return 'indexed' in this.#source && this.#source.indexed.reads !== 'all';
+    const source = this.#source;
+    return 'indexed' in source && source.indexed.reads !== 'all' && !source.indexed.trustedSha256;
   }
 
   async entries(): Promise<Batches> {

@@ -54,10 +54,29 @@ describe('the function', () => {
     expect(machine.executions).toHaveLength(1);
   });
 
-  it('starts one execution for a repeated dry run too', async ({ world, machine }) => {
+  it('starts one execution for a repeated dry run, and another if that was stopped', async ({ world, machine }) => {
     const { event } = await world.upload(KEY, FILES);
     for (const _ of [1, 2]) await machine.handOver(event, { env: { UNTAR_DRY_RUN: 'true' } });
     expect(machine.executions).toHaveLength(1);
+    machine.executions[0].stop();
+    await machine.unpack(event, { env: { UNTAR_DRY_RUN: 'true' } });
+    expect((await machine.invoke(event, { env: { UNTAR_DRY_RUN: 'true' } })).archive.reason).toBe('repeated');
+    expect(machine.executions.map(({ status }) => status)).toEqual(['ABORTED', 'SUCCEEDED']);
+  });
+
+  it('answers a repeated event for a refused archive from its status', async ({ world, machine }) => {
+    const { event, source } = await world.upload(KEY, { '../a': 'a' });
+    await machine.unpack(event);
+    expect((await machine.invoke(event)).archive).toMatchObject({ status: 'failed', error: { code: 'unsafe-path' } });
+    expect(machine.executions).toHaveLength(1);
+    await machine.handOver({ source });
+    expect(machine.executions).toHaveLength(2);
+  });
+
+  it("keeps working objects in the deployment's folder for a status deeper inside it", async ({ world, machine }) => {
+    const { source } = await world.upload(KEY, FILES);
+    const { input } = await machine.handOver({ source, status: 's3://{bucket}/untar-status/by-hand/a.json' });
+    expect(input.job.workPrefix).toMatch(/^untar-status\/\.fan-out\//);
   });
 
   it('starts the execution that a killed invocation had only named', async ({ world, machine }) => {
@@ -165,8 +184,12 @@ describe('an execution', () => {
 
   it('says how to compress an archive that it can neither read through nor enter', async ({ world, machine }) => {
     const { event } = await world.put('incoming/a.tar.zst', zstdCompressSync(await tarOf([['a', noise(2 * MIB)]])));
+    let throttled = 0;
     const isBulk = ({ path, headers }) => path.endsWith('.zst') && /-\d{4,}$/.test(headers.range);
-    world.proxy.fault = (request) => (isBulk(request) ? { bytesPerSecond: MIB / 2 } : undefined);
+    world.proxy.fault = (request) => {
+      if (request.path.endsWith('.zst') && request.method === 'GET' && throttled++ === 0) return { throttle: true };
+      return isBulk(request) ? { bytesPerSecond: MIB / 2 } : undefined;
+    };
     machine.around = ({ step }, call) => {
       if (step !== 'scan') return undefined;
       const isReading = () => world.proxy.requests.some((request) => isBulk(request) && request.status);

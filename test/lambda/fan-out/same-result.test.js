@@ -76,6 +76,7 @@ const REFUSALS = {
   truncated: { bytes: tgz.subarray(0, -50 * KIB) },
   'limit-exceeded': { options: { maxEntries: 10 } },
   'no-match': { options: { prune: true, stripComponents: 9 }, there },
+  'no-match of include': { options: { include: 'nothing' } },
   'path-conflict': { options: { manifest: 's3://{bucket}/out/tree/twice' } },
 };
 
@@ -127,7 +128,7 @@ describe('the state machine gives what a single invocation gives', () => {
 
   it.for(Object.entries(REFUSALS))('for the refusal %s', async ([code, given], { world, machine }) => {
     const { report, seen } = await bothWays({ world, machine }, given);
-    expect(report.error.code).toBe(code);
+    expect(report.error.code).toBe(code.split(' ')[0]);
     expect(Object.keys(seen.objects)).toEqual(Object.keys(given.there ?? {}).sort());
     expect(machine.count('shard')).toBe(0);
   });
