@@ -101,7 +101,7 @@ async function writeOutputs(step: Step, onAdvance: () => void): Promise<ArchiveR
     if (!settings.dryRun) await step.lease.fence();
   };
   // The plan's answers, since the shards have changed the destination.
-  const { report, index } = await replay(step, { methods: () => ({ holds: (path) => taken.has(path) }), commit });
+  const { report, index } = await replay(step, { methods: () => ({ exists: (path) => taken.has(path) }), commit });
   if (settings.writeIndex) await writeIndex(step, index, report);
   return { ...report, ...(pruned !== undefined && { pruned }), durationMs: Date.now() - Date.parse(job.startedAt) };
 }

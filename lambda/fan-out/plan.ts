@@ -55,7 +55,7 @@ export async function makePlan(step: Step): Promise<void> {
     isStored = true;
     throw new UntarError('aborted', 'stopped before the manifest, which waits for the finish');
   };
-  const methods = (real: Target) => ({ ...(!settings.dryRun && log.methods), holds: noting(real, taken) });
+  const methods = (real: Target) => ({ ...(!settings.dryRun && log.methods), exists: noting(real, taken) });
   const beforeFirstWrite = (initial: Checkpoint) => keepInitialCheckpoint(initial, step);
   try {
     await replay(step, { methods, commit, resume, beforeFirstWrite });
@@ -69,13 +69,13 @@ export async function makePlan(step: Step): Promise<void> {
   }
 }
 
-function noting(real: Target, taken: string[]): Target['holds'] {
+function noting(real: Target, taken: string[]): Target['exists'] {
   return (path) => {
     const note = (isTaken: boolean) => {
       if (isTaken) taken.push(path);
       return isTaken;
     };
-    const answer = real.holds(path);
+    const answer = real.exists(path);
     return typeof answer === 'boolean' ? note(answer) : answer.then(note);
   };
 }

@@ -1,7 +1,7 @@
 // The first step: reads on through the archive until its time is nearly up, and stores that part of the index.
 import { locateArchives } from '../../src/extract/locations.ts';
 import { abortError } from '../../src/report/errors.ts';
-import { foreignIndex, type Summary } from '../../src/seek/format.ts';
+import { foreignIndex, type IndexSummary } from '../../src/seek/format.ts';
 import { type Granularity, howToCompress } from '../../src/seek/index-writer.ts';
 import { openIndexed } from '../../src/seek/open-indexed.ts';
 import { type ScanState, scan } from '../../src/seek/scan.ts';
@@ -13,7 +13,7 @@ interface Scanned {
   parts: StoredBlob[];
   bytes: number;
   state?: ScanState | undefined;
-  summary?: Summary | undefined;
+  summary?: IndexSummary | undefined;
   /** The archive's digest according to the index that the options name. */
   indexedSha256?: string | undefined;
 }

@@ -1,7 +1,7 @@
 // A shard as the plan stores it.
 import type { ArchiveMap } from '../../src/seek/archive-index.ts';
 import { tarRangeOf } from '../../src/seek/file-content.ts';
-import { DIGEST_BYTES, type Point, type Summary } from '../../src/seek/format.ts';
+import { DIGEST_BYTES, type IndexSummary, type Point } from '../../src/seek/format.ts';
 import { planRanges, pointsAround } from '../../src/seek/tar-ranges.ts';
 import type { Range } from '../../src/sources/source.ts';
 import { copyPartSize, type Part, partsOf, uploadPartSize } from '../../src/targets/s3/multipart.ts';
@@ -21,7 +21,7 @@ export interface Shard {
 }
 
 /** As much of the index as one shard needs to read any of its tasks, or any part of one. */
-interface MapExcerpt extends Summary {
+interface MapExcerpt extends IndexSummary {
   pieceSize: number;
   entryPoints: Point[];
   /** Runs of piece digests in base64, each with the stored offset at which it begins. */

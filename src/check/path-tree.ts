@@ -57,7 +57,7 @@ export class PathTree {
   }
 
   /** Whether the archive has a file, or a copy of one, at this path. */
-  holdsObject(path: string): boolean {
+  hasFile(path: string): boolean {
     return this.#nodes.get(path)?.kind === 'file';
   }
 

@@ -122,7 +122,7 @@ async function verifyThenWrite({ source }: Archive, run: Run, target: Target, re
   try {
     const [first, second] = source.rereadable ? [source, source] : spool.record(source);
     const verified = await verify(first, run, dryRun(target));
-    await target.rehearse(verified.tree);
+    await target.checkTree(verified.tree);
     const result = await readThrough(second, run, { phase: 'extract', target, reporter });
     if (result.sha256 !== verified.sha256) throw new UntarError('source-failed', 'it changed while it was being read');
     return result;

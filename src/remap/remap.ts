@@ -49,8 +49,7 @@ function dotGuard({ stripComponents, rename }: Settings, { tree, limits, warn }:
       const refuse = (problem: string) =>
         entryError('path-conflict', archivedName, `${problem}, as strip-components does not count "./". ${DOT_ADVICE}`);
       if (path === '' && tarPath !== '') throw refuse('would be dropped');
-      const earlier =
-        tarPaths.get(path) ?? (tree.holdsObject(path) || tree.get(path)?.kind === 'symlink' ? path : tarPath);
+      const earlier = tarPaths.get(path) ?? (tree.hasFile(path) || tree.get(path)?.kind === 'symlink' ? path : tarPath);
       if (earlier !== tarPath) throw refuse(`would land on ${quote(path)}, where an earlier entry is`);
       if (tarPath !== path) {
         limits.addMemory(path, tarPath.length);

@@ -14,8 +14,8 @@ import {
   damagedIndex,
   foreignIndex,
   type IndexLine,
+  type IndexSummary,
   type Point,
-  type Summary,
   wrongOffsets,
 } from './format.ts';
 import { checkHeader, checkLine } from './line-checks.ts';
@@ -25,7 +25,7 @@ import { readLines } from './line-reader.ts';
 const ALLOWANCE = { fixed: 128 * MiB, perEntry: 2048, perArchiveByte: 0.02 };
 
 /** All that is needed to read parts of an archive. */
-export interface ArchiveMap extends Summary {
+export interface ArchiveMap extends IndexSummary {
   pieceSize: number;
   /** In order. The start is one too, and is not listed. */
   entryPoints: Point[];
@@ -84,7 +84,7 @@ async function* listEntries(stored: Chunks, nameEncoding: string | undefined, { 
 }
 
 /** Refuses where a full reading under these settings would give other entries, or none. */
-function checkSettings(summary: Summary, { ignoreZeros, allowUnterminated }: Settings): void {
+function checkSettings(summary: IndexSummary, { ignoreZeros, allowUnterminated }: Settings): void {
   if (summary.ignoreZeros === !ignoreZeros) {
     const how = summary.ignoreZeros ? 'with' : 'without';
     const problem = `the index was written ${how} ignore-zeros, and data follows the archive's end marker`;
@@ -100,7 +100,7 @@ class IndexChecker {
   readonly #points: Point[] = [];
   readonly #digests: Buffer[] = [];
   #pieceSize: number | undefined;
-  #summary: Summary | undefined;
+  #summary: IndexSummary | undefined;
   #bytes = 0;
   #tarEnd = 0;
   #hasGaps = false;
@@ -165,7 +165,7 @@ class IndexChecker {
     this.#points.push({ storedOffset, decodedOffset, state });
   }
 
-  #fits({ size, tarSize, compressions, probe }: Summary): boolean {
+  #fits({ size, tarSize, compressions, probe }: IndexSummary): boolean {
     const last = this.#points.at(-1);
     return (
       this.#tarEnd <= tarSize &&

@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import { formatNumber } from '../report/text.ts';
 import { ChunkReader, type Chunks } from '../stream/chunks.ts';
 import { BLOCK } from '../tar/header-block.ts';
-import { DIGEST_BYTES, foreignIndex, type Summary } from './format.ts';
+import { DIGEST_BYTES, foreignIndex, type IndexSummary } from './format.ts';
 
 const MAX_PENDING = 8;
 // A gzip trailer, with the checksum of all the content, lies within these.
@@ -19,7 +19,7 @@ export class PieceDigests {
   /** Where the pieces so far end. */
   offset: number;
   /** The first and the last bytes of those pieces. */
-  head: Summary['probe'] | undefined;
+  head: IndexSummary['probe'] | undefined;
   #tail = Buffer.alloc(0);
 
   readonly #digests: Promise<ArrayBuffer>[] = [];
@@ -33,7 +33,7 @@ export class PieceDigests {
     this.#onPiece = onPiece;
   }
 
-  get tail(): Summary['probe'] {
+  get tail(): IndexSummary['probe'] {
     return { start: this.offset - this.#tail.length, end: this.offset, sha256: sha256Of(this.#tail) };
   }
 

@@ -54,7 +54,7 @@ export interface RowExtras {
 }
 
 /** What is known only once the whole archive has been read. */
-export interface Summary {
+export interface IndexSummary {
   size: number;
   sha256: string;
   /** Outermost first. */
@@ -77,7 +77,7 @@ export type IndexLine =
   | { warning: Warning }
   | { point: Point }
   | { digests: string }
-  | { end: Summary };
+  | { end: IndexSummary };
 
 export function toPoint({ storedOffset, decodedOffset, state }: EntryPoint): Point {
   return { storedOffset, decodedOffset, ...(state && { state: state.toString('base64') }) };

@@ -8,7 +8,7 @@ import { GiB, MiB } from '../stream/sizes.ts';
 import type { TarReader } from '../tar/tar-reader.ts';
 import { PieceDigests } from './digests.ts';
 import { EntryRecorder } from './entry-recorder.ts';
-import { DIGEST_BYTES, FORMAT, type Point, type Summary, toPoint, VERSION } from './format.ts';
+import { DIGEST_BYTES, FORMAT, type IndexSummary, type Point, toPoint, VERSION } from './format.ts';
 import { LineWriter } from './line-writer.ts';
 
 const PIECE_BYTES = MiB / 2;
@@ -98,13 +98,13 @@ export class IndexWriter {
   }
 
   /** Call once the archive has been read to its end. `sha256` is asked for after the last piece. */
-  async finish(sha256: () => string, ignoreZeros: boolean): Promise<{ members: Buffer[]; summary: Summary }> {
+  async finish(sha256: () => string, ignoreZeros: boolean): Promise<{ members: Buffer[]; summary: IndexSummary }> {
     const { pieces, stream } = this;
     const reader = this.#reader;
     if (!stream || !reader) throw new Error('the archive has not been read');
     pieces.flush();
     this.#points = this.#usablePoints();
-    const summary: Summary = {
+    const summary: IndexSummary = {
       size: pieces.offset,
       sha256: sha256(),
       compressions: stream.compressions,
@@ -142,7 +142,7 @@ export class IndexWriter {
 }
 
 /** Set if a large archive can be entered only at its start. */
-export function entryPointWarning({ size, compressions, points }: Summary): Warning | undefined {
+export function entryPointWarning({ size, compressions, points }: IndexSummary): Warning | undefined {
   if (compressions.length === 0 || points > 0 || size < MIN_SIZE_FOR_WARNING) return undefined;
   const problem = 'it can be decoded only from its start, so its index speeds up listing but little else';
   return { code: 'no-entry-points', message: `${problem}. ${howToCompress(compressions)}` };

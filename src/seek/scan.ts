@@ -14,7 +14,7 @@ import { GlobalRecords } from '../tar/metadata.ts';
 import { TarReader } from '../tar/tar-reader.ts';
 import { contentOf } from './file-content.ts';
 import { FileDigest, type UnfinishedFile } from './file-digest.ts';
-import { fromPoint, type Point, type Summary } from './format.ts';
+import { fromPoint, type IndexSummary, type Point } from './format.ts';
 import { type Granularity, IndexWriter, type Resumption, START } from './index-writer.ts';
 import { metered } from './tar-ranges.ts';
 
@@ -32,7 +32,7 @@ export interface ScanState extends Resumption {
   globals: [string, string][];
   /** The SHA-256 of the first `digested` bytes, as hash-wasm saves it, in base64. */
   hash: string;
-  head?: Summary['probe'] | undefined;
+  head?: IndexSummary['probe'] | undefined;
 }
 
 /** All but `state` and `stop` must be the same for every run. */
@@ -50,7 +50,7 @@ export interface ScanOptions extends Granularity {
 
 /** The runs' parts, joined in order, are the index. */
 export type ScanResult = { part: Buffer[] } & (
-  | { summary: Summary; state?: undefined }
+  | { summary: IndexSummary; state?: undefined }
   /** Without `hasAdvanced` the run reached no new entry point, and another as long would not either. */
   | { state: ScanState; hasAdvanced: boolean; summary?: undefined }
 );

@@ -11,9 +11,9 @@ export function dryRun(real: Target): Target {
       return real.pruned;
     },
     keepsLinks: (type) => real.keepsLinks(type),
-    admit: (entry) => real.admit(entry),
-    holds: (path) => real.holds(path),
-    rehearse: (tree) => real.rehearse(tree),
+    checkEntry: (entry) => real.checkEntry(entry),
+    exists: (path) => real.exists(path),
+    checkTree: (tree) => real.checkTree(tree),
     directory: nothing,
     // The tar reader verifies its own bodies even when they are skipped. Any other shows its faults only when read.
     file: ({ body }) => (body instanceof ArchiveBody ? undefined : drain(body)),
@@ -21,7 +21,7 @@ export function dryRun(real: Target): Target {
     hardLink: nothing,
     symlink: nothing,
     remove: nothing,
-    commit: async (tree) => real.rehearse(tree),
+    commit: async (tree) => real.checkTree(tree),
     discard: async () => undefined,
   };
 }

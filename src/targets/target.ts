@@ -37,15 +37,15 @@ export interface Target {
   /** Whether links can be made here. If not, they arrive as `copy`. */
   keepsLinks(type: 'symlink' | 'hardlink'): boolean;
   /** Throws if a file or link cannot be stored here. Asked before each is written. */
-  admit(entry: CheckedEntry): void;
+  checkEntry(entry: CheckedEntry): void;
   /** Whether something was at this path before the run. Asked only if `overwrite` is not `always`. */
-  holds(path: SafePath): boolean | Promise<boolean>;
+  exists(path: SafePath): boolean | Promise<boolean>;
   /** Whether `path` leads to `directory`, which this run has made under another spelling. Absent if it never does. */
   isSameDirectory?(directory: SafePath, path: SafePath): boolean;
   /** Whether a link's end, where the archive has nothing, is a directory. Absent if links to both kinds are alike. */
   leadsToDirectory?(path: string): boolean;
   /** Throws if the finished tree conflicts with what is there. A dry run asks this in place of `commit`. */
-  rehearse(tree: PathTree): void | Promise<void>;
+  checkTree(tree: PathTree): void | Promise<void>;
 
   // Writes. A directory comes before its content, and a path comes again if a later entry replaces it.
 

@@ -80,7 +80,7 @@ async function makeAsLinks(links: PendingSymlink[], resolver: LinkResolver, opti
       reporter.skipped(entry, archivePath, 'unsafe-link');
       continue;
     }
-    target.admit(entry);
+    target.checkEntry(entry);
     await target.symlink({ ...entry, linkTarget: node.target }, leadsToDirectory(node, resolver, target));
     node.written = true;
     reporter.written(entry, archivePath);

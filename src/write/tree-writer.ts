@@ -32,7 +32,7 @@ export class TreeWriter {
     const node = fileNode(entry);
     const write = (claim: Claim) => {
       if (claim === 'taken') return done(node);
-      this.#target.admit(entry);
+      this.#target.checkEntry(entry);
       node.written = true;
       const replaces = claim === 'again';
       // A body from an index may know its digest without being read.
@@ -55,7 +55,7 @@ export class TreeWriter {
     const claim = await this.#claim(node);
     if (claim === 'taken') return node;
     if (!source.written) return undefined;
-    this.#target.admit(entry);
+    this.#target.checkEntry(entry);
     await this.#target[as](entry, source.path, claim === 'again');
     node.written = true;
     return node;
@@ -87,7 +87,7 @@ export class TreeWriter {
   }
 
   async #claimIfFree(path: SafePath): Promise<Claim> {
-    if (!(await this.#target.holds(path))) return 'new';
+    if (!(await this.#target.exists(path))) return 'new';
     if (this.#overwrite === 'error') throw alreadyExists(path);
     return 'taken';
   }

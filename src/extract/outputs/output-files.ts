@@ -102,7 +102,7 @@ export class OutputFiles {
         const content = contents[output.kind];
         if (!content) continue;
         // What a stream has been given cannot be taken back.
-        if (output.file instanceof StreamFile && target.atomic) await target.rehearse(tree);
+        if (output.file instanceof StreamFile && target.atomic) await target.checkTree(tree);
         appended.push(output);
         await attempt(output, () => output.file.append(content));
       }

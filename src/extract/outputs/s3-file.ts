@@ -55,7 +55,7 @@ export class S3File implements OutputFile {
     try {
       const size = this.#parts.reduce((sum, part) => sum + part.size, 0);
       const entry = secure({ ...fileEntry(name), size, body: this.#bytes() }, target.platform);
-      target.admit(entry);
+      target.checkEntry(entry);
       await target.file(entry, false);
       await target.commit(new PathTree(new LimitCounter(settings)), () => {});
     } catch (error) {

@@ -88,9 +88,9 @@ export class DiskTarget implements Target {
     }
   }
 
-  admit(): void {}
+  checkEntry(): void {}
 
-  holds(path: SafePath): boolean {
+  exists(path: SafePath): boolean {
     // A directory in the way, or a symlink above, is a conflict, which the commit names.
     if (inspect(this.#destination, path)?.isDirectory() !== false) return false;
     this.#listedNames.refuseAlias(path);
@@ -119,7 +119,7 @@ export class DiskTarget implements Target {
     return false;
   }
 
-  async rehearse(tree: PathTree): Promise<void> {
+  async checkTree(tree: PathTree): Promise<void> {
     await planMoves(tree, { destination: this.#destination, overwrite: this.#overwrite, signal: this.#options.signal });
   }
 

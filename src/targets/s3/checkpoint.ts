@@ -31,7 +31,7 @@ export interface OpenUpload {
 
 /** Of a run that has written nothing, and is to have this name. */
 export function emptyCheckpoint(run: string): Checkpoint {
-  return { ...new Progress(undefined).snapshot(), run, uploads: [], pruned: 0 };
+  return { ...new UploadProgress(undefined).snapshot(), run, uploads: [], pruned: 0 };
 }
 
 /** Whether a run got anything done between two checkpoints. */
@@ -51,7 +51,7 @@ function measure(checkpoint: Partial<Checkpoint> = {}) {
 }
 
 /** Numbers the writes, and knows which are done, in this invocation or an earlier one. */
-export class Progress {
+export class UploadProgress {
   readonly run: string;
   readonly #earlier: Checkpoint | undefined;
   readonly #unfinished: Set<number>;

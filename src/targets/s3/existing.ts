@@ -27,7 +27,7 @@ export class Existing {
     this.#isComplete = cutoff === 0;
   }
 
-  holds(key: string): boolean | Promise<boolean> {
+  exists(key: string): boolean | Promise<boolean> {
     return this.#keys.has(key) || (!this.#isComplete && this.#find(key));
   }
 

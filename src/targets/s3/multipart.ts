@@ -12,29 +12,29 @@ import { faultOf, statusOf } from '../../s3/faults.ts';
 import { unquoted, writeAction } from '../../s3/object.ts';
 import { type Operation, s3Request, s3Send } from '../../s3/request.ts';
 import { abortUpload } from '../../s3/writable.ts';
+import { MiB } from '../../stream/sizes.ts';
 import type { BucketClient } from './bucket-client.ts';
 import { diverged, type OpenUpload } from './checkpoint.ts';
 import type { ObjectHeaders } from './headers.ts';
 import { type Condition, type CopyOrigin, copySource } from './objects.ts';
 import { WRITE_MARK } from './ownership.ts';
 
-const MIB = 1024 * 1024;
 const MAX_PARTS = 10_000;
 const DAY_MS = 24 * 60 * 60 * 1000;
 
 /** A file of more than one part goes up in parts. */
 export function uploadPartSize(size: number): number {
   // Fewer parts make a shorter checkpoint, but several must fit in the budget of bytes.
-  return fitted(size, Math.min(Math.max(size / 2000, 8 * MIB), 24 * MIB));
+  return fitted(size, Math.min(Math.max(size / 2000, 8 * MiB), 24 * MiB));
 }
 
 /** Far below the 5 GB that one request may copy, so that each is over well within a pause or a stall's timeout. */
 export function copyPartSize(size: number): number {
-  return fitted(size, 64 * MIB);
+  return fitted(size, 64 * MiB);
 }
 
 function fitted(size: number, preferred: number): number {
-  return Math.ceil(Math.max(preferred, size / MAX_PARTS) / MIB) * MIB;
+  return Math.ceil(Math.max(preferred, size / MAX_PARTS) / MiB) * MiB;
 }
 
 export interface Part {

@@ -16,7 +16,7 @@ const NOT_XML = /[\x00-\x1f\ufffe\uffff]/;
 /** An archive that gives no file is far likelier a wrong option than a wish to empty the prefix. */
 export function checkGivesFiles(tree: PathTree, { stripComponents }: Settings): void {
   const holdsFile = [tree.root, ...tree.directories].some(({ children }) =>
-    children.some((path) => tree.holdsObject(path)),
+    children.some((path) => tree.hasFile(path)),
   );
   if (holdsFile) return;
   const cause = stripComponents
@@ -31,7 +31,7 @@ export function keeper(prefix: string, tree: PathTree, { keys, prefixes }: Recor
     const path = key.slice(prefix.length);
     if (path === '' || keys.has(key) || liesUnder(prefixes, key)) return true;
     // A console's folder marker stays if the archive has that directory.
-    return path.endsWith('/') ? tree.get(path.slice(0, -1))?.kind === 'directory' : tree.holdsObject(path);
+    return path.endsWith('/') ? tree.get(path.slice(0, -1))?.kind === 'directory' : tree.hasFile(path);
   };
 }
 

@@ -12,11 +12,11 @@ import type { Condition } from './objects.ts';
 
 type Config = ReturnType<typeof s3Client>['config'];
 type Signer = Awaited<ReturnType<Config['signer']>>;
-type Request = Parameters<Signer['sign']>[0];
+type SignedRequest = Parameters<Signer['sign']>[0];
 
 /** What all of one target's uploads have in common. */
-interface Pattern {
-  request: Request;
+interface RequestPattern {
+  request: SignedRequest;
   signer: Signer;
   signingRegion: string;
   hasChecksum: boolean;
@@ -32,7 +32,7 @@ const PER_OBJECT =
  */
 export class SmallUploads {
   readonly #client: BucketClient;
-  #pattern: Pattern | undefined;
+  #pattern: RequestPattern | undefined;
 
   constructor(client: BucketClient) {
     this.#client = client;
@@ -42,23 +42,23 @@ export class SmallUploads {
     return s3Request(this.#client.operation(writeAction(headers), headers.Key), async (abortSignal) => {
       const pattern = this.#pattern;
       if (pattern && (await send(pattern, requestOf(pattern, headers, body, condition), abortSignal))) return;
-      let sent: Request | undefined;
+      let sent: SignedRequest | undefined;
       const command = new PutObjectCommand({ ...headers, Body: body, ...condition });
       command.middlewareStack.add(
         (next) => (args) => {
-          sent = args.request as Request;
+          sent = args.request as SignedRequest;
           return next(args);
         },
         { step: 'deserialize' },
       );
       await s3Client().send(command, { abortSignal });
-      this.#pattern = await patternOf(sent as Request, headers.Key);
+      this.#pattern = await patternOf(sent as SignedRequest, headers.Key);
     });
   }
 }
 
 /** Undefined where the SDK did anything but the ordinary, as it does for directory buckets and access points. */
-async function patternOf(sent: Request, key: string): Promise<Pattern | undefined> {
+async function patternOf(sent: SignedRequest, key: string): Promise<RequestPattern | undefined> {
   const signingRegion = /^AWS4-HMAC-SHA256 .*\/([^/]+)\/s3\/aws4_request,/.exec(sent.headers.authorization ?? '')?.[1];
   const encoded = encodeKey(key);
   if (!signingRegion || !sent.path.endsWith(encoded)) return undefined;
@@ -74,12 +74,12 @@ async function patternOf(sent: Request, key: string): Promise<Pattern | undefine
 }
 
 function requestOf(
-  { request, hasChecksum }: Pattern,
+  { request, hasChecksum }: RequestPattern,
   object: ObjectHeaders,
   body: Buffer,
   condition: Condition,
-): Request {
-  const headers: Request['headers'] = { ...request.headers };
+): SignedRequest {
+  const headers: SignedRequest['headers'] = { ...request.headers };
   for (const [name, field] of Object.entries(HEADER_FIELDS)) if (object[field]) headers[name] = object[field];
   headers['content-length'] = `${body.length}`;
   for (const [name, value] of Object.entries(object.Metadata)) headers[METADATA_PREFIX + name] = value;
@@ -95,7 +95,11 @@ function requestOf(
 }
 
 /** False if S3 refused the request. Throws if it is busy, since that calls for a wait. */
-async function send({ signer, signingRegion }: Pattern, request: Request, abortSignal: AbortSignal): Promise<boolean> {
+async function send(
+  { signer, signingRegion }: RequestPattern,
+  request: SignedRequest,
+  abortSignal: AbortSignal,
+): Promise<boolean> {
   const { requestHandler, systemClockOffset } = s3Client().config;
   const signingDate = new Date(Date.now() + systemClockOffset);
   const signed = await signer.sign(request, { signingDate, signingRegion, signingService: 's3' });

@@ -8,7 +8,7 @@ import type { RetryOptions } from '../../s3/request.ts';
 import { abortUpload } from '../../s3/writable.ts';
 import type { Target, TargetOptions } from '../target.ts';
 import { BucketClient } from './bucket-client.ts';
-import { type Checkpoint, type OpenUpload, Progress, writesDone } from './checkpoint.ts';
+import { type Checkpoint, type OpenUpload, UploadProgress, writesDone } from './checkpoint.ts';
 import { ColdStorage } from './cold-storage.ts';
 import { Existing } from './existing.ts';
 import { checkMetadataSize, type FileFacts, headersOf } from './headers.ts';
@@ -64,7 +64,7 @@ class PrefixTarget implements S3Target {
   readonly #removed = new Set<string>();
   readonly #uploads: Map<number, OpenUpload>;
   readonly #client: BucketClient;
-  readonly #progress: Progress;
+  readonly #progress: UploadProgress;
   readonly #existing: Existing;
   readonly #ownership: Ownership;
   readonly #cold: ColdStorage;
@@ -94,7 +94,7 @@ class PrefixTarget implements S3Target {
     this.#pruned = resume?.pruned ?? 0;
 
     const client = new BucketClient(bucket, settings, options);
-    const progress = new Progress(resume);
+    const progress = new UploadProgress(resume);
     const ownership = new Ownership(client, progress.run, settings.overwrite, Boolean(resume));
     const isAlone = Boolean(resume || options.beforeFirstWrite);
     this.#client = client;
@@ -115,7 +115,7 @@ class PrefixTarget implements S3Target {
     return false;
   }
 
-  admit({ path, size, linkTarget }: CheckedEntry): void {
+  checkEntry({ path, size, linkTarget }: CheckedEntry): void {
     const key = this.#prefix + path;
     const length = Buffer.byteLength(key);
     if (length > MAX_KEY_BYTES) {
@@ -137,13 +137,13 @@ class PrefixTarget implements S3Target {
     if (linkTarget !== undefined) this.#cold.sawLink(size);
   }
 
-  holds(path: SafePath): boolean | Promise<boolean> {
-    const answer = this.#existing.holds(this.#prefix + path);
+  exists(path: SafePath): boolean | Promise<boolean> {
+    const answer = this.#existing.exists(this.#prefix + path);
     return typeof answer === 'boolean' ? answer : this.#client.unlessStopped(answer);
   }
 
   // Keys do not conflict: "a" and "a/b" can both be objects.
-  async rehearse(tree: PathTree): Promise<void> {
+  async checkTree(tree: PathTree): Promise<void> {
     this.#cold.sawWholeArchive();
     if (!this.#settings.prune) return;
     checkGivesFiles(tree, this.#settings);

@@ -3,7 +3,7 @@ import { type UntarError, withCode } from '../../report/errors.ts';
 import { faultOf } from '../../s3/faults.ts';
 import { Body, type FileContent } from './body.ts';
 import type { BucketClient } from './bucket-client.ts';
-import type { OpenUpload, Progress } from './checkpoint.ts';
+import type { OpenUpload, UploadProgress } from './checkpoint.ts';
 import { copyPartSize, Multipart, needsNewUpload, type Part, partsOf, uploadPartSize } from './multipart.ts';
 import { type CopyOrigin, copyObject, deleteObject } from './objects.ts';
 import type { Ownership, Write } from './ownership.ts';
@@ -16,7 +16,7 @@ const GRACE_MS = 1500;
 
 interface UploaderOptions {
   client: BucketClient;
-  progress: Pick<Progress, 'finish'>;
+  progress: Pick<UploadProgress, 'finish'>;
   ownership: Ownership;
   /** By the sequence number of their write. */
   uploads: Map<number, OpenUpload>;
