@@ -1,4 +1,4 @@
-// The index as stored: JSON lines in gzip members. docs/large-archives.md describes every field.
+// The index as stored: JSON lines in gzip members. docs/index-format.md describes every field.
 import type { EntryPoint } from '../codecs/codec.ts';
 import type { Compression } from '../codecs/identify.ts';
 import type { EntryType, HeaderFormat } from '../entry/entry.ts';
