@@ -2,6 +2,7 @@ import { chmodSync, copyFileSync, readdirSync, readFileSync, truncateSync } from
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { CLI, NODE, start } from '../support/command.js';
+import { scratch } from '../support/sandbox.js';
 import { gnuTar } from '../support/trees.js';
 import { workspace } from './workspace.js';
 
@@ -93,12 +94,14 @@ test.each([
 
 test.each(['dist/a.js', 'dist/sub'])('%s cannot be read, which leaves no archive', async (path) => {
   const { cwd } = workspace(FILES);
-  // Root reads anything, so another user runs a copy of the command that is within reach.
+  // Root reads anything, so another user runs copies of Node and the command that are within reach.
+  const node = join(scratch(), 'node');
+  copyFileSync(NODE, node);
   copyFileSync(CLI, join(cwd, 'cli.mjs'));
   chmodSync(cwd, 0o777);
   chmodSync(join(cwd, path), 0);
   const user = process.getuid() === 0 && { uid: 65534, gid: 65534 };
-  const { status, stderr } = await start(NODE, ['cli.mjs', '-czf', 'a.tgz', 'dist'], { cwd, ...user });
+  const { status, stderr } = await start(node, ['cli.mjs', '-czf', 'a.tgz', 'dist'], { cwd, ...user });
   chmodSync(join(cwd, path), 0o700);
   expect([status, stderr]).toEqual([1, expect.stringContaining(`cannot read "${path}": permission denied`)]);
   expect(readdirSync(cwd)).toEqual(['cli.mjs', 'dist']);
