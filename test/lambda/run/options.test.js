@@ -64,7 +64,11 @@ describe.concurrent('options', () => {
   it('sends the S3 options with each file, and writes the manifest before the status', async ({ world }) => {
     const { source } = await world.upload('a.tgz', FILES);
     // The test stores have neither KMS nor storage classes, so the proxy answers for them.
-    world.proxy.fault = (request) => (isFileWrite(request) ? { status: 200, body: '' } : undefined);
+    const started = '<InitiateMultipartUploadResult><UploadId>1</UploadId></InitiateMultipartUploadResult>';
+    world.proxy.fault = (request) => {
+      if (!isFileWrite(request) && !request.path.includes('/lists/')) return undefined;
+      return { status: 200, body: request.method === 'POST' ? started : '' };
+    };
     const options = {
       cacheControl: 'max-age=60',
       storageClass: 'standard-ia',
