@@ -66,8 +66,8 @@ describe.concurrent('options', () => {
     // The test stores have neither KMS nor storage classes, so the proxy answers for them.
     const started = '<InitiateMultipartUploadResult><UploadId>1</UploadId></InitiateMultipartUploadResult>';
     world.proxy.fault = (request) => {
-      if (!isFileWrite(request) && !request.path.includes('/lists/')) return undefined;
-      return { status: 200, body: request.method === 'POST' ? started : '' };
+      if (request.method === 'GET' || request.method === 'HEAD') return undefined;
+      return { status: 200, headers: { etag: '"1"' }, body: request.method === 'POST' ? started : '' };
     };
     const options = {
       cacheControl: 'max-age=60',
