@@ -1,10 +1,11 @@
 // This build beside another, to tell what a change costs.
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { node, onDisk, oursOn, tarOn } from '../contenders.js';
+import { node, onDisk, oursOn, oursToSink, tarOn, toSink } from '../contenders.js';
 import { nodeModules, smallFiles } from '../inputs.js';
 import { race } from '../measure.js';
 import { number, share } from '../rows.js';
+import { startSink } from '../sink.js';
 
 const OTHER = 'the other build';
 
@@ -25,4 +26,10 @@ export default async function* ({ rounds, scaled, against }) {
     yield share(work, times, OTHER, undefined, { clock: 'cpu' });
     yield share(work, times, 'GNU tar');
   }
+
+  using sink = await startSink();
+  const input = smallFiles(scaled(10_000));
+  const other = toSink(sink, input, () => node(cli, input.path, '-C', 's3://bucket/'));
+  const times = await race({ ours: oursToSink(sink, input), [OTHER]: other }, rounds);
+  yield share(`${number(input.expected.entries)} small files to S3`, times, OTHER);
 }
