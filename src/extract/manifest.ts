@@ -10,6 +10,8 @@ const BATCH_CHARACTERS = 1024 * 1024;
 export class ManifestLines {
   readonly #source: string | undefined;
   readonly #batches: Buffer[] = [];
+  /** Used again for each batch: dead buffers would make V8 mark a large path tree again and again. */
+  #encoded = Buffer.alloc(0);
   #text = '';
   #size = 0;
 
@@ -25,8 +27,11 @@ export class ManifestLines {
   add(outcome: Outcome): void {
     this.#text += `${JSON.stringify({ ...outcome, source: this.#source })}\n`;
     if (this.#text.length < BATCH_CHARACTERS) return;
-    this.#batches.push(deflateRawSync(this.#text, { level: constants.Z_BEST_SPEED }));
-    this.#size = this.size;
+    const length = Buffer.byteLength(this.#text);
+    if (length > this.#encoded.length) this.#encoded = Buffer.allocUnsafe(2 * length);
+    const bytes = this.#encoded.subarray(0, this.#encoded.write(this.#text));
+    this.#batches.push(deflateRawSync(bytes, { level: constants.Z_BEST_SPEED }));
+    this.#size += length;
     this.#text = '';
   }
 

@@ -1,4 +1,5 @@
 import { decode } from '../codecs/decompress.ts';
+import { releasing } from '../codecs/release.ts';
 import { UntarError } from '../report/errors.ts';
 import { ChunkReader, type Chunks } from '../stream/chunks.ts';
 import { MiB } from '../stream/sizes.ts';
@@ -28,7 +29,8 @@ export async function* readLines(
     for (let chunk = await text.next(); chunk; chunk = await text.next()) {
       const end = chunk.lastIndexOf(NEWLINE);
       if (end >= 0) {
-        const lines = Buffer.concat([...partial, chunk.subarray(0, end)]).toString();
+        const first = chunk.indexOf(NEWLINE);
+        const lines = Buffer.concat([...partial, chunk.subarray(0, first)]) + chunk.toString('utf8', first, end);
         yield lines.split('\n').map(parse);
         [partial, partialBytes] = [[], 0];
       }
@@ -51,7 +53,8 @@ async function* decompressed(input: ChunkReader, signal: AbortSignal): Chunks {
     throw new UntarError('corrupt', 'other data follows it');
   };
   try {
-    yield* decode('gzip', input, { maxWindow: 0, warn, signal });
+    // Every 64 MiB of dead buffers make V8 mark the whole heap, which a plan of millions of paths fills.
+    yield* releasing(decode('gzip', input, { maxWindow: 0, warn, signal }), () => true);
   } catch (error) {
     if (!(error instanceof UntarError)) throw error;
     if (error.code === 'truncated') throw damagedIndex('it was cut short');
