@@ -1,6 +1,7 @@
 // Artifacts that are read where they lie, by ranges of their signed address.
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, test } from 'vitest';
+import { MAY_STRAGGLE } from '../support/stragglers.js';
 import { BUILD, noise, sha256, tar, tgz, zip } from './support/archives.js';
 import { newJob } from './support/runner.js';
 import { reply, serveArtifacts } from './support/services.js';
@@ -34,7 +35,7 @@ function bytesAsked({ requests }, { length }) {
 }
 
 describe.concurrent.for(Object.entries(FORMS))('an artifact that is %s', ([, body]) => {
-  test('is fetched once, by ranges', async (t) => {
+  test('is fetched once, by ranges', MAY_STRAGGLE, async (t) => {
     const { run, blobs, holdsNoise } = await setUp(t, { body });
     const { code, log, outputs } = await run();
     t.expect([code, holdsNoise(), outputs.sha256]).toEqual([0, true, sha256(LARGE)]);
@@ -89,12 +90,16 @@ describe.concurrent('the digest is checked before the commit', () => {
 });
 
 describe.concurrent('reading in place', () => {
-  test.for([`sha256:${sha256(SEVERAL)}`, undefined])('gives up several tarballs (digest: %s)', async (digest, t) => {
-    const { run, job, holdsNoise, blobs } = await setUp(t, { body: SEVERAL, digest });
-    const { code } = await run({ destination: '{name}' });
-    t.expect([code, ['a', 'b', 'c'].every(holdsNoise), job.list('d')]).toEqual([0, true, ['d']]);
-    t.expect(bytesAsked(blobs, SEVERAL)).toBeLessThan((digest ? 2 : 1.1) * SEVERAL.length);
-  });
+  test.for([`sha256:${sha256(SEVERAL)}`, undefined])(
+    'yields several tarballs (digest: %s)',
+    MAY_STRAGGLE,
+    async (digest, t) => {
+      const { run, job, holdsNoise, blobs } = await setUp(t, { body: SEVERAL, digest });
+      const { code } = await run({ destination: '{name}' });
+      t.expect([code, ['a', 'b', 'c'].every(holdsNoise), job.list('d')]).toEqual([0, true, ['d']]);
+      t.expect(bytesAsked(blobs, SEVERAL)).toBeLessThan((digest ? 2 : 1.1) * SEVERAL.length);
+    },
+  );
 
   test('costs a small artifact one request', async (t) => {
     const { run, blobs } = await setUp(t, { body: await zip({ 'a.tgz': BUILD, 'b.tgz': BUILD }) });

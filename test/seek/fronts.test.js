@@ -12,6 +12,7 @@ import { startProxy } from '../support/faulty-proxy.js';
 import { file, hardLink, tar } from '../support/raw-tar.js';
 import { startS3 } from '../support/s3-server.js';
 import { scratch } from '../support/sandbox.js';
+import { MAY_STRAGGLE } from '../support/stragglers.js';
 import { contents } from '../support/trees.js';
 import { linesOf, saveIndexed } from './support.js';
 
@@ -55,7 +56,7 @@ async function serveBoth(t, index, archive = ARCHIVE) {
 }
 
 describe.each(Object.entries(FRONTS))('the %s', (_, run) => {
-  test('writes an index, and reads by it from a file and from a URL', async (t) => {
+  test('writes an index, and reads by it from a file and from a URL', MAY_STRAGGLE, async (t) => {
     const root = scratch();
     const [source, index] = [join(root, 'a b.tgz'), join(root, 'a b.idx')];
     writeFileSync(source, ARCHIVE);

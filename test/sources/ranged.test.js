@@ -18,6 +18,7 @@ import { urlSource } from '../../src/sources/url.ts';
 import { serveProxy } from '../action/support/http.js';
 import { failure, MIB, noise } from '../s3/harness.js';
 import { seeded } from '../support/random.js';
+import { MAY_STRAGGLE } from '../support/stragglers.js';
 import { serveRanges } from './range-server.js';
 
 const BODY = noise(9 * MIB + 17);
@@ -63,7 +64,7 @@ describe.for([
   ['a URL', byUrl],
   ['S3', byS3],
 ])('a large archive from %s', ([, sourceOf]) => {
-  test('comes over as many connections as allowed, each request pinned, each byte once', async (t) => {
+  test('comes over as many connections as allowed, each request pinned, each byte once', MAY_STRAGGLE, async (t) => {
     const server = await serveRanges(t, BODY, ({ kind }) => kind === 'range' && { delay: 100 });
     await readsBody(t, sourceOf(server), { connections: 3 });
     const ranges = server.ofKind('range');

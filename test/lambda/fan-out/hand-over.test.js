@@ -3,6 +3,7 @@ import { gzipSync, zstdCompressSync } from 'node:zlib';
 import { PutBucketVersioningCommand } from '@aws-sdk/client-s3';
 import validate from 'asl-validator';
 import { describe, expect } from 'vitest';
+import { MAY_STRAGGLE } from '../../support/stragglers.js';
 import { hold, isFileWrite, manyFiles, treeOf, until } from '../support/world.js';
 import { definition } from './step-functions.js';
 import { it, KIB, MIB, noise, noiseFiles, tarOf, workingObjects } from './world.js';
@@ -144,7 +145,7 @@ describe('an execution', () => {
     expect(machine.steps).toEqual(['start', 'start']);
   });
 
-  it('reads each shard by its own ranges', async ({ world, machine }) => {
+  it('reads each shard by its own ranges', MAY_STRAGGLE, async ({ world, machine }) => {
     const files = noiseFiles(120, 50 * KIB);
     const bytes = gzipSync(await tarOf(Object.entries(files)));
     await machine.unpack((await world.put(KEY, bytes)).event, { env: { UNTAR_SHARD_SIZE: '2 MiB' } });
