@@ -1,5 +1,5 @@
-import type { Entry } from '../entry.js';
-import type { Limits } from './limits.js';
+import type { Entry } from '../entry/entry.js';
+import type { LimitCounter } from './limits.js';
 type Level = 'names' | 'strict';
 /**
  * Throws unless the entry is a file, directory or link whose name is valid on Windows, macOS and Linux. `strict`
@@ -7,5 +7,5 @@ type Level = 'names' | 'strict';
  */
 export declare function checkPortability(entry: Entry, level?: 'off' | Level): void;
 /** Makes the check for one archive: `checkPortability`, and no two names that differ only by case or Unicode form. */
-export declare function portabilityCheck(level: Level, limits: Limits): (entry: Entry) => void;
+export declare function portabilityCheck(level: Level, limits: LimitCounter): (entry: Entry) => void;
 export {};

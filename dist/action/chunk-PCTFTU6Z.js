@@ -1,2 +1,0 @@
-const require=process.getBuiltinModule("module").createRequire(import.meta.url);
-import{__name}from"./chunk-KLOD2BSW.js";var get=__name(name=>process.getBuiltinModule("node:path")[name],"get"),resolve=get("resolve");var isAbsolute=get("isAbsolute"),join=get("join"),relative=get("relative");var dirname=get("dirname"),basename=get("basename");var parse=get("parse");var sep=get("sep");export{resolve,isAbsolute,join,relative,dirname,basename,parse,sep};

@@ -1,3 +1,0 @@
-export type RenameRule = (path: string) => string;
-/** Parses `old/dir => new/dir` or `s/regex/replacement/flags`. */
-export declare function parseRenameRule(text: string): RenameRule;

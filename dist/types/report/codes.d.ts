@@ -1,0 +1,4 @@
+export declare const ERROR_CODES: readonly ['not-an-archive', 'truncated', 'corrupt', 'unsupported', 'name-encoding', 'digest-mismatch', 'invalid-file-name', 'absolute-file-name', 'unsafe-path', 'unsafe-link-target', 'missing-link-target', 'path-conflict', 'limit-exceeded', 'tarbomb', 'non-portable-format', 'non-portable-file-type', 'non-portable-name-char', 'non-portable-file-name', 'check-failed', 'no-match', 'already-exists', 'invalid-option', 'source-failed', 'destination-failed', 'aborted'];
+/** Why an archive, or a whole call, failed. */
+export type ErrorCode = (typeof ERROR_CODES)[number];
+export type WarningCode = 'absolute-path' | 'leading-dot' | 'backslash' | 'directory-mode' | 'unterminated' | 'trailing-data' | 'unknown-type' | 'invalid-metadata' | 'nothing-left' | 'special-file' | 'unsafe-link' | 'dangling-link' | 'link-cycle' | 'limit-exceeded' | 'no-entry-points' | 'no-ranges' | 'cleanup-failed' | 'metadata-not-set';
