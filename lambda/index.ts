@@ -8,7 +8,7 @@ import { handleStep, isStepEvent, type StepReply } from './fan-out/steps.ts';
 import { sendDeferred } from './run/completion.ts';
 import { handleRequest } from './run/handle-request.ts';
 import { logRejection, logResult } from './run/log.ts';
-import { type Invocation, withInvocation } from './state/invocation.ts';
+import { type Invocation, withInvocation } from './status/invocation.ts';
 
 type Reply = Report | SQSBatchResponse | S3BatchResult | StepReply;
 

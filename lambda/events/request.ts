@@ -1,7 +1,7 @@
 import type { UntarError } from '../../src/report/errors.ts';
 import { type ArchiveReport, blankReport } from '../../src/report/report.ts';
 import { printable } from '../../src/report/text.ts';
-import type { Continuation } from '../state/continuation.ts';
+import type { Continuation } from '../status/continuation.ts';
 
 /** Asks for one object to be extracted. Every event shape becomes this. */
 export interface ArchiveRequest {

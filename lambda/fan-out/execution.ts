@@ -2,8 +2,8 @@
 import type { SFNClient } from '@aws-sdk/client-sfn';
 import { UntarError } from '../../src/report/errors.ts';
 import { isTransient } from '../../src/s3/faults.ts';
-import type { Invocation } from '../state/invocation.ts';
-import { describeFault } from '../state/service-fault.ts';
+import type { Invocation } from '../status/invocation.ts';
+import { describeFault } from '../status/service-fault.ts';
 import type { Job } from './job.ts';
 
 /** Known before the execution starts, so that the status can name it first. */

@@ -4,7 +4,7 @@ import { blankReport } from '../../src/report/report.ts';
 import { abandon, type Checkpoint } from '../../src/targets/s3/target.ts';
 import { type RequestResult, skipped } from '../events/request.ts';
 import type { Attempt } from '../run/attempt.ts';
-import type { Lease } from '../state/lease.ts';
+import type { Lease } from '../status/lease.ts';
 import { executionArn, startExecution, stateOf } from './execution.ts';
 import { type Job, jobOf, workPrefixOf } from './job.ts';
 

@@ -3,8 +3,8 @@ import { UntarError } from '../../src/report/errors.ts';
 import { describeObject } from '../../src/s3/object.ts';
 import { type Attempt, objectOf } from '../run/attempt.ts';
 import { deployedStatus } from '../run/config.ts';
-import type { Continuation } from '../state/continuation.ts';
-import type { Run } from '../state/status.ts';
+import type { Continuation } from '../status/continuation.ts';
+import type { Run } from '../status/status.ts';
 
 export interface Job extends Continuation {
   /** The execution's ARN. The status is the job's for as long as it names this. */

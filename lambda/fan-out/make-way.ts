@@ -1,6 +1,6 @@
 import { UntarError } from '../../src/report/errors.ts';
 import type { Attempt } from '../run/attempt.ts';
-import { type Status, type StoredStatus, writeStatus } from '../state/status.ts';
+import { type Status, type StoredStatus, writeStatus } from '../status/status.ts';
 import { abortUploads } from './shared-upload.ts';
 import { waitForSteps } from './step-lease.ts';
 import { WorkingObjects } from './working-objects.ts';

@@ -7,7 +7,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { abortError, UntarError } from '../../src/report/errors.ts';
 import type { Attempt } from '../run/attempt.ts';
-import { readStatus, type Status } from '../state/status.ts';
+import { readStatus, type Status } from '../status/status.ts';
 import type { Job } from './job.ts';
 import type { WorkingObjects } from './working-objects.ts';
 

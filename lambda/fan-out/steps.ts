@@ -3,7 +3,7 @@
 import { invalidOption, UntarError } from '../../src/report/errors.ts';
 import { whyStale } from '../run/locate.ts';
 import { logStep } from '../run/log.ts';
-import type { Invocation } from '../state/invocation.ts';
+import type { Invocation } from '../status/invocation.ts';
 import { collect } from './collect.ts';
 import { errorOf, failOrResume, failureOf, noteShardFailure, recordFailure } from './failure.ts';
 import { afterTheRun, cleanUp, finish } from './finish.ts';

@@ -6,9 +6,9 @@ import { UntarError } from '../../src/report/errors.ts';
 import { quote } from '../../src/report/text.ts';
 import { encryptionOf, type S3Object } from '../../src/s3/object.ts';
 import type { ArchiveRequest } from '../events/request.ts';
-import type { Invocation } from '../state/invocation.ts';
-import type { StatusObject } from '../state/status.ts';
-import { type Archive, s3Uri } from '../state/upload.ts';
+import type { Invocation } from '../status/invocation.ts';
+import type { StatusObject } from '../status/status.ts';
+import { type Archive, s3Uri } from '../status/upload.ts';
 import type { Config } from './config.ts';
 import { ownOutputMetadata } from './own-output.ts';
 

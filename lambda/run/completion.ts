@@ -4,11 +4,11 @@
 import { invalidOption, messageOf, type UntarError } from '../../src/report/errors.ts';
 import { type Report, reportOf } from '../../src/report/report.ts';
 import type { ArchiveRequest, RequestResult } from '../events/request.ts';
-import { invokeSelf } from '../state/continuation.ts';
-import { type Completion, eventBus, fitted, putEvent } from '../state/event-bus.ts';
-import type { Invocation } from '../state/invocation.ts';
-import { readStatus, type StoredStatus, writeStatus } from '../state/status.ts';
-import { s3Uri } from '../state/upload.ts';
+import { invokeSelf } from '../status/continuation.ts';
+import { type Completion, eventBus, fitted, putEvent } from '../status/event-bus.ts';
+import type { Invocation } from '../status/invocation.ts';
+import { readStatus, type StoredStatus, writeStatus } from '../status/status.ts';
+import { s3Uri } from '../status/upload.ts';
 import { type Attempt, placesOf } from './attempt.ts';
 import { logUnsentEvent } from './log.ts';
 

@@ -16,7 +16,7 @@ import { UntarError } from '../../src/report/errors.ts';
 import { quote } from '../../src/report/text.ts';
 import type { ArchiveRequest } from '../events/request.ts';
 import { FAN_OUT_VARIABLES, type FanOutConfig, fanOutConfig } from '../fan-out/config.ts';
-import { BUS_VARIABLE } from '../state/event-bus.ts';
+import { BUS_VARIABLE } from '../status/event-bus.ts';
 
 export interface Config {
   settings: Settings;

@@ -1,6 +1,6 @@
 import { count } from '../../src/report/text.ts';
 import type { RetryOptions } from '../../src/s3/request.ts';
-import type { Invocation } from '../state/invocation.ts';
+import type { Invocation } from '../status/invocation.ts';
 
 /** The share of the working time from which one wait is a stall. In a long invocation the socket gives up first. */
 const STALL_SHARE = 0.1;

@@ -4,7 +4,7 @@ import { faultOf, statusOf } from '../../src/s3/faults.ts';
 import { listPage } from '../../src/s3/listing.ts';
 import { describeObject, type S3Object, unquoted } from '../../src/s3/object.ts';
 import type { ArchiveRequest } from '../events/request.ts';
-import type { Archive, Upload } from '../state/upload.ts';
+import type { Archive, Upload } from '../status/upload.ts';
 import type { Attempt } from './attempt.ts';
 import { isOwnOutput } from './own-output.ts';
 

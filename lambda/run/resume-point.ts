@@ -2,7 +2,7 @@
 import { parseS3 } from '../../src/options/location.ts';
 import { listPage } from '../../src/s3/listing.ts';
 import { type Checkpoint, writesDone } from '../../src/targets/s3/target.ts';
-import type { Status } from '../state/status.ts';
+import type { Status } from '../status/status.ts';
 import type { Attempt } from './attempt.ts';
 
 /** S3 gives times to the second, by a clock of its own. */
