@@ -1,12 +1,11 @@
 import { expiryOf } from './expiry.ts';
 import { exchange, HttpError, type HttpReply, type HttpRequest } from './http.ts';
+import type { Credentials } from './request-headers.ts';
 
 /** What stores answer once a signature has expired. */
 const EXPIRED = [400, 401, 403, 404, 410];
 
-export interface AddressOptions {
-  /** The value of the Authorization header, for the address's own origin only. */
-  authorization?: string | undefined;
+export interface AddressOptions extends Credentials {
   /** How long the server may stay silent before the connection counts as cut. */
   stallMs?: number;
   /** Gives a fresh address for the same file, when the server refuses a signed one. */
@@ -61,7 +60,7 @@ export class Address {
         return await exchange({
           ...request,
           url: last.url.href,
-          authorization: last.authorization,
+          credentials: last.credentials,
           stallMs: this.stallMs,
         });
       } catch (error) {
@@ -82,8 +81,8 @@ export class Address {
   }
 
   async #followOnce(request: AddressRequest): Promise<HttpReply> {
-    const { authorization } = this.#options;
-    const { response, ...last } = await exchange({ ...request, url: this.#url, authorization, stallMs: this.stallMs });
+    const credentials = this.#options;
+    const { response, ...last } = await exchange({ ...request, url: this.#url, credentials, stallMs: this.stallMs });
     this.#last = last;
     return { response, ...last };
   }

@@ -9,13 +9,14 @@ import type { Chunks } from '../stream/chunks.ts';
 import { watchChunks, watchStall } from '../stream/stall.ts';
 import { type AgentPool, createAgent } from './agents.ts';
 import { proxyFor } from './proxy.ts';
+import type { Credentials } from './request-headers.ts';
 
 export interface HttpRequest {
   url: string;
   method: 'GET' | 'HEAD' | 'POST';
   headers: OutgoingHttpHeaders;
   body?: string | undefined;
-  authorization: string | undefined;
+  credentials: Credentials;
   /** How long the server may stay silent. */
   stallMs: number;
   signal: AbortSignal;
@@ -27,9 +28,9 @@ export interface HttpRequest {
 
 export interface HttpReply {
   response: IncomingMessage;
-  /** The address that gave it, and the Authorization header that it was sent. */
+  /** The address that gave it, and the credentials that it was sent. */
   url: URL;
-  authorization: string | undefined;
+  credentials: Credentials;
   isRedirected: boolean;
 }
 
@@ -59,19 +60,19 @@ const RELEASE_ASSET = /\/(repos\/[^/]+\/[^/]+|repositories\/\d+)\/releases\/asse
 /** Resolves to a 200 or 206 response. */
 export async function exchange(request: HttpRequest): Promise<HttpReply> {
   let url = parseUrl(request.url);
-  let authorization = request.authorization?.trim() || basicAuthorization(url);
+  let credentials = credentialsFor(url, request.credentials);
   const { origin } = url;
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
-    const response = await send(url, request, authorization);
+    const response = await send(url, request, credentials);
     const { statusCode = 0, headers } = response;
     const isRedirect = REDIRECTS.includes(statusCode);
     if (statusCode === 200 || statusCode === 206 || (isRedirect && request.follow === false)) {
-      return { response, url, authorization, isRedirected: redirects > 0 };
+      return { response, url, credentials, isRedirected: redirects > 0 };
     }
     response.destroy();
-    if (!isRedirect || !headers.location) throw refusal(response, url, origin, authorization);
+    if (!isRedirect || !headers.location) throw refusal(response, url, origin, credentials);
     const next = redirected(url, headers.location);
-    if (next.origin !== url.origin) authorization = basicAuthorization(next);
+    if (next.origin !== url.origin) credentials = credentialsFor(next);
     url = next;
   }
   throw new HttpError(`the server redirected more than ${MAX_REDIRECTS} times`, false);
@@ -85,6 +86,13 @@ export function responseBody(response: IncomingMessage, stallMs: number): Chunks
 function parseUrl(url: string): URL {
   if (!URL.canParse(url)) throw new HttpError('the address is not a valid URL', false);
   return new URL(url);
+}
+
+/** With names in lower case, and the address's own user and password if nothing else authorizes. */
+function credentialsFor(url: URL, given: Credentials = {}): Credentials {
+  const named = Object.entries(given.headers ?? {}).map(([name, value]) => [name.toLowerCase(), value.trim()]);
+  const { authorization, ...headers } = Object.fromEntries(named);
+  return { authorization: given.authorization?.trim() || authorization || basicAuthorization(url), headers };
 }
 
 function basicAuthorization({ username, password }: URL): string | undefined {
@@ -101,7 +109,7 @@ function redirected(from: URL, location: string): URL {
   throw new HttpError(`refused a redirect from ${from.protocol}// to ${to.protocol}//`, false);
 }
 
-function refusal(response: IncomingMessage, url: URL, origin: string, authorization?: string): HttpError {
+function refusal(response: IncomingMessage, url: URL, origin: string, sent: Credentials): HttpError {
   const { statusCode = 0, headers } = response;
   // For https://, a proxy can refuse only the tunnel. For http://, its answers look like the server's.
   const isProxied = url.protocol === 'http:' && proxyFor(url) !== undefined;
@@ -110,17 +118,22 @@ function refusal(response: IncomingMessage, url: URL, origin: string, authorizat
   if (isProxied) who = `the proxy or ${who}`;
   const after = headers['retry-after'] ?? '';
   const retryAfterMs = /^\d+$/.test(after) ? Number(after) * 1000 : Date.parse(after) - Date.now() || 0;
-  const message = `${who} answered ${statusText(statusCode)}${authorizationHint(statusCode, authorization)}`;
+  const message = `${who} answered ${statusText(statusCode)}${authorizationHint(statusCode, sent)}`;
   return new HttpError(message, TRANSIENT_STATUSES.includes(statusCode), retryAfterMs, statusCode);
 }
 
-function authorizationHint(status: number, authorization = ''): string {
+function authorizationHint(status: number, { authorization = '', headers = {} }: Credentials): string {
   // GitHub answers 404 for what is private.
   if (ONLY_A_SCHEME.test(authorization) && [400, 401, 403, 404].includes(status)) {
     return `. authorization has nothing after "${authorization}": the secret that should follow is empty or not set`;
   }
+  const names = Object.keys(headers);
+  const empty = names.find((name) => !headers[name]);
+  if (empty && [400, 401, 403, 404].includes(status)) {
+    return `. request-headers has nothing after "${empty}:": the secret that should follow is empty or not set`;
+  }
   if (status !== 401 && status !== 403) return '';
-  if (!authorization) return '. No authorization was sent to it';
+  if (!authorization) return names.length > 0 ? '. It was sent request-headers' : '. No authorization was sent to it';
   return authorization.includes(' ') ? '' : '. authorization is a whole header value, such as "Bearer TOKEN"';
 }
 
@@ -138,14 +151,15 @@ function statusText(status: number): string {
   return `${status} ${STATUS_CODES[status] ?? ''}`.trim();
 }
 
-async function send(url: URL, request: HttpRequest, authorization: string | undefined): Promise<IncomingMessage> {
+async function send(url: URL, request: HttpRequest, credentials: Credentials): Promise<IncomingMessage> {
   const { stallMs } = request;
   const headers = {
     'user-agent': 'safe-untar',
     accept: RELEASE_ASSET.test(url.pathname) ? 'application/octet-stream' : '*/*',
     'accept-encoding': 'identity',
+    ...credentials.headers,
     ...request.headers,
-    ...(authorization && { authorization }),
+    ...(credentials.authorization && { authorization: credentials.authorization }),
   };
   const proxy = proxyFor(url);
   if (proxy && (!/^https?:/i.test(proxy) || !URL.canParse(proxy))) {

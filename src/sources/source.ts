@@ -24,6 +24,11 @@ export interface Range {
 export interface OpenOptions {
   /** The most requests at once for a remote archive. */
   connections?: number | undefined;
+  /**
+   * The caller checks every byte against a digest or an index before anything shows. Replies may then be joined though
+   * the server's validator is weak, missing or differs between mirrors.
+   */
+  isVerified?: boolean | undefined;
 }
 
 export interface RangeOptions extends OpenOptions {
@@ -58,6 +63,8 @@ export interface ByteSource extends Named {
    * strong validator. `open` still works then. `signal` ends the reader and all its readings.
    */
   openRanges?(signal: AbortSignal, options?: RangeOptions): Promise<RangeReader | undefined>;
+  /** After a reading: a sentence on why its bytes may not be the published ones, to follow a `digest-mismatch`. */
+  encodingNote?(): string | undefined;
   /** Asked when the content proves damaged: a better cause, if the source knows one. Never rejects. */
   diagnose?(signal: AbortSignal): Promise<UntarError | undefined>;
 }

@@ -1,6 +1,7 @@
 import { ifPossible, invalidOption, withCode } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
 import type { Download, DownloadOptions, RemoteFile, RemoteFileFacts } from './download.ts';
+import { checkCredentials } from './request-headers.ts';
 import type { ByteSource, OpenOptions, Source } from './source.ts';
 
 export interface UrlSource extends ByteSource {
@@ -24,9 +25,7 @@ export function urlSource(url: string, options: DownloadOptions = {}): UrlSource
       `invalid archive ${quote(label)}: it holds several addresses. Give each on its own, or percent-encode the separator`,
     );
   }
-  if (/[^\t -~]/.test(options.authorization?.trim() ?? '')) {
-    throw invalidOption('invalid authorization: expected one line of ASCII text');
-  }
+  checkCredentials(options);
   const remote = async <T>(use: (file: RemoteFile) => Promise<T>): Promise<T> => {
     try {
       return await use(new (await import('./download.ts')).RemoteFile(url, options));

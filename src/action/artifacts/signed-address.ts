@@ -20,7 +20,7 @@ export async function signedAddress(id: number, run: OtherRun | undefined, signa
 async function ofOtherRun(id: number, { repositoryOwner, repositoryName, token }: OtherRun, signal: AbortSignal) {
   const api = process.env.GITHUB_API_URL || 'https://api.github.com';
   const url = `${api}/repos/${repositoryOwner}/${repositoryName}/actions/artifacts/${id}/zip`;
-  const request = { url, headers: {}, authorization: `token ${token}`, stallMs: STALL_MS, signal };
+  const request = { url, headers: {}, credentials: { authorization: `token ${token}` }, stallMs: STALL_MS, signal };
   const { response } = await exchange({ ...request, method: 'GET', follow: false });
   response.destroy();
   return response.headers.location;
@@ -50,7 +50,7 @@ async function call(method: string, request: ServiceMessage, signal: AbortSignal
     method: 'POST',
     headers: { 'content-type': 'application/json' },
     body: JSON.stringify(request),
-    authorization: `Bearer ${process.env.ACTIONS_RUNTIME_TOKEN}`,
+    credentials: { authorization: `Bearer ${process.env.ACTIONS_RUNTIME_TOKEN}` },
     stallMs: STALL_MS,
     signal: AbortSignal.any([signal, AbortSignal.timeout(2 * STALL_MS)]),
   });
