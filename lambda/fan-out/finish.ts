@@ -1,24 +1,14 @@
 // The last two steps: one prunes and writes the manifest, the index and the status, and one deletes the working objects.
-import { createInterface } from 'node:readline';
-import { Readable } from 'node:stream';
-import { locateArchives } from '../../src/extract/locations.ts';
-import { openFile } from '../../src/extract/outputs/output-files.ts';
 import { type ArchiveReport, type Report, reportOf } from '../../src/report/report.ts';
-import type { ArchiveIndex } from '../../src/seek/archive-index.ts';
-import { entryPointWarning } from '../../src/seek/index-writer.ts';
 import type { RequestResult } from '../events/request.ts';
 import { skipped } from '../events/request.ts';
 import { announce } from '../run/completion.ts';
 import { logResult } from '../run/log.ts';
-import { ownOutputMetadata } from '../run/own-output.ts';
 import { eventBus, fitted } from '../status/event-bus.ts';
 import { reportIn, type Status, type StoredStatus } from '../status/status.ts';
-import type { Plan } from './plan.ts';
-import { prune } from './prune.ts';
-import { type Replayed, replay } from './replay.ts';
-import { scannedIndex } from './scan.ts';
 import { abortUploads } from './shared-upload.ts';
 import type { State, Step, StepReply } from './step.ts';
+import { writeOutputs } from './write-outputs.ts';
 
 /** It shares a state's 256 KiB with the job. */
 const MAX_OUTPUT_BYTES = 140_000;
@@ -90,35 +80,4 @@ export function statusWith(report: ArchiveReport, { object, run }: Status, event
   const complete = report.status === 'extracted';
   const initialCheckpoint = complete ? undefined : run.initialCheckpoint;
   return { version: 1, complete, ...report, object, run: { ...run, initialCheckpoint, eventPending } };
-}
-
-async function writeOutputs(step: Step, onAdvance: () => void): Promise<ArchiveReport> {
-  const { job, settings } = step;
-  const taken = await takenPaths(step);
-  let pruned: number | undefined;
-  const commit = async (replayed: Replayed) => {
-    if (settings.prune) pruned = await prune(step, replayed, onAdvance);
-    if (!settings.dryRun) await step.lease.fence();
-  };
-  // The plan's answers, since the shards have changed the destination.
-  const { report, index } = await replay(step, { methods: () => ({ exists: (path) => taken.has(path) }), commit });
-  if (settings.writeIndex) await writeIndex(step, index, report);
-  return { ...report, ...(pruned !== undefined && { pruned }), durationMs: Date.now() - Date.parse(job.startedAt) };
-}
-
-async function takenPaths({ work }: Step): Promise<Set<string>> {
-  const { taken } = await work.require<Plan>('plan');
-  const paths = new Set<string>();
-  for await (const line of createInterface(Readable.from(work.readBlobs([taken])))) paths.add(JSON.parse(line));
-  return paths;
-}
-
-async function writeIndex(step: Step, index: ArchiveIndex, report: ArchiveReport): Promise<void> {
-  const { source, settings, signal } = step;
-  const location = locateArchives([source], settings)[0]?.writeIndex as string;
-  const file = openFile('index', location, { settings, signal, hooks: { metadata: ownOutputMetadata } });
-  await file.append(await scannedIndex(step));
-  await file.finish();
-  const warning = entryPointWarning(index);
-  if (warning) report.warnings.push(warning);
 }
