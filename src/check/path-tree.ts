@@ -61,6 +61,12 @@ export class PathTree {
     return this.#nodes.get(path)?.kind === 'file';
   }
 
+  /** Whether the archive has any file, or a copy of one. */
+  get hasFiles(): boolean {
+    for (const node of this.#nodes.values()) if (node.kind === 'file') return true;
+    return false;
+  }
+
   childrenOf(directory: DirectoryNode): PathNode[] {
     return directory.children.map((path) => this.#nodes.get(path) as PathNode);
   }

@@ -1,10 +1,10 @@
 /**
- * The engine's one stream idiom. A chunk belongs to whoever receives it, who may keep it or change it. The exception
- * is decoded data on its way to a target, which `codecs/release.ts` takes back.
+ * The engine's one stream idiom. A chunk is lent: it is valid, and the borrower may change it, until the next is asked
+ * for or the stream is closed. Copy what you keep, and what a caller's own code gets to see.
  */
 export type Chunks = AsyncIterable<Buffer>;
 
-/** Reads a stream piecemeal, for the code that has to look at headers in it. */
+/** Reads a stream bit by bit. `read` and `peek` give copies; what the others give is valid until the next call. */
 export class ChunkReader {
   /** How many bytes have been read and not put back. */
   position = 0;
@@ -35,15 +35,15 @@ export class ChunkReader {
 
   /** Exactly `length` bytes, or fewer at the end of the stream. */
   async read(length: number): Promise<Buffer> {
-    const pieces: Buffer[] = [];
+    const copies: Buffer[] = [];
     for (let missing = length; missing > 0; ) {
       const chunk = await this.next();
       if (!chunk) break;
-      pieces.push(chunk.subarray(0, missing));
+      copies.push(Buffer.from(chunk.subarray(0, missing)));
       this.unread(chunk.subarray(missing));
       missing -= chunk.length;
     }
-    return pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
+    return copies.length === 1 ? (copies[0] as Buffer) : Buffer.concat(copies);
   }
 
   /** Like `read`, but leaves the bytes in the stream. */
@@ -52,10 +52,10 @@ export class ChunkReader {
     if (!chunk) return Buffer.alloc(0);
     // Put back whole: were it split, the next longer peek would copy it together again.
     this.unread(chunk);
-    if (chunk.length >= length) return chunk.subarray(0, length);
+    if (chunk.length >= length) return Buffer.from(chunk.subarray(0, length));
     const bytes = await this.read(length);
     this.unread(bytes);
-    return bytes;
+    return Buffer.from(bytes);
   }
 
   /** The next `length` bytes, never copied. `endsEarly` makes the error for a stream that lacks them. */
