@@ -1,5 +1,7 @@
 // The second step: every check, and the shards. Nothing is written to the destination before it has passed.
 import { randomUUID } from 'node:crypto';
+import { createInterface } from 'node:readline';
+import { Readable } from 'node:stream';
 import { abortError, UntarError } from '../../src/report/errors.ts';
 import type { ArchiveMap } from '../../src/seek/archive-index.ts';
 import { type Checkpoint, emptyCheckpoint } from '../../src/targets/s3/checkpoint.ts';
@@ -8,6 +10,7 @@ import { checkGivesFiles } from '../../src/targets/s3/prune.ts';
 import { s3Target } from '../../src/targets/s3/target.ts';
 import type { Target } from '../../src/targets/target.ts';
 import { type Cut, ShardCutter } from './cut-shards.ts';
+import { prune } from './prune.ts';
 import { type Replayed, replay } from './replay.ts';
 import { excerptOf, type Shard } from './shard-format.ts';
 import type { Step } from './step.ts';
@@ -67,6 +70,24 @@ export async function makePlan(step: Step): Promise<void> {
       `one invocation is too short to check all its entries. Give the function a longer timeout${listing}`,
     );
   }
+}
+
+/**
+ * Once the shards are done: prunes, and writes the manifest. `onAdvance` is told when some of the pruning is stored.
+ * The report's duration is this call's.
+ */
+export async function commitPlan(step: Step, onAdvance: () => void) {
+  const { settings, work } = step;
+  const taken = new Set<string>();
+  const blob = (await work.require<Plan>('plan')).taken;
+  for await (const line of createInterface(Readable.from(work.readBlobs([blob])))) taken.add(JSON.parse(line));
+  let pruned: number | undefined;
+  const commit = async (replayed: Replayed) => {
+    if (settings.prune) pruned = await prune(step, replayed, onAdvance);
+    if (!settings.dryRun) await step.lease.fence();
+  };
+  const { report, index } = await replay(step, { methods: () => ({ exists: (path) => taken.has(path) }), commit });
+  return { report: { ...report, ...(pruned !== undefined && { pruned }) }, index };
 }
 
 function noting(real: Target, taken: string[]): Target['exists'] {

@@ -10,6 +10,7 @@
 //     prune           how far pruning has come
 //     leases/NAME     a step that may be writing to the destination
 import { randomUUID } from 'node:crypto';
+import { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { constants, gunzip, gzip } from 'node:zlib';
 import { DeleteObjectCommand } from '@aws-sdk/client-s3';
@@ -18,6 +19,7 @@ import { UntarError } from '../../src/report/errors.ts';
 import { quote } from '../../src/report/text.ts';
 import { listPage } from '../../src/s3/listing.ts';
 import { s3Send } from '../../src/s3/request.ts';
+import { abortUpload, type UploadAddress } from '../../src/s3/writable.ts';
 import { ChunkReader, type Chunks } from '../../src/stream/chunks.ts';
 import { BucketClient } from '../../src/targets/s3/bucket-client.ts';
 import { deleteKeys } from '../../src/targets/s3/prune.ts';
@@ -30,6 +32,7 @@ export interface StoredBlob {
   pieces: number;
 }
 
+const ABORTS_AT_ONCE = 32;
 const PIECE_BYTES = 8 * 1024 * 1024;
 
 export class WorkingObjects {
@@ -126,6 +129,16 @@ export class WorkingObjects {
     const client = new BucketClient(bucket, { ...this.#settings });
     const keys = (await this.list(folder)).map(({ name }) => prefix + name);
     while (keys.length > 0 && !this.#signal.aborted) await deleteKeys(client, prefix, keys.splice(0, 1000));
+  }
+
+  /** Aborts every multipart upload that the execution has open. */
+  async abortUploads(): Promise<void> {
+    const abort = async ({ name }: { name: string }) => {
+      const upload = await this.read<UploadAddress>(`uploads/${name}`);
+      if (upload) await abortUpload(upload);
+      await this.delete(`uploads/${name}`);
+    };
+    await Readable.from(await this.list('uploads/')).forEach(abort, { concurrency: ABORTS_AT_ONCE });
   }
 
   #put(name: string, Body: Buffer, condition = {}): Promise<string | undefined> {

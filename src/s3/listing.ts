@@ -10,7 +10,16 @@ export interface Page {
   date: number;
 }
 
-/** One page of the objects whose keys begin with `prefix.key`. */
+/** The objects whose keys begin with `prefix.key`. Each page is fetched when it is asked for. `from` is a page's `next`. */
+export async function* listPages(prefix: S3Address, options: RequestOptions, from?: string): AsyncGenerator<Page> {
+  let token = from;
+  do {
+    const page = await listPage(prefix, token, options);
+    yield page;
+    token = page.next;
+  } while (token);
+}
+
 export async function listPage(prefix: S3Address, token: string | undefined, options: RequestOptions): Promise<Page> {
   let date = Number.NaN;
   // Keys may hold characters that XML cannot, so they come encoded.

@@ -1,6 +1,9 @@
-import { HeadObjectCommand } from '@aws-sdk/client-s3';
+import { GetObjectCommand, HeadObjectCommand, PutObjectCommand, type PutObjectCommandInput } from '@aws-sdk/client-s3';
+import type { S3Address } from '../options/location.ts';
 import type { Settings } from '../options/options.ts';
-import { type Operation, s3Send } from './request.ts';
+import { s3Client } from './client.ts';
+import { statusOf } from './faults.ts';
+import { type Operation, type RequestOptions, s3Request, s3Send } from './request.ts';
 
 export interface S3Object {
   bucket: string;
@@ -19,6 +22,15 @@ export interface ObjectFacts {
   metadata: Record<string, string> | undefined;
 }
 
+/** Makes a write fail, with the status 412, if the key is taken, or unless its object has this ETag. */
+export interface Condition {
+  IfNoneMatch?: '*';
+  IfMatch?: string;
+}
+
+/** The body and the headers of an object that is written by one request. */
+export type PutFields = Omit<PutObjectCommandInput, 'Bucket' | 'Key'>;
+
 /** What the object is now. Fails with the status 412 if it no longer has the ETag given. */
 export async function describeObject(
   object: S3Object,
@@ -33,6 +45,46 @@ export async function describeObject(
     lastModified: head.LastModified,
     metadata: head.Metadata,
   };
+}
+
+/** A whole object, or undefined if there is none. */
+export function getObject({ bucket, key }: S3Address, options: RequestOptions) {
+  const command = new GetObjectCommand({ Bucket: bucket, Key: key });
+  return s3Request({ ...options, action: 's3:GetObject', bucket, key }, async (abortSignal) => {
+    const { Body, ETag = '' } = await s3Client().send(command, { abortSignal });
+    return { body: Buffer.from((await Body?.transformToByteArray()) ?? []), etag: unquoted(ETag) };
+  }).catch(unlessMissing);
+}
+
+/** Gives the new ETag. */
+export async function putObject({ bucket, key }: S3Address, fields: PutFields, options: RequestOptions) {
+  const command = new PutObjectCommand({ ...fields, Bucket: bucket, Key: key });
+  const { ETag = '' } = await s3Send({ ...options, action: 's3:PutObject', bucket, key }, command);
+  return unquoted(ETag);
+}
+
+/** Writes over the object whose ETag is `over`, or else where there is none. Gives the new ETag if that held. */
+export async function compareAndSwap(
+  address: S3Address,
+  fields: PutFields,
+  over: string | undefined,
+  options: RequestOptions,
+): Promise<string | undefined> {
+  try {
+    return await putObject(address, { ...fields, ...conditionOn(over) }, options);
+  } catch (error) {
+    if (statusOf(error) === 412 || (over && statusOf(error) === 404)) return undefined;
+    throw error;
+  }
+}
+
+export function conditionOn(etag: string | undefined): Condition {
+  return etag ? { IfMatch: etag } : { IfNoneMatch: '*' };
+}
+
+/** For a `catch`: throws any error but a 404. */
+export function unlessMissing(error: unknown): undefined {
+  if (statusOf(error) !== 404) throw error;
 }
 
 export function readOf({ bucket, key, versionId }: S3Object, signal: AbortSignal | undefined): Operation {

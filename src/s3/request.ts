@@ -14,7 +14,7 @@ const BACKOFF = { firstMs: 100, maxMs: 10_000, jitter: 0.75 };
 
 export interface RetryOptions {
   /** Told of each transient failure, and of each stall. */
-  onRetry?: ((reason: string) => void) | undefined;
+  onRetry?: ((reason: string, kind: 'failure' | 'stall') => void) | undefined;
   /** From how long a wait `onRetry` hears of it as a stall. The request goes on until its socket times out. */
   stallMs?: number | undefined;
 }
@@ -69,7 +69,7 @@ export async function s3Request<T>(operation: Operation, send: (signal: AbortSig
 }
 
 export function reportStall(operation: Operation): void {
-  operation.onRetry?.(`a request for ${placeOf(operation)} stalled`);
+  operation.onRetry?.(`a request for ${placeOf(operation)} stalled`, 'stall');
 }
 
 /** Waits for the next attempt after a failed one, or throws if there is to be none. Only `failures` of them count. */
@@ -82,7 +82,7 @@ export async function waitOrGiveUp(
   const { signal, onRetry } = operation;
   if (signal?.aborted) throw abortError(signal);
   if (error instanceof UntarError) throw error;
-  if (isTransient(error)) onRetry?.(s3Error(operation, error).message);
+  if (isTransient(error)) onRetry?.(s3Error(operation, error).message, 'failure');
   if (!isTransient(error) || operation.isFinal?.(error) || failures >= maxAttempts(error))
     throw s3Error(operation, error, attempt);
   await backOff(attempt, BACKOFF, signal);

@@ -5,6 +5,10 @@ import { statusOf } from './faults.ts';
 import { encryptionOf, taggingOf, writeAction } from './object.ts';
 import { s3Send } from './request.ts';
 
+export interface UploadAddress extends S3Address {
+  id: string;
+}
+
 const ABORT_TIMEOUT_MS = 10_000;
 
 /**
@@ -25,7 +29,7 @@ export async function checkWritable(address: S3Address, settings: Settings, sign
 }
 
 /** Has a deadline of its own, because it is mostly needed after the run's signal has fired. */
-export async function abortUpload({ bucket, key, id }: S3Address & { id: string }): Promise<void> {
+export async function abortUpload({ bucket, key, id }: UploadAddress): Promise<void> {
   const signal = AbortSignal.timeout(ABORT_TIMEOUT_MS);
   const command = new AbortMultipartUploadCommand({ Bucket: bucket, Key: key, UploadId: id });
   try {
