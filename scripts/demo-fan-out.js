@@ -3,9 +3,9 @@ import { randomBytes } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { pack } from 'tar-stream';
-import { instancePool, replyOf } from '../test/lambda/fan-out/instances.js';
-import { startStepFunctions } from '../test/lambda/fan-out/step-functions.js';
 import { startInstance } from '../test/lambda/support/instance.js';
+import { instancePool, replyOf } from '../test/lambda/support/instances.js';
+import { startStepFunctions } from '../test/lambda/support/step-functions.js';
 
 const SMALL_LIMITS = { UNTAR_FAN_OUT_SIZE: '1 MiB', UNTAR_SHARD_SIZE: '1 MiB' };
 

@@ -1,9 +1,9 @@
 import { UntarError } from '../../src/report/errors.ts';
 import type { Attempt } from '../run/attempt.ts';
+import { WorkingObjects } from '../run/working-objects.ts';
 import { type Status, type StoredStatus, writeStatus } from '../status/status.ts';
 import { abortUploads } from './shared-upload.ts';
 import { waitForSteps } from './step-lease.ts';
-import { WorkingObjects } from './working-objects.ts';
 
 /**
  * Ends the run that an execution has, so that another may start: revokes it, waits for its steps to stop, and clears

@@ -9,12 +9,12 @@ import { isCold } from '../../src/targets/s3/cold-storage.ts';
 import { checkGivesFiles } from '../../src/targets/s3/prune.ts';
 import { s3Target } from '../../src/targets/s3/target.ts';
 import type { Target } from '../../src/targets/target.ts';
+import type { StoredBlob } from '../run/working-objects.ts';
 import { type Cut, ShardCutter } from './cut-shards.ts';
 import { prune } from './prune.ts';
 import { type Replayed, replay } from './replay.ts';
 import { excerptOf, type Shard } from './shard-format.ts';
 import type { Step } from './step.ts';
-import type { StoredBlob } from './working-objects.ts';
 import { type PlannedWrite, WriteLog } from './write-log.ts';
 
 export interface Plan {

@@ -5,8 +5,8 @@ import { foreignIndex, type IndexSummary } from '../../src/seek/format.ts';
 import { type Granularity, howToCompress } from '../../src/seek/index-writer.ts';
 import { openIndexed } from '../../src/seek/open-indexed.ts';
 import { type ScanState, scan } from '../../src/seek/scan.ts';
+import type { StoredBlob } from '../run/working-objects.ts';
 import type { State, Step } from './step.ts';
-import type { StoredBlob } from './working-objects.ts';
 
 /** What the scans so far have found. The last has a `summary`, and the others a `state`. */
 interface Scanned {

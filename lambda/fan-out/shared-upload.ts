@@ -10,7 +10,7 @@ import type { FencedOwnership } from '../../src/targets/s3/fenced-ownership.ts';
 import { Multipart, needsNewUpload, type Part } from '../../src/targets/s3/multipart.ts';
 import type { CopyOrigin } from '../../src/targets/s3/objects.ts';
 import type { Write } from '../../src/targets/s3/ownership.ts';
-import type { WorkingObjects } from './working-objects.ts';
+import type { WorkingObjects } from '../run/working-objects.ts';
 
 type StoredUpload = S3Address & { id: string };
 

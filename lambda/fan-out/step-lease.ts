@@ -7,9 +7,9 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { abortError, UntarError } from '../../src/report/errors.ts';
 import type { Attempt } from '../run/attempt.ts';
+import type { WorkingObjects } from '../run/working-objects.ts';
 import { readStatus, type Status } from '../status/status.ts';
 import type { Job } from './job.ts';
-import type { WorkingObjects } from './working-objects.ts';
 
 const RENEW_MS = 2000;
 const GIVE_UP_MS = 12_000;

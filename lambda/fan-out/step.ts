@@ -8,11 +8,11 @@ import { fromContinuation } from '../events/parse.ts';
 import { type Attempt, attemptOf, connectionsOf, objectOf } from '../run/attempt.ts';
 import { configOf } from '../run/config.ts';
 import { faultLog } from '../run/fault-log.ts';
+import { WorkingObjects } from '../run/working-objects.ts';
 import type { Invocation } from '../status/invocation.ts';
 import { readStatus, type Status, type StoredStatus, writeStatus } from '../status/status.ts';
 import type { Job } from './job.ts';
 import { isRunning, StepLease } from './step-lease.ts';
-import { WorkingObjects } from './working-objects.ts';
 
 /** As a report has it: the message begins with the source. */
 export interface Failure {

@@ -4,8 +4,8 @@ import { PutBucketVersioningCommand } from '@aws-sdk/client-s3';
 import validate from 'asl-validator';
 import { describe, expect } from 'vitest';
 import { MAY_STRAGGLE } from '../../support/stragglers.js';
+import { definition } from '../support/step-functions.js';
 import { hold, isFileWrite, manyFiles, treeOf, until } from '../support/world.js';
-import { definition } from './step-functions.js';
 import { it, KIB, MIB, noise, noiseFiles, tarOf, workingObjects } from './world.js';
 
 const KEY = 'incoming/a.tgz';

@@ -2,9 +2,9 @@ import { createCipheriv } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { ListMultipartUploadsCommand } from '@aws-sdk/client-s3';
 import { pack } from 'tar-stream';
+import { instancePool, replyOf } from '../support/instances.js';
+import { startStepFunctions } from '../support/step-functions.js';
 import { it as base } from '../support/world.js';
-import { instancePool, replyOf } from './instances.js';
-import { startStepFunctions } from './step-functions.js';
 
 export const KIB = 1024;
 export const MIB = 1024 * KIB;

@@ -4,11 +4,11 @@ import { globSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:f
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, vi } from 'vitest';
-import { replyOf } from '../fan-out/instances.js';
-import { startStepFunctions } from '../fan-out/step-functions.js';
 import { OSLS, packaged, project, run, unzip } from '../support/framework.js';
 import { denials, statementsOf } from '../support/iam.js';
 import { ROOT } from '../support/instance.js';
+import { replyOf } from '../support/instances.js';
+import { startStepFunctions } from '../support/step-functions.js';
 import { it, largeContent } from '../support/world.js';
 
 const ACTIONS = {

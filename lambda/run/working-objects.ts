@@ -23,8 +23,8 @@ import { abortUpload, type UploadAddress } from '../../src/s3/writable.ts';
 import { ChunkReader, type Chunks } from '../../src/stream/chunks.ts';
 import { BucketClient } from '../../src/targets/s3/bucket-client.ts';
 import { deleteKeys } from '../../src/targets/s3/prune.ts';
-import type { Attempt } from '../run/attempt.ts';
 import { putLikeStatus, readObject, type StatusObject } from '../status/status.ts';
+import type { Attempt } from './attempt.ts';
 
 /** Bytes of any length. Each writer has an id of its own, so a step that runs twice mixes no pieces. */
 export interface StoredBlob {
