@@ -15,10 +15,7 @@ const NOT_XML = /[\x00-\x1f\ufffe\uffff]/;
 
 /** An archive that gives no file is far likelier a wrong option than a wish to empty the prefix. */
 export function checkGivesFiles(tree: PathTree, { stripComponents }: Settings): void {
-  const holdsFile = [tree.root, ...tree.directories].some(({ children }) =>
-    children.some((path) => tree.hasFile(path)),
-  );
-  if (holdsFile) return;
+  if (tree.hasFiles) return;
   const cause = stripComponents
     ? `Is strip-components ${stripComponents} too many for its paths?`
     : 'It holds none, or include, exclude or rename leaves them all out';
