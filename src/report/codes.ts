@@ -44,6 +44,7 @@ export type WarningCode =
   | 'hidden-files'
   | 'no-files-found'
   | 'unknown-ending'
+  | 'ignored-variable'
   | 'shared-destination'
   | 'special-file'
   | 'unsafe-link'
