@@ -20,6 +20,8 @@ jobs:
       - uses: actions/checkout@v6
         with:
           persist-credentials: false
+          # The tests take the earlier releases' bundles and types from the history.
+          fetch-depth: 0
       # The oldest Node that the command supports. The tests bring Node 24 with them.
       - uses: actions/setup-node@v6
         with:
@@ -87,6 +89,110 @@ jobs:
           artifact: packed-on-${{ runner.os }}
           sha256: ${{ steps.pack.outputs.sha256 }}
           dry-run: true
+
+  # Far above the size from which an artifact is downloaded by ranges.
+  pack-large:
+    runs-on: ubuntu-latest
+    timeout-minutes: 10
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - run: |
+          mkdir large
+          head -c 300M /dev/urandom > large/random.bin
+          sha256sum large/random.bin > large/SHA256SUMS
+      - uses: ./pack
+        with:
+          path: large
+          artifact: large
+
+  large:
+    needs: pack-large
+    runs-on: ubuntu-latest
+    timeout-minutes: 10
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: ./
+        with:
+          artifact: large
+      - run: sha256sum --check large/SHA256SUMS
+
+  # Both meanings: of an artifact in the packing Action, and of files in the other.
+  overwrite:
+    runs-on: ubuntu-latest
+    timeout-minutes: 5
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - run: echo first > note.txt
+      - uses: ./pack
+        with:
+          path: note.txt
+          artifact: note
+      - run: echo second > note.txt
+      - id: taken
+        continue-on-error: true
+        uses: ./pack
+        with:
+          path: note.txt
+          artifact: note
+      - uses: ./pack
+        with:
+          path: note.txt
+          artifact: note
+          overwrite: true
+      - run: echo local > note.txt
+      - uses: ./
+        with:
+          artifact: note
+          overwrite: never
+      - id: exists
+        continue-on-error: true
+        uses: ./
+        with:
+          artifact: note
+          overwrite: error
+      - env:
+          OUTCOMES: ${{ steps.taken.outcome }} ${{ fromJSON(steps.exists.outputs.report).archives[0].error.code }}
+        run: |
+          test "$OUTCOMES" = 'failure already-exists'
+          test "$(cat note.txt)" = local
+      - uses: ./
+        with:
+          artifact: note
+      - run: test "$(cat note.txt)" = second
+
+  # The runner brings its own Node, and gives the workspace another path than the host's.
+  container:
+    needs: upload
+    runs-on: ubuntu-latest
+    container: debian:stable-slim
+    timeout-minutes: 5
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: ./
+        with:
+          artifact: zipped
+          destination: ${{ github.workspace }}/build
+      - uses: ./pack
+        with:
+          path: ${{ github.workspace }}/build
+          exclude: README.md
+          artifact: from-container
+      - uses: ./
+        with:
+          artifact: from-container
+          destination: out
+      - run: |
+          test -x out/build/sample/bin/hello
+          test -L out/build/sample/hello
+          test ! -e out/build/sample/README.md
 
   # Saves the entry before the three systems race for its key, so that each of them must hit.
   fill-cache:
