@@ -71,6 +71,11 @@ inputs:
     default: keep
   sha256:
     description: The expected SHA-256 of the archive as stored
+  checksum:
+    description: The archive's SHA-256 or SHA-512, or a file, URL or s3:// key of a list such as SHA256SUMS that names it
+  join:
+    description: Read the archives named as the parts of one, as split leaves them
+    default: 'false'
   allow-unterminated:
     description: Accept an uncompressed tar that has no end marker
     default: 'false'

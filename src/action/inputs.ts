@@ -9,6 +9,7 @@ import {
   parseOptions,
   parseValue,
   type Settings,
+  takesPath,
 } from '../options/options.ts';
 import * as kinds from '../options/values.ts';
 import { invalidOption } from '../report/errors.ts';
@@ -84,7 +85,7 @@ function read<T>(name: keyof typeof OWN_INPUTS, kind: kinds.Kind<T>): T {
 /** No shell stands between a workflow and its inputs, so `~` is ours to expand. */
 function optionText(name: OptionName): string {
   const text = getInput(kebabCase(name));
-  return OPTIONS[name].kind.placeholder === 'path' ? expandHome(text) : text;
+  return takesPath(name) ? expandHome(text) : text;
 }
 
 /** The inputs that are as if left out. `archive` and `artifact` stand in for each other. */

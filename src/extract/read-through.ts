@@ -1,7 +1,6 @@
 import { LimitCounter } from '../check/limits.ts';
 import type { PathTree } from '../check/path-tree.ts';
 import { Selector } from '../remap/select.ts';
-import { UntarError } from '../report/errors.ts';
 import type { Progress } from '../report/report.ts';
 import { entryPointWarning, IndexWriter } from '../seek/index-writer.ts';
 import type { Source } from '../sources/source.ts';
@@ -65,7 +64,7 @@ export async function readThrough(source: Source, run: Run, options: ReadThrough
   } finally {
     reading.close();
   }
-  checkDigest(reading.sha256, settings.sha256);
+  reading.verify();
   selector.finish(reading.trustsIndex);
   await writer.finish();
   reporter.finish();
@@ -84,9 +83,4 @@ async function finishIndex(
   const warning = entryPointWarning(summary);
   if (warning) warn(warning);
   return contentFrom(members);
-}
-
-function checkDigest(actual: string | undefined, expected: string | undefined): void {
-  if (expected === undefined || actual === expected) return;
-  throw new UntarError('digest-mismatch', `its SHA-256 is ${actual}, but the sha256 option expects ${expected}`);
 }

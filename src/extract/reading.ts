@@ -1,12 +1,16 @@
-import { createHash } from 'node:crypto';
 import type { LimitCounter } from '../check/limits.ts';
+import { checksumOf } from '../checksum/checksums.ts';
+import type { Digests } from '../checksum/digest.ts';
+import { Hasher } from '../checksum/hasher.ts';
+import { verifyDigests } from '../checksum/verify.ts';
 import { decompress } from '../codecs/decompress.ts';
 import type { Batches, Entry } from '../entry/entry.ts';
-import type { Settings } from '../options/options.ts';
-import { withCode } from '../report/errors.ts';
+import { isPinned, type Settings } from '../options/options.ts';
+import { UntarError, withCode } from '../report/errors.ts';
 import type { Warn } from '../report/report.ts';
 import type { IndexWriter } from '../seek/index-writer.ts';
 import type { IndexedSource } from '../seek/indexed-archive.ts';
+import type { PinnedOpenOptions } from '../sources/join.ts';
 import type { ByteSource, Source } from '../sources/source.ts';
 import type { Chunks } from '../stream/chunks.ts';
 import { interruptible } from '../stream/interruptible.ts';
@@ -27,9 +31,9 @@ interface ReadingOptions {
 export class Reading {
   bytesRead = 0;
   totalBytes: number | undefined;
-  /** Known once the last stored byte has been read. */
-  sha256: string | undefined;
 
+  /** Known once the last stored byte has been read. */
+  #digests: Digests = {};
   readonly #source: Source | IndexedSource;
   readonly #options: ReadingOptions;
   readonly #scope: Scope;
@@ -38,6 +42,23 @@ export class Reading {
     this.#source = source;
     this.#options = options;
     this.#scope = openScope(options.signal);
+  }
+
+  get sha256(): string | undefined {
+    return this.#digests.sha256;
+  }
+
+  /** Call after the last entry. Throws unless the archive is the one that `sha256` and `checksum` describe. */
+  verify(): void {
+    const { settings } = this.#options;
+    const source = this.#source;
+    const checksum = checksumOf(source);
+    const note = 'open' in source ? source.encodingNote?.() : undefined;
+    verifyDigests(this.#digests, { digests: { sha256: settings.sha256 }, by: 'the sha256 option' }, note);
+    if (!settings.checksum) return;
+    // A joined source verifies each part at that part's end, so it must have been read to its own.
+    if (!checksum || !this.sha256) throw new UntarError('digest-mismatch', 'its checksum could not be verified');
+    if (checksum.whole) verifyDigests(this.#digests, checksum.whole, note);
   }
 
   /** Whether the names come from an index that may not be this archive's. */
@@ -59,7 +80,7 @@ export class Reading {
     const { indexed } = source;
     const context = { settings, limits, warn, signal, onStored: (bytes: number) => this.#count(bytes) };
     this.totalBytes = indexed.selectedBytes;
-    this.sha256 = indexed.trustedSha256;
+    this.#digests = { sha256: indexed.trustedSha256 };
     if (indexed.reads !== 'all') return indexed.entries(context);
     const reader = await this.#readTar(indexed.verified(await this.#stored(source)));
     return indexed.entries(context, reader);
@@ -88,12 +109,20 @@ export class Reading {
   }
 
   async #stored(source: ByteSource): Promise<Chunks> {
-    const { connections } = this.#options.settings;
-    const { chunks, size } = await source.open(this.#scope.signal, { connections }).catch((error) => {
+    const { settings } = this.#options;
+    const checksum = checksumOf(source);
+    const digests = { ...(settings.sha256 && { sha256: settings.sha256 }), ...checksum?.whole?.digests };
+    const options: PinnedOpenOptions = {
+      connections: settings.connections,
+      isVerified: isPinned(settings) || 'indexed' in source,
+      digests,
+      expectedOfParts: checksum?.parts,
+    };
+    const { chunks, size } = await source.open(this.#scope.signal, options).catch((error) => {
       throw withCode(error, 'source-failed', 'cannot open it');
     });
     this.totalBytes = size;
-    return this.#hashed(interruptible(chunks, this.#scope.signal));
+    return this.#hashed(interruptible(chunks, this.#scope.signal), new Hasher(digests, 'sha256'));
   }
 
   close(): void {
@@ -105,14 +134,13 @@ export class Reading {
     this.#options.onRead?.();
   }
 
-  async *#hashed(chunks: Chunks): AsyncGenerator<Buffer> {
-    const hash = createHash('sha256');
+  async *#hashed(chunks: Chunks, hasher: Hasher): AsyncGenerator<Buffer> {
     for await (const chunk of chunks) {
-      hash.update(chunk);
+      hasher.update(chunk);
       this.#count(chunk.length);
       yield chunk;
     }
-    this.sha256 = hash.digest('hex');
+    this.#digests = hasher.finish();
   }
 }
 

@@ -2,7 +2,7 @@
 import { invalidOption, messageOf, type UntarError } from '../report/errors.ts';
 import { nearest, printable, quote } from '../report/text.ts';
 import { isS3 } from './location.ts';
-import { OPTION_NAMES, OPTIONS, type Settings } from './table.ts';
+import { OPTION_NAMES, OPTIONS, type OptionName, type Settings } from './table.ts';
 import type * as kinds from './values.ts';
 
 export { OPTION_NAMES, OPTIONS, type OptionName, type Settings } from './table.ts';
@@ -27,10 +27,7 @@ export function parseOptions(given: Readonly<Record<string, unknown>>, spell = (
   });
   const settings = Object.fromEntries(parsed) as Settings;
 
-  const misplaced = OPTION_NAMES.find((name) => OPTIONS[name].s3Only && settings[name]);
-  if (misplaced && !isS3(settings.destination)) {
-    throw invalidOption(`${spell(misplaced)} needs an s3:// destination`);
-  }
+  checkS3Options(settings, spell);
   if (settings.prune && /^s3:\/\/[^/]*\/*$/.test(settings.destination)) {
     throw invalidOption(`${spell('prune')} refuses a whole bucket: give the destination a prefix`);
   }
@@ -38,6 +35,27 @@ export function parseOptions(given: Readonly<Record<string, unknown>>, spell = (
     throw invalidOption(`${spell('writeIndex')} reads the whole archive, so it does not go with ${spell('index')}`);
   }
   return settings;
+}
+
+function checkS3Options(settings: Settings, spell: (name: string) => string): void {
+  if (isS3(settings.destination)) return;
+  const writesToS3 = [settings.manifest, settings.writeIndex].some((location) => location && isS3(location));
+  for (const name of OPTION_NAMES) {
+    const { needsS3 } = OPTIONS[name];
+    if (!needsS3 || !settings[name] || (needsS3 === 'any' && writesToS3)) continue;
+    const others = needsS3 === 'any' ? `, ${spell('manifest')} or ${spell('writeIndex')}` : '';
+    throw invalidOption(`${spell(name)} needs an s3:// destination${others}`);
+  }
+}
+
+/** Whether the archive must match a digest, and so is read whole even with an index. */
+export function isPinned({ sha256, checksum }: Settings): boolean {
+  return sha256 !== undefined || checksum !== undefined;
+}
+
+/** Whether a leading `~` in the option's value stands for the home directory, where no shell has expanded it. */
+export function takesPath(name: OptionName): boolean {
+  return OPTIONS[name].kind.placeholder.endsWith('path');
 }
 
 /** Parses one value, which may belong to a front and not to the table. */

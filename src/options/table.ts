@@ -1,3 +1,4 @@
+import { type Digests, mergeDigests, parseDigest } from '../checksum/digest.ts';
 import { parseGlob, parseTopDirectory } from './glob.ts';
 import { parseHeaderRule } from './header-rule.ts';
 import { isUrl } from './location.ts';
@@ -11,7 +12,8 @@ interface Option {
   /** As a person would type it. */
   default?: string;
   help: string;
-  s3Only?: true;
+  /** Whether it needs an S3 destination, or `any` S3 output: a manifest or an index will do. */
+  needsS3?: 'destination' | 'any';
 }
 
 const STORAGE_CLASSES = [
@@ -37,11 +39,37 @@ function parseIndexFile(location: string): string {
   return parseLocation(location);
 }
 
+/** A URL takes the same template variables as a path. */
+function parseUrlTemplate(url: string): string {
+  parseLocation(url.match(/\{\w+\}/g)?.join('') ?? '');
+  return url;
+}
+
 function parseIndexLocation(location: string): string {
-  if (!isUrl(location)) return parseIndexFile(location);
-  // A URL takes the same template variables as a path.
-  parseLocation(location.match(/\{\w+\}/g)?.join('') ?? '');
-  return location;
+  return isUrl(location) ? parseUrlTemplate(location) : parseIndexFile(location);
+}
+
+/** A digest of some algorithm, or a slip for one, which must not be looked for as a file. */
+const LIKE_A_DIGEST =
+  /^["']?(?:[0-9a-f]{32,}(?:["'\s]|$)|[0-9a-z]{60,}$|(?:sha-?\d+|md5|blake\w+)(?:[:=]|-[\w+/-]{22,}(?:=|$)|-[\w+/-]{43}))/i;
+
+/** The digests, or the location of a list. A whole line of sha256sum's output is taken too, as for `sha256`. */
+function parseChecksum(value: string): Digests | string {
+  if (isUrl(value)) return parseUrlTemplate(value);
+  if (value === '-') throw new Error('a list is not read from standard input. Name a file');
+  const words = value.replace(/^(sha-?\d+)\s*(?:\(.*\))?\s*[:=]\s*/i, '$1:').split(/\s+/);
+  if (!LIKE_A_DIGEST.test(words[0] ?? '')) return parseLocation(value);
+  // An integrity string may hold several, some of them weak.
+  const isIntegrity = words.every((word) => /^\w+-/.test(word));
+  const found = (isIntegrity ? words : words.slice(0, 1)).flatMap((word) => parseDigest(word) ?? []);
+  if (found.length === 0) {
+    throw new Error(
+      'expected a SHA-256 or SHA-512: 64 or 128 hexadecimal digits, or an integrity string such as sha512-BASE64',
+    );
+  }
+  const digests = mergeDigests(found);
+  if (!digests) throw new Error('it holds two different digests');
+  return digests;
 }
 
 const TABLE = {
@@ -104,6 +132,15 @@ const TABLE = {
   },
   mtime: { kind: kinds.keyword('keep', 'now'), default: 'keep', help: "Keep the archive's times, or use the present" },
   sha256: { kind: kinds.digest, help: 'The expected SHA-256 of the archive as stored' },
+  checksum: {
+    kind: kinds.single('digest|path', parseChecksum),
+    help: "The archive's SHA-256 or SHA-512, or a file, URL or s3:// key of a list such as SHA256SUMS that names it",
+  },
+  join: {
+    kind: kinds.boolean,
+    default: 'false',
+    help: 'Read the archives named as the parts of one, as split leaves them',
+  },
   allowUnterminated: {
     kind: kinds.boolean,
     default: 'false',
@@ -157,19 +194,27 @@ const TABLE = {
     help: 'Range requests at once for one remote archive; 1 is a single stream',
   },
   verifyFirst: { kind: kinds.boolean, default: 'true', help: 'On S3, check the whole archive before the first upload' },
-  cacheControl: { kind: kinds.text('text', headerValue), s3Only: true, help: 'The Cache-Control of each S3 object' },
-  storageClass: { kind: kinds.keyword(...STORAGE_CLASSES), s3Only: true, help: 'The storage class of each S3 object' },
-  kmsKeyId: { kind: kinds.text('id', headerValue), s3Only: true, help: 'The KMS key that encrypts each S3 object' },
-  tags: { kind: kinds.tags, s3Only: true, help: 'Tags for each S3 object' },
+  cacheControl: {
+    kind: kinds.text('text', headerValue),
+    needsS3: 'destination',
+    help: 'The Cache-Control of each S3 object',
+  },
+  storageClass: {
+    kind: kinds.keyword(...STORAGE_CLASSES),
+    needsS3: 'destination',
+    help: 'The storage class of each S3 object',
+  },
+  kmsKeyId: { kind: kinds.text('id', headerValue), needsS3: 'any', help: 'The KMS key that encrypts each S3 object' },
+  tags: { kind: kinds.tags, needsS3: 'any', help: 'Tags for each S3 object' },
   headers: {
     kind: kinds.list('rule', parseHeaderRule),
-    s3Only: true,
+    needsS3: 'destination',
     help: 'Set headers of S3 objects by glob => Name: value; the later rule wins',
   },
   prune: {
     kind: kinds.boolean,
     default: 'false',
-    s3Only: true,
+    needsS3: 'destination',
     help: 'After success, delete what the archive did not write under the S3 prefix',
   },
 } satisfies Record<keyof Options, Option>;

@@ -9,7 +9,7 @@ export interface Kind<T> {
   parse(value: unknown): T;
 }
 
-function single<T>(placeholder: string, parse: (text: string) => T): Kind<T> {
+export function single<T>(placeholder: string, parse: (text: string) => T): Kind<T> {
   return { shape: 'single', placeholder, parse: (value) => parse(scalar(value)) };
 }
 

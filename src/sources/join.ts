@@ -1,0 +1,175 @@
+// The parts of a split archive, read as one.
+
+import type { Digests } from '../checksum/digest.ts';
+import { Hasher } from '../checksum/hasher.ts';
+import { type Expected, verifyDigests } from '../checksum/verify.ts';
+import { isUrl } from '../options/location.ts';
+import { invalidOption, UntarError, withCode } from '../report/errors.ts';
+import { formatNumber, quote } from '../report/text.ts';
+import type { Chunks } from '../stream/chunks.ts';
+import { interruptible } from '../stream/interruptible.ts';
+import { openScope } from '../stream/scope.ts';
+import { isNamedLikePart, missingPart, nameOfWhole } from './join-names.ts';
+import { checkRanges } from './ranges.ts';
+import type { ByteSource, OpenOptions, Range, RangeOptions, RangeReader, Source } from './source.ts';
+
+interface JoinedSource extends ByteSource {
+  readonly parts: readonly ByteSource[];
+}
+
+export interface PinnedOpenOptions extends OpenOptions {
+  /** What the caller will hold these bytes against. The Action's cache finds them by it. */
+  digests?: Digests | undefined;
+  /** For a joined source, which holds each part against its own. */
+  expectedOfParts?: readonly Expected[] | undefined;
+}
+
+export function isJoined(source: Source): source is JoinedSource {
+  return 'parts' in source;
+}
+
+/** Its parts, or the source itself if it is not joined. */
+export function partsOf<T extends Source>(source: T): readonly (T | ByteSource)[] {
+  return isJoined(source) ? source.parts : [source];
+}
+
+/** A sentence to follow the error of an archive that proves damaged, if parts may be the cause. */
+export function joinAdvice(source: Source): string | undefined {
+  if (isJoined(source)) return 'Check that join was given every part, in order';
+  if (!isNamedLikePart(source.fileName)) return undefined;
+  return 'It is named like a part of a split archive: to read the parts as one, name them all and set join';
+}
+
+export function joinSources(parts: readonly ByteSource[]): JoinedSource {
+  const first = parts[0] as ByteSource;
+  // The labels of URLs lack the query, which may be all that tells them apart.
+  const labels = parts.map(({ label }) => label).filter((label) => !isUrl(label));
+  const repeated = labels.sort().find((label, index) => label === labels[index + 1]);
+  if (repeated) throw invalidOption(`join was given ${quote(repeated)} twice`);
+
+  const names = parts.map(({ fileName }) => fileName);
+  const fileName = nameOfWhole(names);
+  const { object } = first;
+  const missing = missingPart(names);
+  const checkNumbering = () => {
+    if (missing) throw new UntarError('truncated', `a part is missing: the others' names call for ${quote(missing)}`);
+  };
+  return {
+    label: parts.length > 1 ? `${first.label} and ${formatNumber(parts.length - 1)} more` : first.label,
+    fileName,
+    ...(object && { object: { ...object, key: object.key.replace(/[^/]*$/, () => fileName) } }),
+    parts,
+    rereadable: parts.every(({ rereadable }) => rereadable),
+    async open(signal, options: PinnedOpenOptions = {}) {
+      checkNumbering();
+      const opened = await openPart(parts, 0, signal, options);
+      return { chunks: concatenated(opened.chunks, parts, signal, options), size: await sizeOf(parts, opened.size) };
+    },
+    async openRanges(signal, options) {
+      checkNumbering();
+      return openRanges(parts, signal, options);
+    },
+  };
+}
+
+/** One part is open at a time: each may hold a descriptor, or many connections and their buffers. */
+async function* concatenated(
+  first: Chunks,
+  parts: readonly ByteSource[],
+  signal: AbortSignal,
+  options: PinnedOpenOptions,
+): Chunks {
+  yield* first;
+  for (let index = 1; index < parts.length; index++) yield* (await openPart(parts, index, signal, options)).chunks;
+}
+
+async function openPart(parts: readonly ByteSource[], index: number, signal: AbortSignal, options: PinnedOpenOptions) {
+  const part = parts[index] as ByteSource;
+  const expected = options.expectedOfParts?.[index];
+  const scope = openScope(signal);
+  const ofPart: PinnedOpenOptions = { ...options, digests: expected?.digests, expectedOfParts: undefined };
+  const opened = await part.open(scope.signal, ofPart).catch(async (error) => {
+    scope.close();
+    throw await openingError(error, parts, index, signal);
+  });
+  async function* chunks(): Chunks {
+    const hasher = new Hasher(expected?.digests ?? {});
+    try {
+      for await (const chunk of interruptible(opened.chunks, scope.signal)) {
+        hasher.update(chunk);
+        yield chunk;
+      }
+      if (expected) verifyDigests(hasher.finish(), expected, part.encodingNote?.());
+    } catch (error) {
+      throw inPart(error, part);
+    } finally {
+      scope.close();
+    }
+  }
+  return { chunks: chunks(), size: opened.size };
+}
+
+/** The archive counts as not found only if none of its parts exists. */
+async function openingError(error: unknown, parts: readonly ByteSource[], index: number, signal: AbortSignal) {
+  const isAbsent = (fault: unknown) => fault instanceof UntarError && fault.notFound;
+  if (parts.length === 1) return error;
+  let notFound = index === 0 && isAbsent(error);
+  for (const part of parts.slice(1)) {
+    if (!notFound) break;
+    const scope = openScope(signal);
+    notFound = await part.open(scope.signal, { connections: 1 }).then(() => false, isAbsent);
+    scope.close();
+  }
+  return inPart(error, parts[index] as ByteSource, notFound);
+}
+
+function inPart(error: unknown, { label }: ByteSource, notFound = false): UntarError {
+  const { code, message, transient, cause } = withCode(error, 'source-failed', 'cannot read it');
+  return new UntarError(code, `the part ${quote(label)}: ${message}`, { transient, cause, notFound });
+}
+
+/** For progress alone, and so not worth a request. */
+async function sizeOf(parts: readonly ByteSource[], firstSize: number | undefined): Promise<number | undefined> {
+  if (parts.length === 1) return firstSize;
+  if (!parts.every(({ label, object, rereadable }) => rereadable && !object && !isUrl(label))) return undefined;
+  const { stat } = await import('node:fs/promises');
+  const sizes = Promise.all(parts.map(async ({ label }) => (await stat(label)).size));
+  return sizes.then((all) => all.reduce((sum, size) => sum + size)).catch(() => undefined);
+}
+
+/** Undefined unless every part can be read by ranges. */
+async function openRanges(parts: readonly ByteSource[], signal: AbortSignal, options: RangeOptions = {}) {
+  const placed: { part: ByteSource; reader: RangeReader; offset: number }[] = [];
+  let size = 0;
+  for (const [index, part] of parts.entries()) {
+    const reader = await part.openRanges?.(signal, { ...options, first: undefined }).catch(async (error) => {
+      throw await openingError(error, parts, index, signal);
+    });
+    if (!reader) return undefined;
+    placed.push({ part, reader, offset: size });
+    size += reader.size;
+  }
+
+  async function* read(ranges: readonly Range[], reading?: AbortSignal): Chunks {
+    checkRanges(ranges, size);
+    // Neighbouring ranges in one part go to it together, so that it can fetch them at once.
+    const runs: { place: (typeof placed)[number]; ranges: Range[] }[] = [];
+    for (const range of ranges) {
+      for (const place of placed) {
+        const start = Math.max(range.start - place.offset, 0);
+        const end = Math.min(range.end - place.offset, place.reader.size);
+        if (start >= end) continue;
+        if (runs.at(-1)?.place !== place) runs.push({ place, ranges: [] });
+        runs.at(-1)?.ranges.push({ start, end });
+      }
+    }
+    for (const run of runs) {
+      try {
+        yield* run.place.reader.read(run.ranges, reading);
+      } catch (error) {
+        throw inPart(error, run.place.part);
+      }
+    }
+  }
+  return { size, read };
+}
