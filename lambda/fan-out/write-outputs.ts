@@ -2,7 +2,7 @@
 import { createInterface } from 'node:readline';
 import { Readable } from 'node:stream';
 import { locateArchives } from '../../src/extract/locations.ts';
-import { openFile } from '../../src/extract/outputs/output-files.ts';
+import { openFile } from '../../src/output/open.ts';
 import type { ArchiveReport } from '../../src/report/report.ts';
 import type { ArchiveIndex } from '../../src/seek/archive-index.ts';
 import { entryPointWarning } from '../../src/seek/index-writer.ts';

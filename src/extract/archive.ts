@@ -1,4 +1,5 @@
 import type { Outcome } from '../entry/outcome.ts';
+import type { ManifestLines, OutputFiles } from '../output/output-files.ts';
 import { abortError, UntarError, withCode } from '../report/errors.ts';
 import { type ArchiveReport, blankReport, type Progress } from '../report/report.ts';
 import { printable } from '../report/text.ts';
@@ -9,8 +10,6 @@ import { openTarget } from '../targets/open.ts';
 import type { Target } from '../targets/target.ts';
 import { Reporter } from '../write/reporter.ts';
 import type { Archive } from './locations.ts';
-import { ManifestLines } from './manifest.ts';
-import type { OutputFiles } from './outputs/output-files.ts';
 import { type ReadResult, readThrough } from './read-through.ts';
 import type { Run } from './run.ts';
 
@@ -31,9 +30,9 @@ export async function extractArchive(
   outputs: OutputFiles,
   previous: Promise<unknown> | undefined,
 ): Promise<ArchiveResult> {
-  const { source, manifest } = archive;
+  const { source } = archive;
   const started = process.uptime();
-  const lines = manifest ? new ManifestLines(outputs.isShared(manifest) ? source.label : undefined) : undefined;
+  const lines = outputs.manifestLines(archive);
   const reporter = reporterFor(archive, hooks, lines);
   const reportWith = (facts: Partial<ArchiveReport>): ArchiveReport => ({
     ...blankReport(source.label, archive.destination, settings.dryRun ? 'checked' : 'extracted'),

@@ -1,11 +1,11 @@
 import { isS3 } from '../options/location.ts';
 import type { Settings } from '../options/options.ts';
+import { OutputFiles } from '../output/output-files.ts';
 import { type Report, reportOf } from '../report/report.ts';
 import type { Source } from '../sources/source.ts';
 import { type ArchiveResult, extractArchive, failed } from './archive.ts';
 import type { Hooks } from './hooks.ts';
 import { locateArchives } from './locations.ts';
-import { OutputFiles } from './outputs/output-files.ts';
 
 // One thread writes for all of them, so more only adds memory.
 const ARCHIVES_AT_ONCE = 3;

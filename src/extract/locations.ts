@@ -3,6 +3,7 @@ import { Checksums, type LookUpOptions } from '../checksum/checksums.ts';
 import { isS3, isUrl, parseS3, type S3Address } from '../options/location.ts';
 import type { Settings } from '../options/options.ts';
 import { destinationOf, fillTemplate } from '../options/template.ts';
+import { sharedIndex } from '../output/output-files.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
 import { partsOf } from '../sources/join.ts';
@@ -79,10 +80,6 @@ function fillSidecar(template: string, source: Source): string {
   if (!isUrl(template)) return fillTemplate(template, source);
   const encoded = (value: string) => value.split('/').map(percentEncode).join('/');
   return template.replace(/\{\w+\}\/?/g, (variable) => encoded(fillTemplate(variable, source)));
-}
-
-export function sharedIndex(): UntarError {
-  return invalidOption('an index is for one archive, but several would share one. Tell them apart with {name}');
 }
 
 function checkApart(prefixes: string[]): void {

@@ -1,5 +1,6 @@
 import { LimitCounter } from '../check/limits.ts';
 import type { PathTree } from '../check/path-tree.ts';
+import { type Content, contentFrom } from '../output/output-file.ts';
 import { Selector } from '../remap/select.ts';
 import type { Progress } from '../report/report.ts';
 import { entryPointWarning, IndexWriter } from '../seek/index-writer.ts';
@@ -8,8 +9,6 @@ import { pace } from '../stream/pace.ts';
 import type { Target } from '../targets/target.ts';
 import { EntryWriter } from '../write/entry-writer.ts';
 import type { Reporter } from '../write/reporter.ts';
-import type { Content } from './outputs/output-file.ts';
-import { contentFrom } from './outputs/output-file.ts';
 import { createPipeline } from './pipeline.ts';
 import { Reading } from './reading.ts';
 import type { Run } from './run.ts';

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Writable } from 'node:stream';
 import type { Entry } from '../entry/entry.ts';
+import { openPackedArchive } from '../output/packed-archive.ts';
 import { abortError, UntarError } from '../report/errors.ts';
 import { systemError } from '../report/system-error.ts';
 import { quote } from '../report/text.ts';
@@ -9,9 +10,8 @@ import { pace } from '../stream/pace.ts';
 import { Reporter } from '../write/reporter.ts';
 import { PackChecks, type Provenance } from './checks.ts';
 import { BLOCK_BYTES, compress } from './compress.ts';
-import { openDestination } from './destination.ts';
 import { exclusions } from './exclusions.ts';
-import { withIndex } from './index-file.ts';
+import { indexing } from './indexing.ts';
 import { LimitWarnings } from './limit-warnings.ts';
 import type { PackReport } from './report.ts';
 import { findRoots, type PackPaths } from './roots.ts';
@@ -39,8 +39,7 @@ export async function packArchive(options: PackArchiveOptions): Promise<PackRepo
   const label = typeof options.destination === 'string' ? options.destination : '-';
   const reporter = new Reporter();
   const run = { settings, hooks: {}, signal };
-  const archive = openDestination(options.destination, run);
-  const destination = settings.writeIndex ? withIndex(archive, label, settings.writeIndex, run) : archive;
+  const destination = openPackedArchive(options.destination, run, (chunks) => indexing(chunks, run));
   const isOutput: WalkOptions['isOutput'] = (...file) =>
     destination.isAt(...file) || Boolean(options.isOutput?.(...file));
   const hash = createHash('sha256');

@@ -1,12 +1,12 @@
 import type { Batches, Entry } from '../entry/entry.ts';
 import { mayBeAppleDouble, peekAppleDouble } from '../remap/apple-double.ts';
 import type { Warn, Warning } from '../report/report.ts';
+import type { CompressedLines } from '../stream/compressed-lines.ts';
 import type { Placement } from '../tar/entry-builder.ts';
 import { GlobalRecords } from '../tar/metadata.ts';
 import type { TarReader } from '../tar/tar-reader.ts';
 import { rowOf } from './entry-row.ts';
-import type { EntryRow } from './format.ts';
-import type { LineWriter } from './line-writer.ts';
+import type { EntryRow, IndexLine } from './format.ts';
 
 /** Writes a line for each entry that a tar reader gives out, and for the reader's warnings. */
 export class EntryRecorder {
@@ -18,12 +18,12 @@ export class EntryRecorder {
   holdsFiles = false;
   heldFile: EntryRow | undefined;
 
-  readonly #lines: LineWriter;
+  readonly #lines: Pick<CompressedLines<IndexLine>, 'add'>;
   /** The reader parses ahead, so a warning waits for its entry. One without an entry waits for the end. */
   readonly #warnings: Warning[] = [];
   readonly #lastWarnings: Warning[] = [];
 
-  constructor(lines: LineWriter) {
+  constructor(lines: Pick<CompressedLines<IndexLine>, 'add'>) {
     this.#lines = lines;
   }
 

@@ -1,15 +1,25 @@
+import { setImmediate } from 'node:timers/promises';
 import type { DecodeOptions } from '../codecs/codec.ts';
 import type { TarStream } from '../codecs/decompress.ts';
 import type { Compression } from '../codecs/identify.ts';
 import type { Batches } from '../entry/entry.ts';
 import type { Warning } from '../report/report.ts';
 import type { Chunks } from '../stream/chunks.ts';
+import { CompressedLines } from '../stream/compressed-lines.ts';
 import { GiB, MiB } from '../stream/sizes.ts';
 import type { TarReader } from '../tar/tar-reader.ts';
 import { PieceDigests } from './digests.ts';
 import { EntryRecorder } from './entry-recorder.ts';
-import { DIGEST_BYTES, FORMAT, type IndexSummary, type Point, toPoint, VERSION } from './format.ts';
-import { LineWriter } from './line-writer.ts';
+import {
+  DIGEST_BYTES,
+  FORMAT,
+  type IndexHeader,
+  type IndexLine,
+  type IndexSummary,
+  type Point,
+  toPoint,
+  VERSION,
+} from './format.ts';
 
 const PIECE_BYTES = MiB / 2;
 // Points lie further apart as the archive goes on: each costs gzip a millisecond, and a terabyte's must fit in memory.
@@ -23,6 +33,7 @@ const MIN_SIZE_FOR_WARNING = 4 * MiB;
 // Holds the points' states, which are mostly gzip's dictionaries, to half a percent of the archive.
 const BYTES_PER_STATE_CHARACTER = 150;
 const DIGESTS_PER_LINE = 1024;
+const GZIP_LEVEL = 4;
 
 export const START: Point = { storedOffset: 0, decodedOffset: 0 };
 
@@ -54,7 +65,7 @@ export class IndexWriter {
   /** To be set as soon as the layers of compression are known. */
   stream: TarStream | undefined;
 
-  readonly #lines = new LineWriter();
+  readonly #lines = new CompressedLines<IndexHeader | IndexLine>(GZIP_LEVEL);
   readonly #spacing: number | undefined;
   readonly #from: Resumption;
   #points: Point[] = [];
@@ -94,7 +105,7 @@ export class IndexWriter {
     const point = this.#points.at(-1) ?? this.#from.point;
     const next = { point, points: this.#from.points + this.#points.length, digested: this.pieces.offset };
     await this.#addPointsAndDigests();
-    return { members: await this.#lines.members(), next };
+    return { members: this.#lines.members(), next };
   }
 
   /** Call once the archive has been read to its end. `sha256` is asked for after the last piece. */
@@ -117,7 +128,7 @@ export class IndexWriter {
     };
     await this.#addPointsAndDigests();
     this.#lines.add({ end: summary });
-    return { members: await this.#lines.members(), summary };
+    return { members: this.#lines.members(), summary };
   }
 
   #nextPointAt(): number {
@@ -132,7 +143,11 @@ export class IndexWriter {
   }
 
   async #addPointsAndDigests(): Promise<void> {
-    for (const point of this.#points) this.#lines.add({ point });
+    for (const point of this.#points) {
+      this.#lines.add({ point });
+      // The states of a large archive take seconds to compress.
+      if (point.state) await setImmediate();
+    }
     const digests = await this.pieces.digests();
     const step = DIGESTS_PER_LINE * DIGEST_BYTES;
     for (let at = 0; at < digests.length; at += step) {

@@ -1,6 +1,6 @@
 import { dirname, join } from 'node:path';
 import { setOutput } from '@actions/core';
-import { isFileAt } from '../../pack/destination.ts';
+import { isFileAt } from '../../output/local-file.ts';
 import { packArchive } from '../../pack/pack.ts';
 import type { PackReport } from '../../pack/report.ts';
 import { messageOf, UntarError, withCode } from '../../report/errors.ts';

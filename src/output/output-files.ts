@@ -1,17 +1,19 @@
-import type { PathTree } from '../../check/path-tree.ts';
-import { isS3, isUrl, parseS3, type S3Address } from '../../options/location.ts';
-import { invalidOption, type UntarError } from '../../report/errors.ts';
-import type { Warn } from '../../report/report.ts';
-import { systemError } from '../../report/system-error.ts';
-import { quote } from '../../report/text.ts';
-import { realPath } from '../../targets/disk/real-path.ts';
-import type { Target } from '../../targets/target.ts';
-import { type Archive, sharedIndex } from '../locations.ts';
-import type { Run } from '../run.ts';
-import { LocalFile, StreamFile } from './local-file.ts';
-import type { Content, OutputFile } from './output-file.ts';
+import type { PathTree } from '../check/path-tree.ts';
+import type { Outcome } from '../entry/outcome.ts';
+import { isS3, isUrl, parseS3, type S3Address } from '../options/location.ts';
+import { invalidOption, type UntarError } from '../report/errors.ts';
+import type { Warn } from '../report/report.ts';
+import { quote } from '../report/text.ts';
+import type { Source } from '../sources/source.ts';
+import { CompressedLines } from '../stream/compressed-lines.ts';
+import { realPath } from '../targets/disk/real-path.ts';
+import type { Target } from '../targets/target.ts';
+import { LocalFile, removeAbandoned } from './local-file.ts';
+import { checkNotNested, type NamedOutput, openFile, writing } from './open.ts';
+import type { Content, OutputContext } from './output-file.ts';
 import { ReservedPaths } from './reserved-paths.ts';
 import { S3File } from './s3-file.ts';
+import { StreamFile } from './stream-file.ts';
 
 /** Each kind of output file, and the option that places it. */
 const OPTION_OF = { manifest: 'manifest', index: 'writeIndex' } as const;
@@ -20,10 +22,17 @@ type OutputKind = keyof typeof OPTION_OF;
 
 const KINDS = Object.keys(OPTION_OF) as OutputKind[];
 
-interface PlannedOutput {
+/** One archive of a run, and the places that the options give it. */
+type Archive = { source: Source; destination: string } & {
+  [Option in 'manifest' | 'writeIndex' | 'index']?: string | undefined;
+};
+
+export interface ManifestLines extends Content {
+  add(outcome: Outcome): void;
+}
+
+interface PlannedOutput extends NamedOutput {
   kind: OutputKind;
-  location: string;
-  file: OutputFile;
   /** How many archives write to it. */
   writers: number;
   /** Those that have committed. */
@@ -39,22 +48,22 @@ export class OutputFiles {
   readonly #byLocation = new Map<string | undefined, PlannedOutput>();
   readonly #reserved: ReservedPaths;
 
-  constructor(archives: Archive[], run: Run) {
+  constructor(archives: Archive[], context: OutputContext) {
     this.#archives = archives;
     this.protectedObjects = archives.flatMap(({ source }) => source.object ?? []);
     for (const { index } of archives) if (index && isS3(index)) this.protectedObjects.push(parseS3(index));
-    const writing = archives.filter((archive) => KINDS.some((kind) => archive[OPTION_OF[kind]]));
-    const destinations = writing.map(({ destination }) => destination).filter((place) => !isS3(place));
+    const writers = archives.filter((archive) => KINDS.some((kind) => archive[OPTION_OF[kind]]));
+    const destinations = writers.map(({ destination }) => destination).filter((place) => !isS3(place));
     this.#reserved = new ReservedPaths(destinations);
     const placeOf = (location: string) => (isS3(location) ? location : realPath(location));
-    const sources = new Set(writing.map(({ source }) => placeOf(source.label)));
-    const indexes = new Set(writing.flatMap(({ index }) => (index && !isUrl(index) ? placeOf(index) : [])));
+    const sources = new Set(writers.map(({ source }) => placeOf(source.label)));
+    const indexes = new Set(writers.flatMap(({ index }) => (index && !isUrl(index) ? placeOf(index) : [])));
     const byPlace = new Map<string, PlannedOutput>();
-    for (const archive of writing) {
+    for (const archive of writers) {
       for (const kind of KINDS) {
         const location = archive[OPTION_OF[kind]];
         if (location === undefined) continue;
-        const file = openFile(kind, location, run);
+        const file = openFile(kind, location, context);
         const place = file instanceof LocalFile ? file.path : location;
         if (sources.has(place)) throw invalidOption(`${kind} ${quote(location)} is the archive itself`);
         const output = byPlace.get(place) ?? { kind, location, file, writers: 0, committed: [] };
@@ -69,20 +78,32 @@ export class OutputFiles {
         if (file instanceof S3File) this.protectedObjects.push(parseS3(location));
       }
     }
+    checkNotNested([...byPlace.values()]);
+    removeAbandoned([...byPlace.values()].map(({ file }) => file));
   }
 
   get isEmpty(): boolean {
     return this.#byLocation.size === 0;
   }
 
-  isShared(location: string): boolean {
-    return (this.#byLocation.get(location)?.writers ?? 0) > 1;
+  /** Gathers an archive's part of its manifest. The lines of a manifest that several share name their source. */
+  manifestLines({ manifest, source }: Archive): ManifestLines | undefined {
+    const output = this.#byLocation.get(manifest);
+    if (!output) return undefined;
+    const lines = new CompressedLines();
+    return {
+      add: (outcome) => lines.add(output.writers > 1 ? { ...outcome, source: source.label } : outcome),
+      bytes: () => lines.bytes(),
+      get size() {
+        return lines.size;
+      },
+    };
   }
 
   async checkWritable(archive: Archive): Promise<void> {
     for (const output of this.#outputsOf(archive)) {
       const { file, kind, location } = output;
-      await attempt(output, () => {
+      await writing(output, () => {
         if (file instanceof LocalFile) this.#reserved.checkLocation(location, file.path, kind);
         return file.checkWritable();
       });
@@ -104,7 +125,7 @@ export class OutputFiles {
         // What a stream has been given cannot be taken back.
         if (output.file instanceof StreamFile && target.atomic) await target.checkTree(tree);
         appended.push(output);
-        await attempt(output, () => output.file.append(content));
+        await writing(output, () => output.file.append(content));
       }
       await target.commit(tree, warn);
     } catch (error) {
@@ -119,7 +140,7 @@ export class OutputFiles {
     const errors = new Map<Archive, UntarError>();
     for (const output of new Set(this.#byLocation.values())) {
       if (output.committed.length === 0) continue;
-      await attempt(output, () => output.file.finish()).catch((error) => {
+      await writing(output, () => output.file.finish()).catch((error) => {
         for (const archive of output.committed) errors.set(archive, error);
       });
     }
@@ -131,17 +152,6 @@ export class OutputFiles {
   }
 }
 
-export function openFile(kind: string, location: string, run: Run): OutputFile {
-  if (location.endsWith('/') || (isS3(location) && !parseS3(location).key))
-    throw invalidOption(`${kind} needs a file name`);
-  if (isS3(location)) return new S3File(location, run);
-  return StreamFile.isAt(location) ? new StreamFile(location) : new LocalFile(location);
-}
-
-async function attempt({ kind, location }: PlannedOutput, work: () => void | Promise<void>): Promise<void> {
-  try {
-    await work();
-  } catch (error) {
-    throw systemError(error, 'destination-failed', `cannot write the ${kind} ${quote(location)}`);
-  }
+export function sharedIndex(): UntarError {
+  return invalidOption('an index is for one archive, but several would share one. Tell them apart with {name}');
 }

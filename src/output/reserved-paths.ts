@@ -1,11 +1,11 @@
 import { relative, sep } from 'node:path';
-import type { PathNode, PathTree } from '../../check/path-tree.ts';
-import { foldName, HOST_PLATFORM } from '../../check/platform-names.ts';
-import { childOf } from '../../entry/paths.ts';
-import { entryError, UntarError } from '../../report/errors.ts';
-import { quote } from '../../report/text.ts';
-import { lstatIfThere } from '../../targets/disk/files.ts';
-import { realPath } from '../../targets/disk/real-path.ts';
+import type { PathNode, PathTree } from '../check/path-tree.ts';
+import { foldName, HOST_PLATFORM } from '../check/platform-names.ts';
+import { childOf } from '../entry/paths.ts';
+import { entryError, UntarError } from '../report/errors.ts';
+import { quote } from '../report/text.ts';
+import { lstatIfThere } from '../targets/disk/files.ts';
+import { realPath } from '../targets/disk/real-path.ts';
 import { ancestorsOf } from './local-file.ts';
 
 const OWNER_WRITES = 0o200;
@@ -65,7 +65,7 @@ function obstacleTo(path: string, tree: PathTree): PathNode | undefined {
     if (isReadOnly && process.getuid?.()) return node;
     const next: string = childOf(node.path, name);
     const isSame = (child: PathNode) => foldName(child.path) === foldName(next);
-    node = tree.get(next) ?? (HOST_PLATFORM === 'linux' ? undefined : tree.childrenOf(node).find(isSame));
+    node = tree.get(next) ?? (HOST_PLATFORM === 'linux' ? undefined : [...tree.childrenOf(node)].find(isSame));
   }
   return node;
 }
