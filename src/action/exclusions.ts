@@ -1,10 +1,13 @@
 // Lines of `archive` and `artifact` that begin with `!`.
 import { resolve, sep } from 'node:path';
-import { EXCLUSION } from '../options/glob.ts';
+import { withSlashes } from '../options/glob-separators.ts';
+import { isGlob, matcher } from '../options/glob-syntax.ts';
 import { expandHome } from '../options/home.ts';
+import { exclusionIn, isChosen, type ListLine } from '../options/line-list.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';
 import { someOf } from '../report/text.ts';
 import { fileKind } from '../sources/file.ts';
+import { globBase, namesAt } from '../sources/glob-files.ts';
 import { failingSource, resolveSources } from '../sources/resolve.ts';
 import type { ByteSource } from '../sources/source.ts';
 
@@ -12,26 +15,38 @@ export function allExcluded(names: string[]): UntarError {
   return new UntarError('source-failed', `a ! line excludes all that matches: ${someOf(names)}`, { notFound: true });
 }
 
-/** What the lines of the `archive` input stand for. `!` excludes, unless a later line gives the exact name. */
+/** What the lines of the `archive` input stand for. */
 export async function archiveSources(lines: string[], authorization: string | undefined): Promise<ByteSource[]> {
-  const isExclusion = (line: string) => EXCLUSION.test(line) && !fileKind(line);
-  const wanted = lines.filter((line) => !isExclusion(line));
+  const exclusions = lines.map((line) => (fileKind(line) ? undefined : exclusionIn(line, () => namesAt('.'))));
+  const wanted = lines.filter((_, index) => exclusions[index] === undefined);
   if (wanted.length === 0) throw invalidOption('archive has only ! lines: add one that says what to unpack');
   const found = await resolveSources(wanted, { authorization });
-  let kept = found;
-  for (const [index, line] of lines.entries()) {
-    if (!isExclusion(line)) continue;
-    const matches = await matcherOf(expandHome(line.slice(1).trim()));
-    kept = kept.filter(({ label }) => !matches(label) || lines.includes(label, index));
-  }
+  if (wanted.length === lines.length) return found;
+  const list = await Promise.all(
+    lines.map((line, index) => (exclusions[index] ? excluding(expandHome(exclusions[index])) : including(line))),
+  );
+  const kept = found.filter(({ label }) => isChosen(list, label));
   if (kept.length > 0) return kept;
   const labels = found.map(({ label }) => label);
   return [failingSource(labels[0] as string, allExcluded(labels))];
 }
 
-/** Matches what the pattern would unpack, however its path is spelt, all under a directory, and labels as they stand. */
-async function matcherOf(pattern: string): Promise<(label: string) => boolean> {
-  const paths = new Set((await resolveSources([pattern])).map(({ label }) => resolve(label)));
-  const matches = (await import('picomatch')).default(pattern, { dot: true, nonegate: true });
-  return (label) => paths.has(resolve(label)) || resolve(label).startsWith(resolve(pattern) + sep) || matches(label);
+async function including(line: string): Promise<ListLine<string>> {
+  const glob = withSlashes(line);
+  const isNamed = fileKind(line) || !isGlob(glob);
+  return { excludes: false, covers: await archivesOf(line), named: isNamed ? line : globBase(glob, String) };
+}
+
+/** Covers what the pattern would unpack, all under a directory, and the addresses that it matches as text. */
+async function excluding(pattern: string): Promise<ListLine<string>> {
+  const [isArchive, matches] = [await archivesOf(pattern), matcher(pattern)];
+  const covers = (label: string) =>
+    isArchive(label) || resolve(label).startsWith(resolve(pattern) + sep) || matches(label);
+  return { excludes: true, covers };
+}
+
+/** Tells a line's archives by their labels, however a path is spelled. */
+async function archivesOf(line: string): Promise<(label: string) => boolean> {
+  const paths = new Set((await resolveSources([line])).map(({ label }) => resolve(label)));
+  return (label) => paths.has(resolve(label));
 }

@@ -1,7 +1,8 @@
-import { bareGlob, type Glob, literalsOf, readAsTyped } from '../options/glob.ts';
+import { bareGlob, type Glob, readAsTyped } from '../options/glob.ts';
+import { classItems } from '../options/glob-syntax.ts';
 
 // An escaped character, a bracket expression, or one character.
-const TOKEN = /\\.|\[[!^]?\]?[^\]]*\]|./gsu;
+const TOKEN = /\\.|\[(?![!^]?\][^\]]*$)[!^]?\]?(?:\\.|[^\]])*\]|./gsu;
 
 /**
  * A pattern as tar's `--exclude` reads it: it may begin at any component, unless it begins with `./` or `/`, and its
@@ -14,7 +15,8 @@ export function tarPattern(text: string): Glob {
 function readPattern(text: string): Glob {
   const bare = bareGlob(text);
   const parts = [bare === text.replace(/\/+$/, '') ? '(?<=^|/)' : '^'];
-  for (const token of bare.normalize().match(TOKEN) ?? []) {
+  const tokens = bare.normalize().match(TOKEN) ?? [];
+  for (const token of tokens) {
     if (token === '*') parts.push('');
     else parts[parts.length - 1] += expressionOf(token);
   }
@@ -22,7 +24,10 @@ function readPattern(text: string): Glob {
   const expressions = parts.map((part) => new RegExp(part, 'gsu'));
   return {
     text,
-    literals: literalsOf(bare),
+    literals: tokens
+      .map((token) => (/^([*?]|[[\\].)/s.test(token) ? '\0' : token))
+      .join('')
+      .split('\0'),
     covers(path) {
       const name = path.normalize();
       let position = 0;
@@ -39,8 +44,10 @@ function readPattern(text: string): Glob {
 function expressionOf(token: string): string {
   if (token === '?') return '.';
   if (token.includes('[:')) throw new Error('write a class such as [:digit:] as a range, such as [0-9]');
-  const [, negation, set] = /^\[([!^]?)(.+)\]$/su.exec(token) ?? [];
-  if (set) return `[${negation && '^'}${set.replace(/[^-]/gsu, literal)}]`;
+  if (/^\[./s.test(token)) {
+    const { not, items } = classItems(token, literal);
+    return `[${not ? '^' : ''}${items}]`;
+  }
   return token.replace(/^\\(?=.)/s, '').replace(/./gsu, literal);
 }
 

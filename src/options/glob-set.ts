@@ -1,11 +1,12 @@
-import { composed, type Glob } from './glob.ts';
+import type { Glob } from './glob.ts';
 import { withSlashes } from './glob-separators.ts';
+import { composed } from './glob-syntax.ts';
 
 const KEYS = /.{1,12}/gs;
-// Looking up every piece of a path costs about as much as trying this many globs.
+// Looking up every substring of a path costs about as much as trying this many globs.
 const MIN_GLOBS_TO_FILE = 16;
 
-/** Finds the globs that cover a path without trying them all: each is filed under its rarest piece of plain text. */
+/** Finds the globs that cover a path without trying them all: each is filed under its rarest run of plain text. */
 export class GlobSet {
   readonly #unfiled: Glob[] = [];
   readonly #byKey = new Map<string, Glob[]>();

@@ -1,8 +1,9 @@
-import picomatch from 'picomatch/posix.js';
 import { baseOf, parentOf, withoutRoot } from '../entry/paths.ts';
 import { quote } from '../report/text.ts';
 import { mayEscape, withSlashes } from './glob-separators.ts';
-import { wildcardFilter } from './wildcard.ts';
+import { composed, literalsOf, matcher } from './glob-syntax.ts';
+
+export { matcher } from './glob-syntax.ts';
 
 export interface Glob {
   text: string;
@@ -10,23 +11,10 @@ export interface Glob {
   literals?: string[];
   /** Whether it can match the `./` before a name, as a pattern of tar's does that begins with a star. */
   matchesPrefix?: boolean;
+  /** Whether it is no pattern, but a member that was named as in tar. */
+  isMember?: boolean;
   /** Whether a normalised path matches, or lies in a directory that does. */
   covers(path: string): boolean;
-}
-
-// A name may begin with a dot or hold a newline, and must not slip past a glob for that.
-const SYNTAX = { dot: true, flags: 's', nonegate: true, posix: true };
-
-/** macOS stores accents decomposed, and nobody types them that way. */
-export function composed(name: string): string {
-  return /[^ -~]/.test(name) ? name.normalize() : name;
-}
-
-/** Matches one whole name or path. Text that is equal to the glob matches too, whatever signs it holds. */
-export function matcher(glob: string): (name: string) => boolean {
-  const pattern = picomatch.makeRe(composed(glob), SYNTAX);
-  const mayMatch = wildcardFilter(composed(glob)) ?? (() => true);
-  return (name) => name === glob || (mayMatch(composed(name)) && pattern.test(composed(name)));
 }
 
 /** A glob without the `./` or `/` before it and the slash after it, which paths here never have. */
@@ -58,7 +46,7 @@ function withEitherSeparator(glob: Glob, text: string): Glob {
 
 function readGlob(text: string): Glob {
   const bare = bareGlob(text);
-  if (bare === '' || bare === '.') return memberGlob('', text);
+  if (bare === '' || bare === '.') return { text, covers: () => true };
   const atAnyDepth = !bare.includes('/') && text.startsWith(bare);
   const matches = matcher(bare);
   return {
@@ -68,21 +56,12 @@ function readGlob(text: string): Glob {
   };
 }
 
-/** The plain text in a pattern, less all from its first group to its last. */
-export function literalsOf(pattern: string): string[] {
-  if (/[|\\"]|\*{3}/.test(pattern)) return [];
-  const pieces = pattern.split(/[[\]{}()]/);
-  const outside = pieces.length > 1 ? [pieces[0] ?? '', pieces.at(-1) ?? ''] : pieces;
-  // A slash beside a star is left out, since `a/**` matches `a`.
-  return outside.flatMap((piece) => piece.split(/\/?\*+\/?|[?+@!]/));
-}
-
 /** A member as tar takes one: a path from the top, in which no sign is special. */
-export function memberGlob(name: string, text = name): Glob {
-  if (withSlashes(name) !== name) return withEitherSeparator(memberGlob(withSlashes(name)), text);
+export function memberGlob(name: string): Glob {
+  if (withSlashes(name) !== name) return withEitherSeparator(memberGlob(withSlashes(name)), name);
   const base = withoutRoot(name);
   const covers = (path: string) => base === '' || anyParent(composed(path), (rest) => rest === composed(base));
-  return { text, literals: [base], covers };
+  return { text: name, literals: [base], isMember: true, covers };
 }
 
 function anyParent(path: string, test: (path: string) => boolean): boolean {

@@ -39,13 +39,15 @@ export class Selector {
   /** Call after the last entry. */
   finish(isFromIndex = false): void {
     if (this.#unmatched.size === 0) return;
-    const globs = someOf([...this.#unmatched].map(({ text }) => text));
-    const hint =
-      this.#examples.length > 0
-        ? `Globs match the paths as archived, such as ${someOf(this.#examples)}`
-        : 'The archive is empty';
+    const unmatched = [...this.#unmatched];
+    const [members, globs] = [true, false].map((wanted) =>
+      someOf(unmatched.filter(({ isMember = false }) => isMember === wanted).map(({ text }) => text)),
+    );
+    const problems = [members && `the archive has no member ${members}`, globs && `no entry matches include ${globs}`];
+    const rule = globs ? 'Globs match the paths as archived' : 'A member is a whole path as archived';
+    const hint = this.#examples.length > 0 ? `${rule}, such as ${someOf(this.#examples)}` : 'The archive is empty';
     const note = isFromIndex ? '. The names came from the index, which may be stale: try without it' : '';
-    throw new UntarError('no-match', `no entry matches include ${globs}. ${hint}${note}`);
+    throw new UntarError('no-match', `${problems.filter(Boolean).join(', and ')}. ${hint}${note}`);
   }
 
   #isIncluded(path: string): boolean {

@@ -1,10 +1,13 @@
 import { readdirSync } from 'node:fs';
-import { basename, isAbsolute, join, sep } from 'node:path';
+import { basename, isAbsolute, join, posix } from 'node:path';
+import { withSlashes } from '../options/glob-separators.ts';
+import { isGlob } from '../options/glob-syntax.ts';
 import { hasTarballEnding, isS3, isUrl, parseS3, refuseArn } from '../options/location.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';
 import { systemError } from '../report/system-error.ts';
 import { quote } from '../report/text.ts';
 import { fileKind, fileSource } from './file.ts';
+import { expandGlob } from './glob-files.ts';
 import type { ByteSource } from './source.ts';
 import { standardInput } from './stream.ts';
 import { FIRST_OF_SEVERAL, urlSource, withoutSecrets } from './url.ts';
@@ -41,9 +44,9 @@ async function resolveOne(spec: string, options: UrlOptions): Promise<ByteSource
 
   const kind = fileKind(spec);
   if (!kind) refuseArn(spec);
-  if (kind !== 'directory' && (kind || !/[*?[{]/.test(spec))) return [fileSource(spec)];
+  if (kind !== 'directory' && (kind || !isGlob(withSlashes(spec)))) return [fileSource(spec)];
   try {
-    const paths = kind ? tarballsIn(spec) : await matches(spec);
+    const paths = kind ? tarballsIn(spec) : filesMatching(spec);
     if (paths.length > 0) return paths.sort().map((path) => fileSource(path));
     const problem = kind
       ? 'the directory holds no file named like a tarball (.tar, .tgz, .tar.zst ...)'
@@ -60,25 +63,13 @@ function tarballsIn(directory: string): string[] {
       // macOS leaves a `._a.tgz` beside `a.tgz` on other systems' disks.
       .filter((name) => hasTarballEnding(name) && !name.startsWith('._'))
       .map((name) => join(directory, name))
-      .filter((path) => !isDirectory(path))
+      .filter((path) => fileKind(path) !== 'directory')
   );
 }
 
-async function matches(pattern: string): Promise<string[]> {
-  const { escapePath, glob } = await import('tinyglobby');
-  const parts = pattern.replaceAll(sep, '/').split('/');
-  // Leading directories that exist stand for themselves, whatever signs their names hold, as in `Files (x86)`.
-  let literal = 0;
-  while (literal < parts.length - 1 && isDirectory(`${parts.slice(0, literal + 1).join('/')}/`)) literal++;
-  // Elsewhere parentheses are a group only after one of `?*+@!`, or around a `|`.
-  const escaped = parts.map((part, index) =>
-    index < literal ? escapePath(part) : part.replace(/(?<![?*+@!\\])\(([^()|\\]*)\)/g, '[(]$1[)]'),
-  );
-  return glob(escaped.join('/'), { absolute: isAbsolute(pattern), expandDirectories: false });
-}
-
-function isDirectory(path: string): boolean {
-  return fileKind(path) === 'directory';
+function filesMatching(glob: string): string[] {
+  const paths = expandGlob(withSlashes(glob), { fileOf: (path) => path, finds: 'files', followsLinks: true });
+  return isAbsolute(glob) ? paths : paths.map((path) => posix.normalize(path));
 }
 
 /** Stands in for archives that were not found, so that the report has the failure and the others still run. */

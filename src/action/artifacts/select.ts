@@ -1,5 +1,5 @@
-import picomatch from 'picomatch';
-import { EXCLUSION } from '../../options/glob.ts';
+import { matcher } from '../../options/glob-syntax.ts';
+import { exclusionIn, isChosen } from '../../options/line-list.ts';
 import type { Artifact } from '../toolkit/artifact-calls.ts';
 
 export interface ArtifactSelection {
@@ -16,27 +16,25 @@ export function newestOfEachName(artifacts: Artifact[]): Artifact[] {
   return [...byName.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
-/** What the lines of the `artifact` input stand for. `!` excludes, unless a later line gives the exact name. */
+/** What the lines of the `artifact` input stand for. With only `!` lines, that is all the others. */
 export function selectArtifacts(lines: string[], artifacts: Artifact[]): ArtifactSelection {
-  const isExclusion = (line: string) => EXCLUSION.test(line) && !artifacts.some(({ name }) => name === line);
-  const excluded = new Set(
-    lines.flatMap((line, index) => {
-      if (!isExclusion(line)) return [];
-      return matching(line.slice(1).trim(), artifacts).filter(({ name }) => !lines.includes(name, index));
-    }),
-  );
-  const wanted = lines.filter((line) => !isExclusion(line));
-  const matches = wanted.map((line) => ({ line, found: matching(line, artifacts) }));
-  if (wanted.length === 0) matches.push({ line: lines.join(', '), found: artifacts });
-  const selected = [...new Set(matches.flatMap(({ found }) => found))].filter((one) => !excluded.has(one));
+  const names = artifacts.map(({ name }) => name);
+  const list = lines.map((line) => {
+    const exclusion = names.includes(line) ? undefined : exclusionIn(line, () => names);
+    return { line, excludes: exclusion !== undefined, ...nameTest(exclusion ?? line, artifacts) };
+  });
+  if (list.every(({ excludes }) => excludes))
+    list.unshift({ line: lines.join(', '), excludes: false, named: undefined, covers: () => true });
+  const wanted = list.filter(({ excludes }) => !excludes);
+  const matches = wanted.map(({ line, covers }) => ({ line, found: artifacts.filter(covers) }));
+  const selected = [...new Set(matches.flatMap(({ found }) => found))].filter((one) => isChosen(list, one));
   const missing = matches.filter(({ found }) => selected.length === 0 || found.length === 0);
   return { selected, missing: missing.map(({ line, found }) => ({ line, excluded: found.map(({ name }) => name) })) };
 }
 
-/** A name such as `build [linux]` is tried as it stands, and so are the parentheses of `build (linux, *)`. */
-function matching(pattern: string, artifacts: Artifact[]): Artifact[] {
-  const exact = artifacts.filter(({ name }) => name === pattern);
-  if (exact.length > 0) return exact;
-  const matches = picomatch([pattern, pattern.replace(/(?<!\\)[()]/g, '[$&]')], { dot: true, nonegate: true });
-  return artifacts.filter(({ name }) => matches(name));
+/** A name such as `build [linux]` stands for itself, if it is there. */
+function nameTest(pattern: string, artifacts: Artifact[]) {
+  const named = artifacts.find(({ name }) => name === pattern);
+  const matches = matcher(pattern);
+  return { named, covers: (artifact: Artifact) => (named ? artifact === named : matches(artifact.name)) };
 }
