@@ -13,7 +13,8 @@ export type EntryMap = (entry: Entry) => Entry | null | Promise<Entry | null>;
  * Refuses the archive by throwing, or by returning `false`, a message or an error; any other answer passes. It may
  * be async, and must leave the body unread.
  */
-export type EntryCheck = (entry: Readonly<Entry>) => unknown;
+// biome-ignore lint/suspicious/noExplicitAny: only `any` both takes every answer and passes for 1.0.0's `void | Promise<void>`.
+export type EntryCheck = (entry: Readonly<Entry>) => any;
 
 /** Throws `code` unless `value` has the fields that the engine relies on. `giver` names where it came from. */
 export function asEntry(value: unknown, code: ErrorCode, giver: () => string): Entry {
@@ -71,7 +72,7 @@ export function applyMap(map: EntryMap, entry: Entry, signal: AbortSignal): Entr
   return isThenable(mapped) ? mapped.then(finish) : finish(mapped);
 }
 
-/** The engine frees a piece once the next is asked for, but a caller may keep the pieces that it reads. */
+/** The engine frees a chunk once the next is asked for, but a caller may keep the chunks that it reads. */
 class CopiedBody implements AsyncIterable<Uint8Array> {
   readonly #body: Entry['body'];
 
@@ -80,7 +81,7 @@ class CopiedBody implements AsyncIterable<Uint8Array> {
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
-    for await (const piece of this.#body) yield isHole(piece) ? piece : Buffer.from(piece);
+    for await (const chunk of this.#body) yield isHole(chunk) ? chunk : Buffer.from(chunk);
   }
 }
 
@@ -125,22 +126,22 @@ function isThenable<T>(value: T | Promise<T>): value is Promise<T> {
 /** The entry with a body that fails unless it is exactly `size` bytes. */
 export function sized<T extends Entry>(entry: T, code: ErrorCode, signal: AbortSignal): T {
   const { path, size, body } = entry;
-  async function* pieces() {
+  async function* chunks() {
     const source = interruptible(body, signal);
     let length = 0;
     try {
-      for await (const piece of source) {
-        if (!(piece instanceof Uint8Array))
+      for await (const chunk of source) {
+        if (!(chunk instanceof Uint8Array))
           throw entryError(code, path, 'has a body that gives something other than bytes');
-        length += piece.length;
+        length += chunk.length;
         if (length > size) break;
-        // Whoever made the piece may fill it again while it waits to be uploaded.
-        yield isHole(piece) ? piece : Buffer.from(piece);
+        // Whoever made the chunk may fill it again while it waits to be uploaded.
+        yield isHole(chunk) ? chunk : Buffer.from(chunk);
       }
     } finally {
       source.close();
     }
     if (length !== size) throw entryError(code, path, `has a body that is not the ${size} bytes that its size says`);
   }
-  return entry.type === 'file' ? { ...entry, body: pieces() } : entry;
+  return entry.type === 'file' ? { ...entry, body: chunks() } : entry;
 }

@@ -30,7 +30,9 @@ interface PipelineParts {
 export function createPipeline({ settings, hooks, signal }: Run, parts: PipelineParts) {
   const { target, limits, selector, writer, reporter } = parts;
   const { map, checks } = hooks;
+  const hasPassedChecks = false;
   const { warn } = reporter;
+  const { tree } = writer;
   return new Pipeline((archived, reason) => reporter.unselected(archived, reason))
     .map(normaliser(settings, warn))
     .visit((entry, { archived }) => checkArchivedName(entry, archived, settings.absolutePaths))
@@ -39,9 +41,9 @@ export function createPipeline({ settings, hooks, signal }: Run, parts: Pipeline
     .map(hooks.listsAsArchived ? orphanLinkSkipper(selector) : undefined)
     .map(settings.macosMetadata === 'skip' ? skipAppleDouble : undefined)
     .visit(settings.topDirectory ? tarbombCheck(settings.topDirectory) : undefined)
-    .map(remapper(settings, { tree: writer.tree, limits, warn }))
+    .map(remapper(settings, { tree, limits, warn, onStripped: (name) => reporter.stripped(name), hasPassedChecks }))
     .map(map && customMap(map, limits, signal))
-    .map(settings.unsafeLinks === 'rebase' ? symlinkRebaser(settings, warn) : undefined)
+    .map(settings.unsafeLinks === 'rebase' ? symlinkRebaser(settings, tree, warn) : undefined)
     .map(isS3(settings.destination) ? undefined : directoryRepairer(warn))
     .map((entry) => secure(entry, target.platform))
     .map((entry) => (entry.path === '' ? 'empty-path' : entry))

@@ -108,7 +108,7 @@ export class EntryWriter {
         throw entryError('unsafe-link-target', entry.path, `is a symlink to ${quote(target)}, ${problem}. ${advice}`);
       }
       if (entry.type === 'symlink') throw unsafeLinkError(entry.path, target);
-      throw missingTarget(entry, 'is a symlink that would point outside the destination from here');
+      throw missingTarget(entry, 'outside');
     }
     if (node.kind === 'file') return this.#record(entry, origin, node);
     this.#remember(origin, node);
@@ -126,8 +126,8 @@ export class EntryWriter {
     const source = this.#sourceOf(entry, origin);
     const named = { ...entry, linkTarget: origin.linkName ?? entry.linkTarget };
     if (source === 'special') return this.#skipSpecial(entry, origin);
-    if (!source || source.kind === 'directory') throw missingTarget(named, 'is not a file that this run wrote');
-    if (this.tree.get(source.path) !== source) throw missingTarget(named, 'another entry has since replaced');
+    if (!source || source.kind === 'directory') throw missingTarget(named, 'unwritten');
+    if (this.tree.get(source.path) !== source) throw missingTarget(named, 'replaced');
 
     const link = { ...entry, linkTarget: source.path };
     if (source.kind === 'symlink') {
@@ -140,7 +140,7 @@ export class EntryWriter {
     const as = settings.links === 'keep' && target.keepsLinks('hardlink') ? 'hardLink' : 'copy';
     if (as === 'copy') limits.addBytes(entry.path, source.size);
     const node = await this.#treeWriter.duplicate(link, source, as);
-    if (!node) throw missingTarget(named, 'was already there, and overwrite is never');
+    if (!node) throw missingTarget(named, 'kept');
     this.#record(link, origin, node);
   }
 }
@@ -151,7 +151,15 @@ function withoutData<T extends Entry>(entry: T): T {
   return { ...entry, uname: '', gname: '', pax: mtime && mtime.length < 64 ? { mtime } : NO_PAX, body: NO_BODY };
 }
 
-function missingTarget({ path, linkTarget = '' }: CheckedEntry, problem: string): UntarError {
-  const advice = 'Select that file too, or set links to skip';
-  return entryError('missing-link-target', path, `is a hard link to ${quote(linkTarget)}, which ${problem}. ${advice}`);
+/** Why a hard link cannot be made, and what would allow it. */
+const LINK_PROBLEMS = {
+  unwritten: 'is not a file that this run wrote. The content is stored only under that name: select that file too',
+  replaced: 'another entry has since replaced. Keep the two apart with rename',
+  kept: 'was already there, and overwrite is never. Remove that file, set overwrite to always',
+  outside: 'is a symlink that would point outside the destination from here. Set unsafe-links to skip or keep',
+};
+
+function missingTarget({ path, linkTarget = '' }: CheckedEntry, why: keyof typeof LINK_PROBLEMS): UntarError {
+  const problem = `is a hard link to ${quote(linkTarget)}, which ${LINK_PROBLEMS[why]}`;
+  return entryError('missing-link-target', path, `${problem}, or leave the link out with exclude`);
 }

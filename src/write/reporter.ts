@@ -2,8 +2,10 @@ import type { Entry } from '../entry/entry.ts';
 import type { Outcome, SkipReason } from '../entry/outcome.ts';
 import { UntarError } from '../report/errors.ts';
 import type { ArchiveReport, Warn, Warning } from '../report/report.ts';
+import { count, someOf } from '../report/text.ts';
 
 const MAX_WARNINGS = 50;
+const EXAMPLES = 3;
 
 type Totals = Pick<ArchiveReport, 'files' | 'directories' | 'links' | 'skipped' | 'bytes'>;
 
@@ -26,6 +28,7 @@ export class Reporter {
   #firstRefusal: UntarError | undefined;
   #unlisted = 0;
   #strippedAway = false;
+  readonly #stripped = { files: 0, examples: [] as string[] };
 
   constructor({ onOutcome, onRefusal }: Listeners = {}) {
     this.#onRefusal = onRefusal;
@@ -63,6 +66,11 @@ export class Reporter {
     this.#onOutcome?.(outcomeOf(archived, null, archived.path, null, reason));
   }
 
+  /** A file whose whole path `strip-components` took. It is reported as unselected too. */
+  stripped(archivePath: string): void {
+    if (++this.#stripped.files <= EXAMPLES) this.#stripped.examples.push(archivePath);
+  }
+
   /** Throws `error`, unless a listener wants to hear of every refusal: then `finish` throws the first. */
   refused(entry: Entry, archivePath: string, error: unknown): void {
     const isRefusal = error instanceof UntarError && error.path !== undefined && ENTRY_REFUSALS.test(error.code);
@@ -74,8 +82,14 @@ export class Reporter {
   /** Call after the last entry. */
   finish(): void {
     if (this.#firstRefusal) throw this.#firstRefusal;
-    if (!this.#strippedAway || this.totals.files + this.totals.links > 0) return;
-    this.warn({ code: 'nothing-left', message: 'strip-components or rename left no file to unpack' });
+    const { files, examples } = this.#stripped;
+    if (this.#strippedAway && this.totals.files + this.totals.links === 0) {
+      this.warn({ code: 'nothing-left', message: 'strip-components or rename left no file to unpack' });
+    } else if (examples[0] !== undefined) {
+      const problem = `strip-components took the whole path of ${count(files, 'file')}, and so dropped ${someOf(examples, files)}`;
+      const advice = 'Strip fewer components, or leave out with exclude what is not wanted';
+      this.warn({ code: 'stripped-file', message: `${problem}. ${advice}`, path: examples[0] });
+    }
   }
 }
 

@@ -55,8 +55,19 @@ export async function makeSymlinks(pending: PendingSymlink[], options: SymlinkOp
     }
   }
   if (links.length === 0) return;
+  warnIfRebasedInVain(links, resolver, reporter);
   if (settings.links === 'keep' && target.keepsLinks('symlink')) await makeAsLinks(links, resolver, options);
   else await makeAsCopies(links, resolver, options);
+}
+
+/** A root file system has some dangling links, as into /proc. If all dangle, the archive is likely none. */
+function warnIfRebasedInVain(links: PendingSymlink[], resolver: LinkResolver, reporter: Reporter): void {
+  const rebased = links.filter(({ node }) => node.rebasedTo !== undefined);
+  const path = rebased[0]?.node.path;
+  if (path === undefined || rebased.some(({ node }) => resolver.resolve(node) !== 'dangling')) return;
+  const problem = `no rebased symlink, such as ${quote(path)}, leads to anything that this run wrote`;
+  const advice = 'If they mean files of this system, as in a Python venv, set unsafe-links to keep';
+  reporter.warn({ code: 'dangling-link', message: `${problem}. ${advice}`, path });
 }
 
 export function refusesUnsafeLinks({ unsafeLinks }: Settings): boolean {

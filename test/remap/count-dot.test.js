@@ -11,9 +11,9 @@ test('true counts each dot as tar does', async () => {
   expect((await unpack(dotted, strip(true, 2))).tree).toEqual({ a: '1', b: '2', c: '1' });
 });
 
-test('false counts only names, in silence', async () => {
+test('false counts only names, and warns of the file that this drops', async () => {
   const { tree, warned } = await unpack(SITE, strip(false));
-  expect([tree, warned]).toEqual([{ 'a.css': 'a' }, []]);
+  expect([tree, warned]).toEqual([{ 'a.css': 'a' }, ['stripped-file']]);
 });
 
 describe('unset', () => {
@@ -36,8 +36,8 @@ describe('unset', () => {
     expect(warnings).toMatchObject([{ code: 'leading-dot', message: expect.stringContaining('count-dot') }]);
   });
 
-  test('says nothing where both counts agree', async () => {
-    expect((await unpack(tar(file('README'), file('a/x'), file('b/x')), strip())).warned).toEqual([]);
+  test('says nothing of dots where both counts agree', async () => {
+    expect((await unpack(tar(file('README'), file('a/x'), file('b/x')), strip())).warned).toEqual(['stripped-file']);
     expect((await unpack(SITE)).warned).toEqual([]);
   });
 });

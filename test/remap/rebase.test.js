@@ -55,3 +55,34 @@ test('a root file system in a directory gets a warning under strip-components, w
   const { tree, warned } = await unpack(archive, { ...rebase, rename: 'rootfs => .' });
   expect([tree['bin/sh'], warned]).toEqual(['-> ../usr/bin/dash', []]);
 });
+
+const MERGED_USR = [file('usr/lib/f'), file('usr/g', 'right'), file('g', 'wrong'), symlink('lib', 'usr/lib')];
+
+test.each([
+  ['before', (link) => [link, ...MERGED_USR]],
+  ['after', (link) => [...MERGED_USR, link]],
+])('a .. goes up from where a symlink leads, for a link that comes %s it', async (_, order) => {
+  const archive = tar(order(symlink('d/abs', '/lib/../g')), hardLink('again', 'd/abs'));
+  expect(await treeOf(archive, rebase)).toMatchObject({ 'd/abs': '-> ../lib/../g', again: '-> lib/../g' });
+  expect(await treeOf(archive, { ...rebase, links: 'copy' })).toMatchObject({ 'd/abs': 'right', again: 'right' });
+});
+
+test('a .. after a directory is collapsed, and stops at the root', async () => {
+  const archive = tar(MERGED_USR, symlink('a', '/usr/lib/../g'), symlink('b', '/usr/../../usr/g'));
+  expect(await treeOf(archive, rebase)).toMatchObject({ a: '-> usr/g', b: '-> usr/g' });
+});
+
+test.each([
+  ['a symlink that is left out', { exclude: 'lib' }],
+  ['a symlink, towards a name that a rule moves', { rename: 'g => h' }],
+])('refuses a .. after %s', async (_, options) => {
+  const archive = tar(MERGED_USR, symlink('abs', '/lib/../g'));
+  expect((await refusal(archive, { ...rebase, ...options })).code).toBe('unsafe-link-target');
+});
+
+test('warns if no rebased link leads anywhere, as in a Python venv', async () => {
+  const venv = [symlink('bin/python3', '/usr/bin/python3'), symlink('bin/python', 'python3')];
+  const { warnings } = await unpack(tar(venv), rebase);
+  expect(warnings).toMatchObject([{ code: 'dangling-link', message: expect.stringContaining('unsafe-links to keep') }]);
+  expect((await unpack(tar(venv, file('usr/sh'), symlink('sh', '/usr/sh')), rebase)).warned).toEqual([]);
+});
