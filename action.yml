@@ -18,6 +18,8 @@ inputs:
     default: ${{ github.token }}
   authorization:
     description: The Authorization header for URLs in archive, such as "Bearer TOKEN". It never follows a redirect to another origin
+  request-headers:
+    description: 'Further headers for URLs in archive, as Name: value, one a line. They are masked, and never follow a redirect to another origin'
   cache:
     description: Keep archives from URLs and S3 in the Actions cache
     default: 'false'

@@ -1,5 +1,7 @@
 // The first step: reads on through the archive until its time is nearly up, and stores that part of the index.
-import { locateArchives } from '../../src/extract/locations.ts';
+import { checksumOf } from '../../src/checksum/checksums.ts';
+import { type Expected, verifyDigests } from '../../src/checksum/verify.ts';
+import { locateArchives, withChecksum } from '../../src/extract/locations.ts';
 import { abortError } from '../../src/report/errors.ts';
 import { foreignIndex, type IndexSummary } from '../../src/seek/format.ts';
 import { type Granularity, howToCompress } from '../../src/seek/index-writer.ts';
@@ -16,6 +18,8 @@ interface Scanned {
   summary?: IndexSummary | undefined;
   /** The archive's digest according to the index that the options name. */
   indexedSha256?: string | undefined;
+  /** What `checksum` expects. Its list is read once, so that every scan hashes for the same digest. */
+  checksum?: Expected | undefined;
 }
 
 const KIB = 1024;
@@ -32,23 +36,32 @@ export async function scanStep(step: Step): Promise<State> {
   const before = count > 0 ? await work.require<Scanned>(`scans/${count - 1}`) : await beforeFirstScan(step);
   if (before.summary) return { job, next: 'plan' };
 
+  const { indexedSha256, checksum } = before;
   const { part, ...result } = await scan(await step.openArchive(), {
     ...granularityOf(step),
     settings,
     fileName: source.fileName,
     fileDigests: settings.manifest !== undefined,
+    wantsSha512: checksum?.digests.sha512 !== undefined,
     state: before.state,
     stop: signal,
   });
   const { summary, state } = result;
   if (step.lease.lost.aborted) throw abortError(step.lease.lost);
   if (result.state && !result.hasAdvanced) throw step.stuck(tooSlow(result.state));
-  const { indexedSha256 } = before;
+  if (result.summary && checksum) verifyDigests({ sha256: result.summary.sha256, sha512: result.sha512 }, checksum);
   if (summary && indexedSha256 && summary.sha256 !== indexedSha256) throw foreignIndex('it has another SHA-256');
 
   const parts = [...before.parts, await work.writeBlob(part)];
   const bytes = part.reduce((sum, { length }) => sum + length, before.bytes);
-  const stored = await work.create<Scanned>(`scans/${count}`, { parts, bytes, state, summary, indexedSha256 });
+  const stored = await work.create<Scanned>(`scans/${count}`, {
+    parts,
+    bytes,
+    state,
+    summary,
+    indexedSha256,
+    checksum,
+  });
   return { job, next: stored.summary ? 'plan' : 'scan' };
 }
 
@@ -63,10 +76,11 @@ export async function scannedIndex({ work }: Step) {
 async function beforeFirstScan({ source, settings, signal }: Step): Promise<Scanned> {
   const [archive] = locateArchives([source], settings);
   if (archive?.refusal) throw archive.refusal;
-  if (!archive?.index) return { parts: [], bytes: 0 };
+  const checksum = archive && checksumOf((await withChecksum(archive, { signal })).source)?.whole;
+  if (!archive?.index) return { parts: [], bytes: 0, checksum };
   const all = { ...settings, include: undefined, exclude: undefined };
   const { indexed } = await openIndexed(source, archive.index, { settings: all, signal, warn() {}, listsOnly: true });
-  return { parts: [], bytes: 0, indexedSha256: indexed.listedSha256 };
+  return { parts: [], bytes: 0, checksum, indexedSha256: indexed.listedSha256 };
 }
 
 function granularityOf({ job, settings }: Step): Granularity {

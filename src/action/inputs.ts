@@ -1,4 +1,4 @@
-import { getInput, setSecret } from '@actions/core';
+import { getInput } from '@actions/core';
 import { expandHome } from '../options/home.ts';
 import { isS3 } from '../options/location.ts';
 import {
@@ -14,7 +14,9 @@ import {
 import * as kinds from '../options/values.ts';
 import { invalidOption } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
+import type { Credentials } from '../sources/request-headers.ts';
 import { withoutSecrets } from '../sources/url.ts';
+import { readCredentials } from './credentials.ts';
 import type { Log } from './log.ts';
 import { checkUnknownInputs } from './unknown-inputs.ts';
 
@@ -31,7 +33,7 @@ export interface ExtractInputs {
   archives: string[];
   artifacts: string[];
   otherRun: OtherRun | undefined;
-  authorization: string | undefined;
+  credentials: Credentials;
   cache: boolean;
   ifNotFound: 'error' | 'warn' | 'ignore';
   /** Directories, relative to the destination. */
@@ -48,11 +50,17 @@ const OWN_INPUTS = {
   repository: '',
   'github-token': '',
   authorization: '',
+  'request-headers': '',
   cache: 'false',
   'if-not-found': 'error',
   'add-to-path': '',
   summary: 'true',
 };
+
+const ALTERNATIVES = [
+  ['archive', 'artifact'],
+  ['sha256', 'checksum'],
+];
 
 export const INPUT_DEFAULTS: Record<string, string> = {
   ...OWN_INPUTS,
@@ -61,7 +69,7 @@ export const INPUT_DEFAULTS: Record<string, string> = {
 export const INPUT_NAMES = Object.keys(INPUT_DEFAULTS);
 
 export function readInputs(log: Log): ExtractInputs {
-  const authorization = readAuthorization(log);
+  const credentials = readCredentials(log);
   checkUnknownInputs(INPUT_NAMES, unsetInputs(), (message) => log.warning(message));
   const archives = read('archive', kinds.list('path', expandHome));
   const artifacts = read('artifact', kinds.list('name', artifactName));
@@ -71,11 +79,12 @@ export function readInputs(log: Log): ExtractInputs {
   if (otherRun && artifacts.length === 0) throw invalidOption('run-id needs artifact');
 
   const settings = parseOptions(Object.fromEntries(OPTION_NAMES.map((name) => [name, optionText(name)])), kebabCase);
+  if (settings.join && artifacts.length > 0) throw invalidOption('join needs archive: it does not join artifacts');
   const addToPath = read('add-to-path', kinds.list('directory', relativeDirectory));
   if (addToPath.length > 0 && isS3(settings.destination)) throw invalidOption('add-to-path needs a local destination');
   const ifNotFound = read('if-not-found', kinds.keyword('error', 'warn', 'ignore'));
   const [cache, summary] = [read('cache', kinds.boolean), read('summary', kinds.boolean)];
-  return { archives, artifacts, otherRun, authorization, cache, ifNotFound, addToPath, summary, settings };
+  return { archives, artifacts, otherRun, credentials, cache, ifNotFound, addToPath, summary, settings };
 }
 
 function read<T>(name: keyof typeof OWN_INPUTS, kind: kinds.Kind<T>): T {
@@ -88,11 +97,10 @@ function optionText(name: OptionName): string {
   return takesPath(name) ? expandHome(text) : text;
 }
 
-/** The inputs that are as if left out. `archive` and `artifact` stand in for each other. */
+/** The inputs that are as if left out, as are any that could stand in for them. */
 function unsetInputs(): string[] {
-  const given = (name: string) => !['', INPUT_DEFAULTS[name]].includes(getInput(name));
-  const hasSource = given('archive') || given('artifact');
-  return INPUT_NAMES.filter((name) => !(name === 'archive' || name === 'artifact' ? hasSource : given(name)));
+  const isGiven = (name: string) => !['', INPUT_DEFAULTS[name]].includes(getInput(name));
+  return INPUT_NAMES.filter((name) => !(ALTERNATIVES.find((names) => names.includes(name)) ?? [name]).some(isGiven));
 }
 
 /** Either slash separates, so that one workflow serves every system. */
@@ -108,20 +116,6 @@ function relativeDirectory(line: string): string {
 function artifactName(name: string): string {
   if (name.includes('/')) throw new Error("an artifact's name has no slash. Paths and URLs belong in archive");
   return name;
-}
-
-function readAuthorization(log: Log): string | undefined {
-  const value = getInput('authorization');
-  if (/^(bearer|basic|token)$/i.test(value)) {
-    log.warning(
-      `authorization has nothing after "${value}": its secret is empty. A secret that is misspelt, or that a fork's run asks for, is blank`,
-    );
-    return value;
-  }
-  // The credentials are masked on their own too, as they may turn up without their scheme.
-  const secrets = kinds.lines(value).flatMap((line) => [line, line.replace(/^\S+\s+/, '')]);
-  for (const secret of new Set(secrets)) setSecret(secret);
-  return value || undefined;
 }
 
 function readOtherRun(): OtherRun | undefined {

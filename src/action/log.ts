@@ -62,7 +62,7 @@ export class Log {
     });
   }
 
-  /** `pinned` tells whether the `sha256` input has a value. */
+  /** `pinned` tells whether `sha256` or `checksum` has a value. */
   archive(archive: ArchiveReport, pinned: boolean): void {
     const { source, destination, status, warnings, moreWarnings = 0 } = archive;
     const shown = this.#warnings < MAX_ANNOTATIONS ? warnings.slice(0, WARNINGS_PER_ARCHIVE) : [];

@@ -1,9 +1,12 @@
 import { extractArchives } from '../extract/archives.ts';
 import { isS3, isUrl } from '../options/location.ts';
+import { isPinned } from '../options/options.ts';
 import { messageOf, UntarError } from '../report/errors.ts';
 import type { Report } from '../report/report.ts';
+import { joinSources } from '../sources/join.ts';
 import type { Source } from '../sources/source.ts';
 import { addToPath } from './add-to-path.ts';
+import { SharedPaths } from './artifacts/shared-paths.ts';
 import type { ArchiveCache } from './cache/archive-cache.ts';
 import { cancellation } from './cancellation.ts';
 import type { ActionContext } from './context.ts';
@@ -15,6 +18,8 @@ import { setOutputs } from './outputs.ts';
 import { Previews } from './summary/preview.ts';
 import { writeSummary } from './summary/summary.ts';
 import { TempFiles } from './temp-files.ts';
+
+const OTHER_ARTIFACTS = 'For an artifact of plain files, use actions/download-artifact';
 
 export async function run(): Promise<void> {
   const log = new Log();
@@ -32,17 +37,28 @@ export async function run(): Promise<void> {
 
 async function extract(context: ActionContext): Promise<Report> {
   const { inputs, log, signal } = context;
+  const { settings, credentials } = inputs;
   const cache = await openCache(context);
   const missing = new MissingArchives(context);
   const sources = await findSources(context, cache, missing);
   const previews = inputs.summary ? new Previews(sources) : undefined;
-  const extracted = await extractArchives(sources, inputs.settings, {
+  const sharedPaths = SharedPaths.of(sources, settings.destination);
+  let ended = 0;
+  const extracted = await extractArchives(sources, settings, {
     signal,
-    authorization: inputs.authorization,
+    ...{ credentials, authorization: credentials.authorization },
     onProgress: (progress) => log.progress(progress),
-    onOutcome: previews && ((outcome, source) => previews.add(outcome, source)),
+    onOutcome:
+      (previews || sharedPaths) &&
+      ((outcome, source) => {
+        previews?.add(outcome, source);
+        sharedPaths?.add(outcome, source);
+      }),
     onArchive(archive, error) {
-      if (!missing.skips(archive, error)) log.archive(archive, inputs.settings.sha256 !== undefined);
+      const source = sources[ended++] as Source;
+      sharedPaths?.finish(archive, source);
+      if (source.artifact && archive.error?.code === 'not-an-archive') archive.error.message += `. ${OTHER_ARTIFACTS}`;
+      if (!missing.skips(archive, error)) log.archive(archive, isPinned(settings));
     },
   });
   const report = missing.amend(extracted);
@@ -56,8 +72,8 @@ async function extract(context: ActionContext): Promise<Report> {
 
 async function openCache(context: ActionContext): Promise<ArchiveCache | undefined> {
   if (!context.inputs.cache) return undefined;
-  const { index, sha256 } = context.inputs.settings;
-  if (index && !sha256) {
+  const { settings } = context.inputs;
+  if (settings.index && !isPinned(settings)) {
     context.log.info('The cache is not used: it keeps whole archives, and index reads only parts.');
     return undefined;
   }
@@ -73,12 +89,13 @@ async function findSources(
   cache: ArchiveCache | undefined,
   missing: MissingArchives,
 ): Promise<Source[]> {
-  const { archives, artifacts, authorization } = context.inputs;
+  const { archives, artifacts, credentials, settings } = context.inputs;
   if (artifacts.length > 0) {
     return (await import('./artifacts/sources.ts')).artifactSources(context, () => {
       missing.hasSeenAny = true;
     });
   }
-  const sources = (await archiveSources(archives, authorization)).map((source) => missing.watch(source));
+  const found = (await archiveSources(archives, credentials.authorization)).map((source) => missing.watch(source));
+  const sources = settings.join ? [joinSources(found)] : found;
   return cache ? sources.map((source) => cache.wrap(source)) : sources;
 }

@@ -1,8 +1,10 @@
 import metadata from '../../package.json' with { type: 'json' };
 import { extractArchives } from '../extract/archives.ts';
 import type { Hooks } from '../extract/hooks.ts';
+import { parseRequestHeaders } from '../options/options.ts';
 import { errnoOf, invalidOption, UntarError } from '../report/errors.ts';
 import { safeJson } from '../report/text.ts';
+import { joinSources } from '../sources/join.ts';
 import { resolveSources } from '../sources/resolve.ts';
 import { type CommandLine, parseArguments } from './arguments.ts';
 import { complain } from './complain.ts';
@@ -41,9 +43,15 @@ async function extract(line: CommandLine): Promise<number> {
     );
   }
   const settings = settingsOf(line);
-  const authorization = process.env.UNTAR_AUTHORIZATION || undefined;
-  const sources = await resolveSources(archives, { authorization });
-  refuseStrayWords(line, sources);
+  const credentials = {
+    authorization: process.env.UNTAR_AUTHORIZATION || undefined,
+    headers: parseRequestHeaders('UNTAR_REQUEST_HEADERS', process.env.UNTAR_REQUEST_HEADERS),
+  };
+  const options = { ...credentials, join: settings.join };
+  const found = await resolveSources(archives, options);
+  // A part has no tarball's name, and one that is missing must be called that.
+  if (!settings.join) refuseStrayWords(line, found);
+  const sources = settings.join ? [joinSources(found)] : found;
 
   // -O has nothing to roll back, and a signal must end it even while its reader takes nothing.
   const stop = flags['to-stdout'] ? undefined : stopOnSignals();
@@ -52,7 +60,7 @@ async function extract(line: CommandLine): Promise<number> {
     ...targetHook(line),
     listsOnly: flags.list,
     listsAsArchived: flags.list && line.spelling === 'tar',
-    authorization,
+    ...{ credentials, authorization: credentials.authorization },
     signal: stop?.signal,
   };
   const kept = flags['keep-old-files'] ? new KeptFiles() : undefined;

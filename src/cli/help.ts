@@ -19,13 +19,16 @@ Examples:
   safe-untar site.tgz -C out
   safe-untar release.tar.xz -C tool --strip-components 1 --include 'bin'
   safe-untar downloads -C 'out/{name}'
+  safe-untar tool.tgz -C tool --checksum SHA256SUMS
+  safe-untar --join 'data.tar.gz.part-*' -C data
   safe-untar site.tgz -C s3://bucket/site/ --prune
   safe-untar site.tgz --list --rename 'dist => public'
   safe-untar -xzf site.tgz -C out --strip-components=1 site/index.html
   safe-untar -czf site.tgz -C dist .`;
 
 const CLOSING = `Repeat a flag to give a list. Each on/off flag has a --no- form.
-The variable UNTAR_AUTHORIZATION is sent to URLs as the Authorization header.
+The variable UNTAR_AUTHORIZATION is sent to URLs as the Authorization header,
+and each "Name: value" line of UNTAR_REQUEST_HEADERS as a further one.
 Exit status: 0 for success, 1 if an archive failed, 2 for a usage error.`;
 
 export function helpText(): string {

@@ -10,7 +10,7 @@ export function checkCall(given: unknown, known: string[]): void {
   const unknown = Object.keys(options).find((name) => !known.includes(name));
   if (unknown !== undefined) throw unknownOption(unknown, known);
   // An unset variable must not quietly mean the working directory, or no digest.
-  const empty = ['destination', 'sha256', 'workingDirectory'].find((name) => options[name] === '');
+  const empty = ['destination', 'sha256', 'checksum', 'workingDirectory'].find((name) => isEmpty(options[name]));
   if (empty) throw invalidOption(`${empty} is empty`);
 
   const { map, checks = [], onProgress, onWarning, signal } = options;
@@ -19,4 +19,8 @@ export function checkCall(given: unknown, known: string[]): void {
     throw invalidOption('map, onProgress, onWarning and each of checks must be functions');
   }
   if (signal !== undefined && !(signal instanceof AbortSignal)) throw invalidOption('signal must be an AbortSignal');
+}
+
+function isEmpty(value: unknown): boolean {
+  return typeof value === 'string' && value.trim() === '';
 }

@@ -1,17 +1,19 @@
 import type { EntryCheck, EntryMap } from '../entry/custom.ts';
 import { extractArchives } from '../extract/archives.ts';
-import { OPTION_NAMES, parseOptions } from '../options/options.ts';
+import { OPTION_NAMES, parseOptions, parseRequestHeaders } from '../options/options.ts';
 import type { Options } from '../options/public-type.ts';
 import { UntarError } from '../report/errors.ts';
 import type { Progress, Report } from '../report/report.ts';
 import { openScope } from '../stream/scope.ts';
 import { checkCall } from './call.ts';
-import { type SourceInput, sourcesOf, specOf } from './source-input.ts';
+import { type RequestHeaders, type SourceInput, sourcesOf, specOf } from './source-input.ts';
 
 export interface ExtractOptions extends Options {
   source: SourceInput;
   /** The `Authorization` header for a URL. It never follows a redirect to another origin. */
   authorization?: string | undefined;
+  /** Further headers for a URL. They are kept to its origin too. */
+  requestHeaders?: RequestHeaders | undefined;
   /** Changes or drops each entry, after `stripComponents` and `rename` and before the checks. */
   map?: EntryMap;
   /** Run on each entry after the security check, which they never replace. */
@@ -22,19 +24,22 @@ export interface ExtractOptions extends Options {
   signal?: AbortSignal | undefined;
 }
 
-const EXTRACT_FIELDS = ['source', 'authorization', 'map', 'checks', 'onProgress', 'signal'];
+const EXTRACT_FIELDS = ['source', 'authorization', 'requestHeaders', 'map', 'checks', 'onProgress', 'signal'];
 
 /** Unpacks archives. Resolves to the report, or rejects with an `UntarError` that has the first failure and the report. */
 export async function extract(options: ExtractOptions): Promise<Report> {
   checkCall(options, [...OPTION_NAMES, ...EXTRACT_FIELDS]);
-  const { source, authorization, map, checks, onProgress, signal, ...rest } = options;
-  const settings = parseOptions({ ...rest, index: rest.index instanceof URL ? specOf(rest.index) : rest.index });
+  const { source, authorization, requestHeaders, map, checks, onProgress, signal, ...rest } = options;
+  const [index, checksum] = [rest.index, rest.checksum].map((value) => (value instanceof URL ? specOf(value) : value));
+  const settings = parseOptions({ ...rest, index, checksum });
+  const credentials = { authorization, headers: parseRequestHeaders('requestHeaders', requestHeaders) };
   const scope = openScope(signal);
   try {
     const errors: UntarError[] = [];
     const onArchive = (_: unknown, error?: UntarError) => error && errors.push(error);
-    const hooks = { map, checks, onProgress, onArchive, authorization, signal: scope.signal };
-    const report = await extractArchives(await sourcesOf(source, scope.signal, authorization), settings, hooks);
+    const hooks = { map, checks, onProgress, onArchive, authorization, credentials, signal: scope.signal };
+    const sources = await sourcesOf(source, scope.signal, { ...credentials, join: settings.join });
+    const report = await extractArchives(sources, settings, hooks);
     const [first] = errors;
     if (!first) return report;
     throw new UntarError(first.code, first.message, {

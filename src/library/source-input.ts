@@ -2,6 +2,8 @@ import { fileURLToPath } from 'node:url';
 import { asEntry, sized } from '../entry/custom.ts';
 import type { Entry } from '../entry/entry.ts';
 import { invalidOption } from '../report/errors.ts';
+import { joinSources } from '../sources/join.ts';
+import type { Credentials } from '../sources/request-headers.ts';
 import { resolveSources } from '../sources/resolve.ts';
 import type { EntrySource, Source } from '../sources/source.ts';
 import { asBytes, streamSource } from '../sources/stream.ts';
@@ -30,6 +32,10 @@ export type ArchiveInput = string | URL | Bytes | AsyncIterable<Bytes> | Iterabl
 /** What `extract` takes: an archive, several (a glob, a directory, an array of names), or entries. */
 export type SourceInput = ArchiveInput | readonly (string | URL)[] | AsyncIterable<Entry> | Iterable<Entry>;
 
+/** `Name: value` lines, an object, or a `Headers`. */
+export type RequestHeaders =
+  string | readonly string[] | Readonly<Record<string, string>> | Iterable<readonly [string, string]>;
+
 type Items = AsyncIterable<unknown> | Iterable<unknown>;
 
 const STREAM = { label: '(stream)', fileName: 'stream' };
@@ -39,10 +45,17 @@ const entryIterables = new WeakSet<object>();
  * The sources that a caller of the library means.
  * @internal
  */
-export async function sourcesOf(input: SourceInput, signal: AbortSignal, authorization?: string): Promise<Source[]> {
+export async function sourcesOf(
+  input: SourceInput,
+  signal: AbortSignal,
+  options: Credentials & { join?: boolean } = {},
+): Promise<Source[]> {
   const names = Array.isArray(input) ? input : [input];
   if (names.length === 0) throw invalidOption('source is an empty array');
-  if (names.every(isName)) return resolveSources(names.map(specOf), { authorization });
+  if (names.every(isName)) {
+    const sources = await resolveSources(names.map(specOf), options);
+    return options.join ? [joinSources(sources)] : sources;
+  }
   const isArchive = (item: unknown) => isName(item) || isWhole(Object(item));
   if (Array.isArray(input) && input.some(isArchive))
     throw invalidOption(
@@ -61,7 +74,7 @@ export async function sourcesOf(input: SourceInput, signal: AbortSignal, authori
   );
 }
 
-/** A Blob, a Response or a stream, as against a piece of an archive or an entry. */
+/** A Blob, a Response or a stream, as against a chunk of an archive or an entry. */
 function isWhole(item: object): boolean {
   return 'arrayBuffer' in item || Symbol.asyncIterator in item;
 }

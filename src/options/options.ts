@@ -3,7 +3,7 @@ import { invalidOption, messageOf, type UntarError } from '../report/errors.ts';
 import { nearest, printable, quote } from '../report/text.ts';
 import { isS3 } from './location.ts';
 import { OPTION_NAMES, OPTIONS, type OptionName, type Settings } from './table.ts';
-import type * as kinds from './values.ts';
+import * as kinds from './values.ts';
 
 export { OPTION_NAMES, OPTIONS, type OptionName, type Settings } from './table.ts';
 
@@ -70,6 +70,11 @@ export function parseValue<T>(name: string, kind: kinds.Kind<T>, value: unknown)
     const shown = isShown ? ` ${quote(String(value).trim())}` : '';
     throw invalidOption(`invalid ${name}${shown}: ${printable(messageOf(cause))}`);
   }
+}
+
+/** Not in the table, whose options a Lambda stores and a command line shows. */
+export function parseRequestHeaders(name: string, value: unknown): Record<string, string> | undefined {
+  return isBlank(value) ? undefined : parseValue(name, kinds.requestHeaders, value);
 }
 
 export function unknownOption(typed: string, known: readonly string[]): UntarError {

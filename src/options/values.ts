@@ -129,3 +129,31 @@ function tag(line: string): string[] {
   if (equals < 0) throw new Error(`expected key=value, not ${quote(line)}`);
   return [line.slice(0, equals).trim(), line.slice(equals + 1).trim()];
 }
+
+/** HTTP headers: `Name: value` lines, an object, or pairs as `Headers` gives them. They are secrets, so none is quoted. */
+export const requestHeaders: Kind<Record<string, string>> = {
+  shape: 'list',
+  placeholder: 'Name: value',
+  parse(value) {
+    const headers = new Map<string, string>();
+    for (const [given, text] of headerPairs(value)) {
+      if (typeof text !== 'string') throw new Error('expected text as the value of each header');
+      const name = String(given).trim().toLowerCase();
+      // RFC 9110, 5.3, and RFC 6265, 5.4.
+      const values = [headers.get(name) ?? [], text.trim()].flat();
+      headers.set(name, values.join(name === 'cookie' ? '; ' : ', '));
+    }
+    return Object.fromEntries(headers);
+  },
+};
+
+function headerPairs(value: unknown): Iterable<unknown[]> {
+  if (typeof value === 'object' && value !== null && !Array.isArray(value)) {
+    return Symbol.iterator in value ? (value as Iterable<unknown[]>) : Object.entries(value);
+  }
+  return lines(value).map((line, index) => {
+    const colon = line.indexOf(':');
+    if (colon < 1) throw new Error(`line ${index + 1} is not of the form "Name: value"`);
+    return [line.slice(0, colon), line.slice(colon + 1)];
+  });
+}

@@ -1,5 +1,5 @@
 // Indexes an archive in several runs, none of which need be long enough for all of it.
-import { createSHA256, type IHasher } from 'hash-wasm';
+import { createSHA256, createSHA512, type IHasher } from 'hash-wasm';
 import { LimitCounter } from '../check/limits.ts';
 import { decode, decompress, type TarStream } from '../codecs/decompress.ts';
 import type { Compression } from '../codecs/identify.ts';
@@ -32,6 +32,8 @@ export interface ScanState extends Resumption {
   globals: [string, string][];
   /** The SHA-256 of the first `digested` bytes, as hash-wasm saves it, in base64. */
   hash: string;
+  /** The same for SHA-512, if that is wanted. */
+  sha512?: string | undefined;
   head?: IndexSummary['probe'] | undefined;
 }
 
@@ -42,6 +44,8 @@ export interface ScanOptions extends Granularity {
   fileName: string;
   /** Whether each file's SHA-256 goes into the index. */
   fileDigests?: boolean | undefined;
+  /** Whether the result has the archive's SHA-512, which no index holds. */
+  wantsSha512?: boolean | undefined;
   /** What the run before returned. */
   state?: ScanState | undefined;
   /** Ends this run early, without an error. */
@@ -50,14 +54,21 @@ export interface ScanOptions extends Granularity {
 
 /** The runs' parts, joined in order, are the index. */
 export type ScanResult = { part: Buffer[] } & (
-  | { summary: IndexSummary; state?: undefined }
+  | { summary: IndexSummary; sha512: string | undefined; state?: undefined }
   /** Without `hasAdvanced` the run reached no new entry point, and another as long would not either. */
   | { state: ScanState; hasAdvanced: boolean; summary?: undefined }
 );
 
+interface Hashers {
+  archive: IHasher;
+  file: IHasher;
+  sha512: IHasher | undefined;
+}
+
 /** Reads on from `state` until the archive ends or `stop` fires. Fails as a dry run's reader would. */
 export async function scan(archive: RangeReader, options: ScanOptions): Promise<ScanResult> {
-  const run = new ScanRun(archive, options, { archive: await createSHA256(), file: await createSHA256() });
+  const sha512 = options.wantsSha512 ? await createSHA512() : undefined;
+  const run = new ScanRun(archive, options, { archive: await createSHA256(), file: await createSHA256(), sha512 });
   try {
     await run.read();
     return await run.finish();
@@ -72,7 +83,7 @@ export async function scan(archive: RangeReader, options: ScanOptions): Promise<
 class ScanRun {
   readonly #archive: RangeReader;
   readonly #options: ScanOptions;
-  readonly #hashers: Record<'archive' | 'file', IHasher>;
+  readonly #hashers: Hashers;
   readonly #writer: IndexWriter;
   readonly #point: Point;
   readonly #limits: LimitCounter;
@@ -82,12 +93,19 @@ class ScanRun {
   #bytes = 0;
   #file: FileDigest | undefined;
 
-  constructor(archive: RangeReader, options: ScanOptions, hashers: Record<'archive' | 'file', IHasher>) {
+  constructor(archive: RangeReader, options: ScanOptions, hashers: Hashers) {
     const { settings, state, stop } = options;
     this.#archive = archive;
     this.#options = options;
     this.#hashers = hashers;
-    this.#writer = new IndexWriter({ ...options, from: state, onPiece: (piece) => hashers.archive.update(piece) });
+    this.#writer = new IndexWriter({
+      ...options,
+      from: state,
+      onPiece: (bytes) => {
+        hashers.archive.update(bytes);
+        hashers.sha512?.update(bytes);
+      },
+    });
     this.#writer.entries.holdsFiles = options.fileDigests ?? false;
     this.#point = state?.point ?? START;
     this.#limits = new LimitCounter(settings);
@@ -126,7 +144,7 @@ class ScanRun {
   async finish(): Promise<ScanResult> {
     const sha256 = () => this.#hashers.archive.digest('hex');
     const { members, summary } = await this.#writer.finish(sha256, this.#options.settings.ignoreZeros);
-    return { part: members, summary };
+    return { part: members, summary, sha512: this.#hashers.sha512?.digest('hex') };
   }
 
   async pause(): Promise<ScanResult> {
@@ -145,7 +163,8 @@ class ScanRun {
       lastPath: this.#lastPath,
       file: this.#file?.save(),
       globals: [...entries.globals.raw],
-      hash: Buffer.from(this.#hashers.archive.save()).toString('base64'),
+      hash: saved(this.#hashers.archive),
+      sha512: this.#hashers.sha512 && saved(this.#hashers.sha512),
       head: pieces.head,
     };
     // Holes take time to hash, and no stored bytes.
@@ -161,6 +180,7 @@ class ScanRun {
   #restore(state: ScanState): void {
     const { entries, pieces } = this.#writer;
     this.#hashers.archive.load(Buffer.from(state.hash, 'base64'));
+    if (state.sha512) this.#hashers.sha512?.load(Buffer.from(state.sha512, 'base64'));
     entries.count = this.#limits.entries = state.entries;
     entries.end = state.nextEntry;
     entries.globals = GlobalRecords.NONE.with(new Map(state.globals));
@@ -234,4 +254,8 @@ class ScanRun {
       offset += chunk.length;
     }
   }
+}
+
+function saved(hasher: IHasher): string {
+  return Buffer.from(hasher.save()).toString('base64');
 }

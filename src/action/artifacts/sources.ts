@@ -24,9 +24,17 @@ export async function artifactSources(context: ActionContext, onFound: () => voi
     return patterns.map((pattern) => failed(pattern, error));
   }
   const { selected, missing } = selectArtifacts(patterns, artifacts);
-  if (selected.length > 0) onFound();
-  const sourcesOf = (artifact: Artifact) =>
-    tarballsOf(artifact, context).catch((error) => [failed(artifact.name, error)]);
+  const sourcesOf = async (artifact: Artifact) => {
+    try {
+      const tarballs = await tarballsOf(artifact, context);
+      onFound();
+      return tarballs;
+    } catch (error) {
+      // One that has expired is still listed.
+      if (!(error instanceof UntarError && error.notFound)) onFound();
+      return [failed(artifact.name, error)];
+    }
+  };
   const found: ByteSource[] = await Readable.from(selected)
     .flatMap(sourcesOf, { concurrency: OPENED_AT_ONCE })
     .toArray();

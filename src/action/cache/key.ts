@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { ALGORITHMS, type Digests } from '../../checksum/digest.ts';
 import type { ByteSource, OpenOptions } from '../../sources/source.ts';
 import { isUrlSource, type UrlSource } from '../../sources/url.ts';
 import type { Chunks } from '../../stream/chunks.ts';
@@ -19,10 +20,11 @@ const PREFIX = 'safe-untar-1';
 /** Undefined if nothing tells one version of the archive from the next. */
 export async function remoteVersion(
   source: ByteSource,
-  sha256: string | undefined,
+  pinned: Digests,
   signal: AbortSignal,
 ): Promise<RemoteVersion | undefined> {
-  if (sha256) return exactly(`${PREFIX}-sha256-${sha256}`, source);
+  const algorithm = ALGORITHMS.find((name) => pinned[name]);
+  if (algorithm) return exactly(`${PREFIX}-${algorithm}-${pinned[algorithm]}`, source);
   if (isUrlSource(source)) return urlVersion(source, signal);
   if (!source.object) return undefined;
   const { describeObject } = await import('../../s3/object.ts');
