@@ -10,8 +10,9 @@ export function checkCall(given: unknown, known: string[]): void {
   const unknown = Object.keys(options).find((name) => !known.includes(name));
   if (unknown !== undefined) throw unknownOption(unknown, known);
   // An unset variable must not quietly mean the working directory, or no digest.
-  const empty = ['destination', 'sha256', 'checksum', 'workingDirectory'].find((name) => isEmpty(options[name]));
+  const empty = ['destination', 'sha256', 'workingDirectory'].find((name) => options[name] === '');
   if (empty) throw invalidOption(`${empty} is empty`);
+  if (typeof options.checksum === 'string' && !options.checksum.trim()) throw invalidOption('checksum is empty');
 
   const { map, checks = [], onProgress, onWarning, signal } = options;
   if (!Array.isArray(checks)) throw invalidOption('checks must be an array');
@@ -19,8 +20,4 @@ export function checkCall(given: unknown, known: string[]): void {
     throw invalidOption('map, onProgress, onWarning and each of checks must be functions');
   }
   if (signal !== undefined && !(signal instanceof AbortSignal)) throw invalidOption('signal must be an AbortSignal');
-}
-
-function isEmpty(value: unknown): boolean {
-  return typeof value === 'string' && value.trim() === '';
 }

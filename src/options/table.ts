@@ -1,6 +1,6 @@
 import { type Digests, mergeDigests, parseDigest } from '../checksum/digest.ts';
 import { parseGlob, parseTopDirectory } from './glob.ts';
-import { parseHeaderRule } from './header-rule.ts';
+import { type HeaderRule, parseHeaderRule } from './header-rule.ts';
 import { isUrl } from './location.ts';
 import type { Options } from './public-type.ts';
 import { parseRenameRule } from './rename-rule.ts';
@@ -31,6 +31,16 @@ const STORAGE_CLASSES = [
 function headerValue(value: string): string {
   if (/[^ -~]/.test(value)) throw new Error('expected ASCII text');
   return value;
+}
+
+/** A line that was meant for `request-headers` holds a secret, which the usual message would quote. */
+function parseObjectHeader(line: string): HeaderRule {
+  if (/^(?!cache-|content-|x-amz-)[\w-]+\s*:(?!.*=>)/i.test(line)) {
+    throw new Error(
+      'expected "glob => Name: value", for S3 objects. Headers to send to a URL belong in request-headers',
+    );
+  }
+  return parseHeaderRule(line);
 }
 
 function parseIndexFile(location: string): string {
@@ -207,7 +217,7 @@ const TABLE = {
   kmsKeyId: { kind: kinds.text('id', headerValue), needsS3: 'any', help: 'The KMS key that encrypts each S3 object' },
   tags: { kind: kinds.tags, needsS3: 'any', help: 'Tags for each S3 object' },
   headers: {
-    kind: kinds.list('rule', parseHeaderRule),
+    kind: kinds.list('rule', parseObjectHeader),
     needsS3: 'destination',
     help: 'Set headers of S3 objects by glob => Name: value; the later rule wins',
   },

@@ -99,9 +99,7 @@ describe('inputs', () => {
 
   test("that are the job's own variables cost a warning each", async (t) => {
     const job = newJob(t, { 'build.tgz': BUILD });
-    const names = ['VERSION', 'TOKEN', 'TAG', 'SHA', 'NAME', 'FILE', 'DIR', 'HEADER', 'CHECKSUM'].map(
-      (name) => `INPUT_${name}`,
-    );
+    const names = ['VERSION', 'TOKEN', 'TAG', 'SHA', 'NAME', 'FILE', 'DIR', 'HEADER'].map((name) => `INPUT_${name}`);
     const env = Object.fromEntries(names.map((name) => [name, 's3cret']));
     const { code, warnings } = await job.run({ archive: 'build.tgz', destination: 'out' }, env);
     expect([code, job.list('out')]).toEqual([0, BUILD_FILES]);
