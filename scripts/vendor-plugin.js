@@ -4,7 +4,6 @@ import { join } from 'node:path';
 /** Each file in dist/vendor/, and the packages in it. All the fronts share these, and load one when a run needs it. */
 export const VENDORS = {
   'aws-s3': ['@aws-sdk/client-s3', 'mime'],
-  glob: ['tinyglobby'],
   'proxy-agents': ['http-proxy-agent', 'https-proxy-agent'],
 };
 
