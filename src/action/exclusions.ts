@@ -8,7 +8,7 @@ import { invalidOption, UntarError } from '../report/errors.ts';
 import { someOf } from '../report/text.ts';
 import { fileKind } from '../sources/file.ts';
 import { globBase, namesAt } from '../sources/glob-files.ts';
-import { failingSource, resolveSources } from '../sources/resolve.ts';
+import { failingSource, type ResolveOptions, resolveSources } from '../sources/resolve.ts';
 import type { ByteSource } from '../sources/source.ts';
 
 export function allExcluded(names: string[]): UntarError {
@@ -16,11 +16,11 @@ export function allExcluded(names: string[]): UntarError {
 }
 
 /** What the lines of the `archive` input stand for. */
-export async function archiveSources(lines: string[], authorization: string | undefined): Promise<ByteSource[]> {
+export async function archiveSources(lines: string[], options: ResolveOptions = {}): Promise<ByteSource[]> {
   const exclusions = lines.map((line) => (fileKind(line) ? undefined : exclusionIn(line, () => namesAt('.'))));
   const wanted = lines.filter((_, index) => exclusions[index] === undefined);
   if (wanted.length === 0) throw invalidOption('archive has only ! lines: add one that says what to unpack');
-  const found = await resolveSources(wanted, { authorization });
+  const found = await resolveSources(wanted, options);
   if (wanted.length === lines.length) return found;
   const list = await Promise.all(
     lines.map((line, index) => (exclusions[index] ? excluding(expandHome(exclusions[index])) : including(line))),

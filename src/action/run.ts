@@ -95,7 +95,8 @@ async function findSources(
       missing.hasSeenAny = true;
     });
   }
-  const found = (await archiveSources(archives, credentials.authorization)).map((source) => missing.watch(source));
+  const options = { ...credentials, join: settings.join };
+  const found = (await archiveSources(archives, options)).map((source) => missing.watch(source));
   const sources = settings.join ? [joinSources(found)] : found;
   return cache ? sources.map((source) => cache.wrap(source)) : sources;
 }

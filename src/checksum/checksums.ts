@@ -2,6 +2,7 @@
 import { UntarError } from '../report/errors.ts';
 import { formatBytes, quote } from '../report/text.ts';
 import { isJoined } from '../sources/join.ts';
+import { nextPart } from '../sources/join-names.ts';
 import type { Credentials } from '../sources/request-headers.ts';
 import type { ByteSource, Source } from '../sources/source.ts';
 import { openScope } from '../stream/scope.ts';
@@ -14,8 +15,8 @@ import type { Expected } from './verify.ts';
 /** Half a million lines or so. */
 const MAX_LIST_BYTES = 64 * MiB;
 
-/** What is expected of an archive: as a whole, or under `join` of each of its parts. */
-export type Checksum = { whole: Expected; parts?: undefined } | { whole?: undefined; parts: Expected[] };
+/** What is expected of an archive: as a whole, or under `join` of each of its parts, or both. */
+export type Checksum = { whole: Expected; parts?: undefined } | { whole: Expected | undefined; parts: Expected[] };
 
 interface CheckedSource extends ByteSource {
   readonly checksum: Checksum;
@@ -77,16 +78,21 @@ async function readList(location: string, { signal, credentials }: LookUpOptions
 }
 
 function lookUp(source: ByteSource, list: ChecksumList): Checksum {
-  const parts = isJoined(source) ? source.parts : [];
   const find = ({ fileName, label }: ByteSource) => list.find(fileName, label);
-  // The parts' own lines come first: they show which part is bad, and before the rest is read.
-  const [unlisted, ...others] = parts.filter((part) => !find(part));
-  if (parts.length > 0 && !unlisted) {
-    return { parts: parts.map((part) => ({ digests: find(part) as Digests, by: list.title })) };
+  const expected = (digests: Digests) => ({ digests, by: list.title });
+  const parts = isJoined(source) ? source.parts : [];
+  const ofParts = parts.flatMap((part) => find(part) ?? []);
+  const whole = find(source) ?? list.unnamed(source.fileName);
+  if (ofParts.length > 0 && ofParts.length === parts.length) {
+    const next = nextPart(parts.map(({ fileName }) => fileName));
+    if (next && list.find(next, next)) {
+      throw new UntarError('truncated', `a part is missing: ${list.title} also names ${quote(next)}`);
+    }
+    return { whole: whole && expected(whole), parts: ofParts.map(expected) };
   }
-  const digests = find(source) ?? list.unnamed(source.fileName);
-  if (digests) return { whole: { digests, by: list.title } };
-  throw list.lacks((unlisted && others.length + 1 < parts.length ? unlisted : source).fileName);
+  if (whole) return { whole: expected(whole) };
+  const unlisted = ofParts.length > 0 ? parts.find((part) => !find(part)) : undefined;
+  throw list.lacks((unlisted ?? source).fileName);
 }
 
 async function checkOpens(source: ByteSource, signal: AbortSignal): Promise<void> {

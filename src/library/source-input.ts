@@ -3,8 +3,7 @@ import { asEntry, sized } from '../entry/custom.ts';
 import type { Entry } from '../entry/entry.ts';
 import { invalidOption } from '../report/errors.ts';
 import { joinSources } from '../sources/join.ts';
-import type { Credentials } from '../sources/request-headers.ts';
-import { resolveSources } from '../sources/resolve.ts';
+import { type ResolveOptions, resolveSources } from '../sources/resolve.ts';
 import type { EntrySource, Source } from '../sources/source.ts';
 import { asBytes, streamSource } from '../sources/stream.ts';
 import { interruptible } from '../stream/interruptible.ts';
@@ -48,7 +47,7 @@ const entryIterables = new WeakSet<object>();
 export async function sourcesOf(
   input: SourceInput,
   signal: AbortSignal,
-  options: Credentials & { join?: boolean } = {},
+  options: ResolveOptions = {},
 ): Promise<Source[]> {
   const names = Array.isArray(input) ? input : [input];
   if (names.length === 0) throw invalidOption('source is an empty array');

@@ -15,12 +15,31 @@ const DECIMAL = '0123456789';
 const HEXADECIMAL = '0123456789abcdef';
 const LETTERS = 'abcdefghijklmnopqrstuvwxyz';
 /** What `split`, 7-Zip and the like put after a name. */
-const COUNTER = /[._-]?(?:(?:part|split|chunk|vol)[._-]?)?(?:\d+|[a-z]{1,4})$/i;
+const COUNTER = /[._-](?:(?:part|split|chunk|vol)[._-]?)?(?:\d+|[a-z]{1,2}|[az][a-z]{2,5})$/i;
 const SEPARATOR = /(?:[._-]+(?:part|split|chunk|vol|piece)s?)?[._-]*$/i;
+
+/** What publishers put beside the parts, and a glob such as `d.tar.gz.*` also finds. */
+const SIDECAR = /\.(sha\d+(sums?)?|md5(sums?)?|minisig|asc|sig|idx)$/i;
+
+export function withoutSidecars<T>(files: readonly T[], nameOf: (file: T) => string): T[] {
+  // With `split -a 3`, `.asc` is one more part.
+  const hasThreeLetters = files.some((file) => /\.aaa$/i.test(nameOf(file)));
+  const isSidecar = (name: string) => SIDECAR.test(name) && !(hasThreeLetters && /\.[a-z]{3}$/i.test(name));
+  const parts = files.filter((file) => !isSidecar(nameOf(file)));
+  return parts.length > 0 ? parts : [...files];
+}
+
+/** Whether they stand as a shell's glob leaves them: `1 10 11 2`. A plain tar might not show that mistake. */
+export function isSortedAsText(names: readonly string[]): boolean {
+  const series = seriesOf(names);
+  if (series?.alphabet !== DECIMAL || series.counters.length < 10) return false;
+  const firstDigits = names.map((name) => name.charAt(series.prefix.length));
+  return sortParts(names).join('/') !== names.join('/') && firstDigits.join('') === firstDigits.toSorted().join('');
+}
 
 /** Orders names with numbers as numbers, and `split -x`'s as hexadecimal ones. */
 export function sortParts(names: readonly string[]): string[] {
-  const series = seriesOf(names);
+  const series = names.length > 1 ? seriesOf(names) : undefined;
   if (series) return series.counters.map((counter) => series.prefix + counter + series.suffix);
   const key = (name: string) => name.replace(/\d+/g, (digits) => digits.padStart(32, '0'));
   return names.toSorted((a, b) => (key(a) < key(b) ? -1 : 1));
@@ -34,8 +53,15 @@ export function missingPart(names: readonly string[]): string | undefined {
   return counter && series.prefix + counter + series.suffix;
 }
 
+/** The name that a further part would have. */
+export function nextPart(names: readonly string[]): string | undefined {
+  const series = seriesOf(names);
+  return series && series.prefix + increment(series.counters.at(-1) as string, series.alphabet) + series.suffix;
+}
+
 /** `d.tar.gz` for `d.tar.gz.part-aa` and `d.tar.gz.part-ab`, and for `d.part1.tar.gz` and `d.part2.tar.gz`. */
 export function nameOfWhole(names: readonly string[]): string {
+  if (names.length === 1 && hasTarballEnding(names[0] as string)) return names[0] as string;
   const { prefix, suffix } = seriesOf(names) ?? commonEnds(names);
   const rest = suffix.replace(/^[._-]?of[._-]?\d+/i, '');
   const stem = prefix.replace(SEPARATOR, '');
@@ -48,8 +74,9 @@ export function nameOfWhole(names: readonly string[]): string {
 
 /** Whether a file that is no whole archive is likely a part of one. */
 export function isNamedLikePart(name: string): boolean {
+  if (SIDECAR.test(name)) return false;
   if (/^x([a-z]{2}|\d\d)$|[._-](part|split|chunk|vol)[._-]?(\d+|[a-z]{2}\b)|\.\d{2,3}$/i.test(name)) return true;
-  const stems = [name.replace(COUNTER, ''), name.slice(0, -2)];
+  const stems = [name.replace(COUNTER, ''), name.replace(/(\d+|[a-z]{2})$/, '')];
   return !hasTarballEnding(name) && stems.some(hasTarballEnding);
 }
 
@@ -119,21 +146,23 @@ function missingBetween(series: Series): string | undefined {
     const next = increment(counter, alphabet);
     const actual = counters[index + 1] as string;
     if (actual === next || (alphabet === DECIMAL && Number(actual) === Number(next))) continue;
-    // Before it runs out, GNU split widens its suffix by two: `yz` to `zaaa`, `zyzz` to `zzaaaa`, `89` to `9000`.
-    const highest = alphabet.at(-1) as string;
-    const widens = next.startsWith(highest.repeat(Math.max(next.length / 2, 1))) && actual.length > next.length;
-    const expected =
-      widens && new RegExp(`^${highest}+${alphabet[0]}+$`).test(next) ? next + alphabet.charAt(0).repeat(2) : next;
+    const expected = actual.length > next.length ? widened(next, alphabet) : next;
     if (actual !== expected) return expected;
   }
   return undefined;
+}
+
+/** Before it runs out, GNU split widens its counter by two: `yz` to `zaaa`, `zyzz` to `zzaaaa`, `89` to `9000`. */
+function widened(counter: string, alphabet: string): string {
+  const [lowest, highest] = [alphabet.charAt(0), alphabet.slice(-1)];
+  const half = counter.length / 2;
+  return counter === highest.repeat(half) + lowest.repeat(half) ? counter + lowest.repeat(2) : counter;
 }
 
 /** From names such as `d-00002-of-00003`. */
 function missingLast({ suffix, alphabet, counters }: Series): string | undefined {
   const total = Number(/^[._-]?of[._-]?(\d+)/i.exec(suffix)?.[1] ?? 0);
   const last = counters.at(-1) as string;
-  // Some publishers count from 0 and give the last number, and others the count.
   return alphabet === DECIMAL && counters.length < total ? increment(last, alphabet) : undefined;
 }
 

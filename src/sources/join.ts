@@ -3,13 +3,13 @@
 import type { Digests } from '../checksum/digest.ts';
 import { Hasher } from '../checksum/hasher.ts';
 import { type Expected, verifyDigests } from '../checksum/verify.ts';
-import { isUrl } from '../options/location.ts';
+import { hasTarballEnding, isUrl } from '../options/location.ts';
 import { invalidOption, UntarError, withCode } from '../report/errors.ts';
-import { formatNumber, quote } from '../report/text.ts';
+import { formatNumber, quote, someOf } from '../report/text.ts';
 import type { Chunks } from '../stream/chunks.ts';
 import { interruptible } from '../stream/interruptible.ts';
 import { openScope } from '../stream/scope.ts';
-import { isNamedLikePart, missingPart, nameOfWhole } from './join-names.ts';
+import { isNamedLikePart, isSortedAsText, missingPart, nameOfWhole, withoutSidecars } from './join-names.ts';
 import { checkRanges } from './ranges.ts';
 import type { ByteSource, OpenOptions, Range, RangeOptions, RangeReader, Source } from './source.ts';
 
@@ -40,13 +40,10 @@ export function joinAdvice(source: Source): string | undefined {
   return 'It is named like a part of a split archive: to read the parts as one, name them all and set join';
 }
 
-export function joinSources(parts: readonly ByteSource[]): JoinedSource {
+export function joinSources(sources: readonly ByteSource[]): JoinedSource {
+  const parts = withoutSidecars(sources, ({ fileName }) => fileName);
+  checkBelongTogether(parts);
   const first = parts[0] as ByteSource;
-  // The labels of URLs lack the query, which may be all that tells them apart.
-  const labels = parts.map(({ label }) => label).filter((label) => !isUrl(label));
-  const repeated = labels.sort().find((label, index) => label === labels[index + 1]);
-  if (repeated) throw invalidOption(`join was given ${quote(repeated)} twice`);
-
   const names = parts.map(({ fileName }) => fileName);
   const fileName = nameOfWhole(names);
   const { object } = first;
@@ -70,6 +67,23 @@ export function joinSources(parts: readonly ByteSource[]): JoinedSource {
       return openRanges(parts, signal, options);
     },
   };
+}
+
+function checkBelongTogether(parts: readonly ByteSource[]): void {
+  // The labels of URLs lack the query, which may be all that tells them apart.
+  const labels = parts.map(({ label }) => label).filter((label) => !isUrl(label));
+  const repeated = labels.sort().find((label, index) => label === labels[index + 1]);
+  if (repeated) throw invalidOption(`join was given ${quote(repeated)} twice`);
+
+  const names = parts.map(({ fileName }) => fileName);
+  if (isSortedAsText(names)) {
+    throw invalidOption(
+      'join was given its parts in the order of text, with 10 before 2. Quote the glob, or name them in order',
+    );
+  }
+  const wholes = new Set(names.filter((name) => !hasTarballEnding(name)).map((name) => nameOfWhole([name])));
+  const archives = [...wholes].filter(hasTarballEnding);
+  if (archives.length > 1) throw invalidOption(`join makes one archive, but was given parts of ${someOf(archives)}`);
 }
 
 /** One part is open at a time: each may hold a descriptor, or many connections and their buffers. */

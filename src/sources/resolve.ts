@@ -8,6 +8,8 @@ import { systemError } from '../report/system-error.ts';
 import { quote } from '../report/text.ts';
 import { fileKind, fileSource } from './file.ts';
 import { expandGlob } from './glob-files.ts';
+import { isNamedLikePart, sortParts, withoutSidecars } from './join-names.ts';
+import type { Credentials } from './request-headers.ts';
 import type { ByteSource } from './source.ts';
 import { standardInput } from './stream.ts';
 import { FIRST_OF_SEVERAL, urlSource, withoutSecrets } from './url.ts';
@@ -15,20 +17,20 @@ import { FIRST_OF_SEVERAL, urlSource, withoutSecrets } from './url.ts';
 // A scheme, half a scheme, `user:password@`, or a query.
 const LIKE_AN_ADDRESS = /\w\w:\/\/|^\s*(https?|s3):|^[^\\/][^\\/:]*:[^\\/]*@|\?[\w-]+=/i;
 
-interface UrlOptions {
-  /** The Authorization header for URLs. */
-  authorization?: string | undefined;
+export interface ResolveOptions extends Credentials {
+  /** Whether a glob or a directory stands for the parts of one archive. The caller joins them. */
+  join?: boolean | undefined;
 }
 
 /** The archives that a user's words stand for: files, globs, directories, `-`, URLs and `s3://` keys, in order. */
-export async function resolveSources(specs: readonly string[], options: UrlOptions = {}): Promise<ByteSource[]> {
+export async function resolveSources(specs: readonly string[], options: ResolveOptions = {}): Promise<ByteSource[]> {
   if (specs.indexOf('-') !== specs.lastIndexOf('-')) {
     throw invalidOption('standard input can be read only once');
   }
   return (await Promise.all(specs.map((spec) => resolveOne(spec, options)))).flat();
 }
 
-async function resolveOne(spec: string, options: UrlOptions): Promise<ByteSource[]> {
+async function resolveOne(spec: string, options: ResolveOptions): Promise<ByteSource[]> {
   if (spec === '-') return [standardInput()];
   if (isUrl(spec)) return [urlSource(spec, options)];
   if (isS3(spec) && !FIRST_OF_SEVERAL.test(spec)) {
@@ -46,22 +48,28 @@ async function resolveOne(spec: string, options: UrlOptions): Promise<ByteSource
   if (!kind) refuseArn(spec);
   if (kind !== 'directory' && (kind || !isGlob(withSlashes(spec)))) return [fileSource(spec)];
   try {
-    const paths = kind ? tarballsIn(spec) : filesMatching(spec);
-    if (paths.length > 0) return paths.sort().map((path) => fileSource(path));
-    const problem = kind
-      ? 'the directory holds no file named like a tarball (.tar, .tgz, .tar.zst ...)'
-      : 'no file matches';
+    const paths = kind ? filesIn(spec, options.join ? isNamedLikePart : hasTarballEnding) : filesMatching(spec);
+    const sorted = options.join ? sortParts(withoutSidecars(paths, String)) : paths.sort();
+    if (sorted.length > 0) return sorted.map((path) => fileSource(path));
+    const problem = kind ? emptyDirectory(spec, options) : 'no file matches';
     return [failingSource(spec, new UntarError('source-failed', problem, { notFound: true }))];
   } catch (error) {
     return [failingSource(spec, systemError(error, 'source-failed', 'cannot list it'))];
   }
 }
 
-function tarballsIn(directory: string): string[] {
+function emptyDirectory(directory: string, options: ResolveOptions): string {
+  if (options.join) return 'the directory holds no file named like a part (.001, .part-aa ...)';
+  const hasParts = filesIn(directory, isNamedLikePart).length > 0;
+  const advice = hasParts ? '. To read the parts of a split archive as one, set join' : '';
+  return `the directory holds no file named like a tarball (.tar, .tgz, .tar.zst ...)${advice}`;
+}
+
+function filesIn(directory: string, isWanted: (name: string) => boolean): string[] {
   return (
     readdirSync(directory)
       // macOS leaves a `._a.tgz` beside `a.tgz` on other systems' disks.
-      .filter((name) => hasTarballEnding(name) && !name.startsWith('._'))
+      .filter((name) => isWanted(name) && !name.startsWith('._'))
       .map((name) => join(directory, name))
       .filter((path) => fileKind(path) !== 'directory')
   );
