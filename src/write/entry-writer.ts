@@ -1,4 +1,5 @@
-import { type FileNode, type PathNode, PathTree, type SymlinkNode } from '../check/path-tree.ts';
+import { Column } from '../check/name-table.ts';
+import { type FileNode, PathTree, type SymlinkNode } from '../check/path-tree.ts';
 import { type CheckedEntry, pointsOutside, unsafeLinkError } from '../check/security.ts';
 import { bodyOf } from '../entry/body.ts';
 import type { Entry } from '../entry/entry.ts';
@@ -13,6 +14,9 @@ import { TreeWriter } from './tree-writer.ts';
 
 const NO_BODY = bodyOf();
 const NO_PAX = {};
+// In place of a node's id, for a device or FIFO.
+const SPECIAL = -1;
+const BYTES_PER_NUMBER = 24;
 
 /** The last stage: decides what each checked entry becomes in the target. */
 export class EntryWriter {
@@ -21,10 +25,10 @@ export class EntryWriter {
   readonly #options: WriteOptions;
   readonly #treeWriter: TreeWriter;
   readonly #spellings: DirectorySpellings;
-  /** What each archived name became, so that a hard link finds its file wherever that was moved. */
-  readonly #byName = new Map<string, FileNode | SymlinkNode | 'special'>();
+  /** By each archived name's number, the id of what it became: a hard link finds its file wherever that was moved. */
+  readonly #byName = new Column(Int32Array);
   readonly #symlinks: PendingSymlink[] = [];
-  readonly #earlyHardLinks: { entry: CheckedEntry; origin: EntryOrigin; before: PathNode | undefined }[] = [];
+  readonly #earlyHardLinks: { entry: CheckedEntry; origin: EntryOrigin; idBefore: number }[] = [];
 
   constructor(options: WriteOptions) {
     this.#options = options;
@@ -37,7 +41,8 @@ export class EntryWriter {
     const { settings, reporter } = this.#options;
     if (entry.type === 'file') {
       const file = this.#spellings.place(entry);
-      return this.#treeWriter.file(file, settings.manifest !== undefined, (node) => this.#record(file, origin, node));
+      const node = this.#treeWriter.file(file, settings.manifest !== undefined);
+      return 'kind' in node ? this.#record(file, origin, node) : node.then((done) => this.#record(file, origin, done));
     }
     if (entry.type === 'directory') {
       const directory = this.#spellings.place(entry);
@@ -52,17 +57,17 @@ export class EntryWriter {
       this.#earlyHardLinks.push({
         entry: withoutData(entry),
         origin: { ...origin, archived: withoutData(origin.archived) },
-        before: this.#nodeAt(entry.path),
+        idBefore: this.#idAt(entry.path),
       });
     }
   }
 
   /** Makes the links that had to wait. Call after the last entry. */
   async finish(): Promise<void> {
-    for (const { entry, origin, before } of this.#earlyHardLinks) {
+    for (const { entry, origin, idBefore } of this.#earlyHardLinks) {
       await pace(this.#options.signal);
-      const now = this.#nodeAt(entry.path);
-      const isSuperseded = now !== before && now?.kind !== 'directory' && this.#spellings.isSpelled(entry.path);
+      const id = this.#idAt(entry.path);
+      const isSuperseded = id !== idBefore && this.tree.withId(id).kind !== 'directory' && this.#spellings.isSpelled(entry.path);
       if (isSuperseded) this.#options.reporter.written(entry, origin.archived.path);
       else
         await this.#hardLink(entry, origin).catch((error) =>
@@ -72,8 +77,8 @@ export class EntryWriter {
     await makeSymlinks(this.#symlinks, { ...this.#options, tree: this.tree, treeWriter: this.#treeWriter });
   }
 
-  #nodeAt(path: string): PathNode | undefined {
-    return this.tree.get(this.#spellings.pathOf(path));
+  #idAt(path: string): number {
+    return this.tree.idAt(this.#spellings.pathOf(path));
   }
 
   #record(entry: CheckedEntry, origin: EntryOrigin, node: FileNode): void {
@@ -83,8 +88,12 @@ export class EntryWriter {
   }
 
   #remember({ name }: EntryOrigin, node: FileNode | SymlinkNode | 'special'): void {
-    if (node === 'special' || node.path !== name) this.#options.limits.addMemory(name, name.length);
-    this.#byName.set(name, node);
+    const { paths } = this.tree;
+    const id = node === 'special' ? SPECIAL : this.tree.idAt(node.path);
+    const before = paths.size;
+    this.#byName.set(paths.add(name), id);
+    if (node !== 'special' && node.path === name) return;
+    this.#options.limits.addMemory(name, Math.max(name.length, (paths.size - before) * BYTES_PER_NUMBER));
   }
 
   #skipSpecial(entry: CheckedEntry, origin: EntryOrigin): void {
@@ -115,19 +124,22 @@ export class EntryWriter {
     this.#symlinks.push({ node, entry: withoutData(entry), archivePath: origin.archived.path });
   }
 
-  #sourceOf(entry: CheckedEntry, { linkName }: EntryOrigin): PathNode | 'special' | undefined {
-    return linkName === undefined ? this.#nodeAt(entry.linkTarget ?? '') : this.#byName.get(linkName);
+  /** The id of the node that a hard link names, or 0. */
+  #sourceOf(entry: CheckedEntry, { linkName }: EntryOrigin): number {
+    if (linkName === undefined) return this.#idAt(entry.linkTarget ?? '');
+    return this.#byName.get(this.tree.paths.find(linkName));
   }
 
   /** Made at once, unlike a symlink: if the file's path comes again later, the link keeps the earlier content. */
   async #hardLink(given: CheckedEntry, origin: EntryOrigin): Promise<void> {
     const { settings, target, limits } = this.#options;
     const entry = this.#spellings.place(given);
-    const source = this.#sourceOf(entry, origin);
+    const id = this.#sourceOf(entry, origin);
     const named = { ...entry, linkTarget: origin.linkName ?? entry.linkTarget };
-    if (source === 'special') return this.#skipSpecial(entry, origin);
+    if (id === SPECIAL) return this.#skipSpecial(entry, origin);
+    const source = id === 0 ? undefined : this.tree.withId(id);
     if (!source || source.kind === 'directory') throw missingTarget(named, 'unwritten');
-    if (this.tree.get(source.path) !== source) throw missingTarget(named, 'replaced');
+    if (this.tree.idAt(source.path) !== id) throw missingTarget(named, 'replaced');
 
     const link = { ...entry, linkTarget: source.path };
     if (source.kind === 'symlink') {

@@ -27,24 +27,25 @@ export class TreeWriter {
     if (!this.#tree.add(node)) this.#target.directory(entry.path, entry.mode);
   }
 
-  /** Calls `done` with the file's node. Most files need no promise, and so get none. */
-  file(entry: CheckedEntry, withDigest: boolean, done: (node: FileNode) => void): void | Promise<void> {
+  /** Gives the file's node. Most files need no promise, and so get none. */
+  file(entry: CheckedEntry, withDigest: boolean): FileNode | Promise<FileNode> {
     const node = fileNode(entry);
-    const write = (claim: Claim) => {
-      if (claim === 'taken') return done(node);
-      this.#target.checkEntry(entry);
-      node.written = true;
-      const replaces = claim === 'again';
-      // A body from an index may know its digest without being read.
-      if (withDigest) node.sha256 = (entry.body as { sha256?: string }).sha256 ?? null;
-      const pending =
-        withDigest && node.sha256 === null
-          ? this.#writeHashed(entry, replaces, node)
-          : this.#target.file(entry, replaces);
-      return pending ? pending.then(() => done(node)) : done(node);
-    };
     const claim = this.#claim(node);
-    return typeof claim === 'string' ? write(claim) : claim.then(write);
+    if (typeof claim === 'string') return this.#writeFile(entry, withDigest, node, claim);
+    return claim.then((settled) => this.#writeFile(entry, withDigest, node, settled));
+  }
+
+  #writeFile(entry: CheckedEntry, withDigest: boolean, node: FileNode, claim: Claim): FileNode | Promise<FileNode> {
+    if (claim === 'taken') return node;
+    this.#target.checkEntry(entry);
+    node.written = true;
+    // A body from an index may know its digest without being read.
+    if (withDigest) node.sha256 = (entry.body as { sha256?: string }).sha256 ?? null;
+    this.#tree.update(node);
+    const replaces = claim === 'again';
+    if (withDigest && node.sha256 === null) return this.#writeHashed(entry, replaces, node);
+    const pending = this.#target.file(entry, replaces);
+    return pending ? pending.then(() => node) : node;
   }
 
   /** Gives the file `source` a second name. Resolves to undefined if that is wanted but `source` was not written. */
@@ -58,6 +59,7 @@ export class TreeWriter {
     this.#target.checkEntry(entry);
     await this.#target[as](entry, source.path, claim === 'again');
     node.written = true;
+    this.#tree.update(node);
     return node;
   }
 
@@ -96,11 +98,11 @@ export class TreeWriter {
     for (const parent of this.#tree.addParents(path)) this.#target.directory(parent.path, undefined);
   }
 
-  async #writeHashed(entry: CheckedEntry, replaces: boolean, node: FileNode): Promise<void> {
+  async #writeHashed(entry: CheckedEntry, replaces: boolean, node: FileNode): Promise<FileNode> {
     const hash = createHash('sha256');
-    const pieces = entry.body[Symbol.asyncIterator]();
+    const chunks = entry.body[Symbol.asyncIterator]();
     const next = async () => {
-      const result = await pieces.next();
+      const result = await chunks.next();
       if (!result.done) hash.update(result.value);
       return result;
     };
@@ -109,6 +111,8 @@ export class TreeWriter {
     await this.#target.file({ ...entry, body }, replaces);
     await drain(body);
     node.sha256 = hash.digest('hex');
+    this.#tree.update(node);
+    return node;
   }
 }
 

@@ -2,6 +2,7 @@
 // PROGRA~1. Which it does is asked of the file system, since Linux mounts FAT and SMB, and NTFS can do without either.
 import { lstatSync, readdirSync } from 'node:fs';
 import { sep } from 'node:path';
+import { Column, PathNumbers } from '../../check/name-table.ts';
 import { foldName, mayBeShortName } from '../../check/platform-names.ts';
 import { baseOf, childOf, parentOf } from '../../entry/paths.ts';
 import { errnoOf } from '../../report/errors.ts';
@@ -72,28 +73,33 @@ export class ListedNames {
  * may not be in the destination: a file gets a new 8.3 alias where it arrives, and a directory may ignore case.
  */
 export class MoveGuard {
-  /** The paths that another move could come to share. Others cost no system call. */
-  readonly #watched = new Set<string>();
+  /** The folded paths that several moves have. */
+  readonly #shared = new Set<string>();
   readonly #arrived = new Set<string | undefined>();
 
-  constructor(paths: string[]) {
-    const byFoldedPath = new Map<string, string>();
+  constructor(paths: Iterable<string>) {
+    const numbers = new PathNumbers();
+    const seen = new Column(Uint8Array);
     for (const path of paths) {
       const folded = foldName(path);
-      const other = byFoldedPath.get(folded);
-      if (other !== undefined) this.#watched.add(other).add(path);
-      else byFoldedPath.set(folded, path);
-      if (mayBeShortName(baseOf(path))) this.#watched.add(path);
+      const number = numbers.add(folded);
+      if (seen.get(number)) this.#shared.add(folded);
+      seen.set(number, 1);
     }
   }
 
   /** Whether `final` has something that the plan did not see there. */
   isTaken(path: string, final: string, replaces: boolean): boolean {
-    const found = this.#watched.has(path) ? identityOf(final) : undefined;
+    const found = this.#mayCollide(path) ? identityOf(final) : undefined;
     return found !== undefined && (!replaces || this.#arrived.has(found));
   }
 
   moved(path: string, final: string): void {
-    if (this.#watched.has(path)) this.#arrived.add(identityOf(final));
+    if (this.#mayCollide(path)) this.#arrived.add(identityOf(final));
+  }
+
+  /** Whether another move could come to share this path. Others cost no system call. */
+  #mayCollide(path: string): boolean {
+    return mayBeShortName(baseOf(path)) || (this.#shared.size > 0 && this.#shared.has(foldName(path)));
   }
 }

@@ -1,5 +1,6 @@
 import { chmodSync, lstatSync, mkdirSync } from 'node:fs';
 import { join, sep } from 'node:path';
+import { Column } from '../../check/name-table.ts';
 import type { DirectoryNode, PathTree } from '../../check/path-tree.ts';
 import { parentOf } from '../../entry/paths.ts';
 import type { Settings } from '../../options/options.ts';
@@ -13,11 +14,12 @@ import { MoveGuard } from './aliases.ts';
 import { CrossDeviceStaging } from './cross-device.ts';
 import { rename, secondsIn, setTime } from './files.ts';
 import { appendToJournal } from './journal.ts';
-import { type Move, planMoves } from './plan.ts';
+import { type Move, type Moves, planMoves } from './plan.ts';
 import { cannotMove, collisionError } from './refusals.ts';
 import type { Staging } from './staging.ts';
 
 const OWNER = 0o700;
+const PATHS_PER_JOURNAL_LINE = 1000;
 
 interface CommitOptions {
   staging: Staging;
@@ -35,8 +37,9 @@ export class Commit {
   /** The directories that were already there. */
   readonly #merged = new Map<DirectoryNode, { mode: number; seconds: number }>();
   readonly #unlocked = new Set<DirectoryNode>();
-  /** Each rename so far, as its two paths. */
-  readonly #renames: [string, string][] = [];
+  // By a move's index: how many of its renames are done, and its staging directory if it lies beyond a mount point.
+  readonly #renamesDone = new Column(Uint8Array);
+  readonly #crossDeviceRoots = new Map<number, string>();
 
   constructor(options: CommitOptions) {
     this.#options = options;
@@ -45,11 +48,13 @@ export class Commit {
 
   async run(tree: PathTree, warn: Warn): Promise<void> {
     const { staging, overwrite, signal } = this.#options;
+    let moves: Moves | undefined;
     try {
       const onMerge = (directory: DirectoryNode) => this.#merge(directory);
-      await this.#moveAll(await planMoves(tree, { destination: staging.destination, overwrite, signal, onMerge }));
+      moves = await planMoves(tree, { destination: staging.destination, overwrite, signal, onMerge });
+ await this.#moveAll(moves);
     } catch (error) {
-      this.#rollBack();
+      this.#rollBack(moves);
       throw error;
     }
     const attempt = (code: WarningCode, doing: string, work: () => void) => {
@@ -86,25 +91,25 @@ export class Commit {
     }
   }
 
-  async #moveAll(moves: Move[]): Promise<void> {
+  async #moveAll(moves: Moves): Promise<void> {
     const { staging, signal } = this.#options;
-    const replaces = moves.flatMap((move) => move.replaces ?? []);
-    if (replaces.length > 0) {
-      mkdirSync(join(staging.root, 'old'));
+    for (const replaces of moves.replaced(PATHS_PER_JOURNAL_LINE)) {
+      mkdirSync(join(staging.root, 'old'), { recursive: true });
       appendToJournal(staging, { replaces });
     }
-    const guard = new MoveGuard(moves.map((move) => move.node.path));
-    let backups = 0;
-    for (const [index, move] of moves.entries()) {
-      await pace(signal);
-      const { path } = move.node;
-      const backup = move.replaces ? `${sep}old${sep}${backups++}` : undefined;
+    const guard = new MoveGuard(moves.paths());
+    for (let index = 0; index < moves.length; index++) {
+      const pause = pace(signal);
+      if (pause) await pause;
+      const move = moves.at(index);
+      const { path } = move;
+      const final = this.#final(path);
       try {
-        const [staged, final] = [staging.pathOf(path), this.#final(path)];
         if (guard.isTaken(path, final, move.replaces !== undefined)) throw collisionError(path);
-        if (!this.#tryMove(staged, move, backup && staging.root + backup)) {
-          const root = await this.#crossDevice.copyIn(staged, parentOf(path), String(index), final);
-          this.#move(join(root, String(index)), move, backup && root + backup);
+        if (!this.#tryMove(move)) {
+          const root = await this.#crossDevice.copyIn(staging.pathOf(path), parentOf(path), String(index), final);
+          this.#crossDeviceRoots.set(index, root);
+          this.#move(move);
         }
         guard.moved(path, final);
       } catch (error) {
@@ -114,27 +119,33 @@ export class Commit {
   }
 
   /** False if a mount point is in the way. */
-  #tryMove(staged: string, move: Move, backup: string | undefined): boolean {
+  #tryMove(move: Move): boolean {
     try {
-      this.#move(staged, move, backup);
+      this.#move(move);
       return true;
     } catch (error) {
-      if (errnoOf(error) === 'EXDEV') return false;
+      if (errnoOf(error) === 'EXDEV' && this.#renamesDone.get(move.index) === 0) return false;
       throw error;
     }
   }
 
-  #move(staged: string, { node, replaces }: Move, backup: string | undefined): void {
-    if (replaces && backup) this.#rename(this.#final(replaces), backup);
-    this.#rename(staged, this.#final(node.path));
+  #move(move: Move): void {
+    for (const [from, to] of this.#renamesOf(move)) {
+      rename(from, to);
+      this.#renamesDone.set(move.index, this.#renamesDone.get(move.index) + 1);
+    }
   }
 
-  #rename(from: string, to: string): void {
-    rename(from, to);
-    this.#renames.push([from, to]);
+  /** What a move replaces is set aside first. */
+  #renamesOf({ index, path, replaces }: Move): [from: string, to: string][] {
+    const { staging } = this.#options;
+    const root = this.#crossDeviceRoots.get(index);
+    const arrival: [string, string] = [root ? join(root, String(index)) : staging.pathOf(path), this.#final(path)];
+    if (!replaces) return [arrival];
+    return [[this.#final(replaces.path), `${root ?? staging.root}${sep}old${sep}${replaces.backup}`], arrival];
   }
 
-  #rollBack(): void {
+  #rollBack(moves: Moves | undefined): void {
     const undo = (work: () => void) => {
       try {
         work();
@@ -143,11 +154,14 @@ export class Commit {
         return false;
       }
     };
-    for (const [from, to] of this.#renames.reverse()) if (!undo(() => rename(to, from))) this.rollbackFailed = true;
+    for (let index = (moves?.length ?? 0) - 1; moves && index >= 0; index--) {
+      const done = this.#renamesOf(moves.at(index)).slice(0, this.#renamesDone.get(index));
+      for (const [from, to] of done.reverse()) if (!undo(() => rename(to, from))) this.rollbackFailed = true;
+    }
     if (!this.rollbackFailed) undo(() => this.#crossDevice.remove());
     for (const [directory, found] of [...this.#merged].reverse()) {
       const path = this.#final(directory.path);
-      if (this.#renames.length > 0 || this.#crossDevice.used) undo(() => setTime(path, found.seconds));
+      if (this.#renamesDone.get(0) > 0 || this.#crossDevice.used) undo(() => setTime(path, found.seconds));
       if (this.#unlocked.has(directory)) undo(() => chmodSync(path, found.mode));
     }
   }
