@@ -107,7 +107,7 @@ function checkHardLinkTarget({ path, linkTarget = '' }: Entry, target: string): 
 
 export function unsafeLinkError(path: string, target: string, where = 'outside the destination'): UntarError {
   const problem = isAbsolute(target)
-    ? `an absolute path ${where}. Set unsafe-links to rebase to take the archive's top as /, or to skip or keep`
+    ? `an absolute path ${where}. Set unsafe-links to keep if it means a file of this system, as in a Python venv, to rebase if the archive is a root file system, or to skip`
     : `${where}. Set unsafe-links to skip or keep to allow it, or leave it out with exclude`;
   return entryError('unsafe-link-target', path, `is a symlink to ${quote(target)}, ${problem}`);
 }

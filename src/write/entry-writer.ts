@@ -67,7 +67,8 @@ export class EntryWriter {
     for (const { entry, origin, idBefore } of this.#earlyHardLinks) {
       await pace(this.#options.signal);
       const id = this.#idAt(entry.path);
-      const isSuperseded = id !== idBefore && this.tree.withId(id).kind !== 'directory' && this.#spellings.isSpelled(entry.path);
+      const isSuperseded =
+        id !== idBefore && this.tree.withId(id).kind !== 'directory' && this.#spellings.isSpelled(entry.path);
       if (isSuperseded) this.#options.reporter.written(entry, origin.archived.path);
       else
         await this.#hardLink(entry, origin).catch((error) =>

@@ -52,7 +52,7 @@ export class Commit {
     try {
       const onMerge = (directory: DirectoryNode) => this.#merge(directory);
       moves = await planMoves(tree, { destination: staging.destination, overwrite, signal, onMerge });
- await this.#moveAll(moves);
+      await this.#moveAll(moves);
     } catch (error) {
       this.#rollBack(moves);
       throw error;

@@ -101,9 +101,7 @@ export async function planMoves(
         // Such links come in groups, as lib, bin and sbin do, and one message should get past them all.
         const isBlocked = ({ kind, path }: PathNode) =>
           kind === 'directory' && inspect(destination, path)?.isSymbolicLink();
-        const blocked = [...tree.childrenOf(directory)]
-          .filter(isBlocked)
-          .map(({ path }) => path);
+        const blocked = [...tree.childrenOf(directory)].filter(isBlocked).map(({ path }) => path);
         throw symlinkInTheWay(node.path, blocked, destination);
       } else if (!found) moves.add(node.path);
       else if (mayReplace(node, found, overwrite)) {
