@@ -4,6 +4,7 @@ import { isS3, isUrl, parseS3, type S3Address } from '../options/location.ts';
 import { invalidOption, type UntarError } from '../report/errors.ts';
 import type { Warn } from '../report/report.ts';
 import { quote } from '../report/text.ts';
+import { partsOf } from '../sources/join.ts';
 import type { Source } from '../sources/source.ts';
 import { CompressedLines } from '../stream/compressed-lines.ts';
 import { realPath } from '../targets/disk/real-path.ts';
@@ -12,7 +13,6 @@ import { LocalFile, removeAbandoned } from './local-file.ts';
 import { checkNotNested, type NamedOutput, openFile, writing } from './open.ts';
 import type { Content, OutputContext } from './output-file.ts';
 import { ReservedPaths } from './reserved-paths.ts';
-import { S3File } from './s3-file.ts';
 import { StreamFile } from './stream-file.ts';
 
 /** Each kind of output file, and the option that places it. */
@@ -23,9 +23,14 @@ type OutputKind = keyof typeof OPTION_OF;
 const KINDS = Object.keys(OPTION_OF) as OutputKind[];
 
 /** One archive of a run, and the places that the options give it. */
-type Archive = { source: Source; destination: string } & {
-  [Option in 'manifest' | 'writeIndex' | 'index']?: string | undefined;
-};
+interface Archive {
+  source: Source;
+  destination: string;
+  manifest?: string | undefined;
+  writeIndex?: string | undefined;
+  index?: string | undefined;
+  checksum?: { given: unknown } | undefined;
+}
 
 export interface ManifestLines extends Content {
   add(outcome: Outcome): void;
@@ -41,45 +46,26 @@ interface PlannedOutput extends NamedOutput {
 
 /** The output files of all the archives of a run. The constructor throws `invalid-option` if their paths clash. */
 export class OutputFiles {
-  /** The run's sources, indexes and output files on S3. */
+  /** All that the run reads on S3, and its output files there. */
   readonly protectedObjects: S3Address[];
 
   readonly #archives: Archive[];
-  readonly #byLocation = new Map<string | undefined, PlannedOutput>();
+  readonly #byLocation: Map<string | undefined, PlannedOutput>;
   readonly #reserved: ReservedPaths;
 
   constructor(archives: Archive[], context: OutputContext) {
-    this.#archives = archives;
-    this.protectedObjects = archives.flatMap(({ source }) => source.object ?? []);
-    for (const { index } of archives) if (index && isS3(index)) this.protectedObjects.push(parseS3(index));
     const writers = archives.filter((archive) => KINDS.some((kind) => archive[OPTION_OF[kind]]));
-    const destinations = writers.map(({ destination }) => destination).filter((place) => !isS3(place));
-    this.#reserved = new ReservedPaths(destinations);
-    const placeOf = (location: string) => (isS3(location) ? location : realPath(location));
-    const sources = new Set(writers.map(({ source }) => placeOf(source.label)));
-    const indexes = new Set(writers.flatMap(({ index }) => (index && !isUrl(index) ? placeOf(index) : [])));
-    const byPlace = new Map<string, PlannedOutput>();
-    for (const archive of writers) {
-      for (const kind of KINDS) {
-        const location = archive[OPTION_OF[kind]];
-        if (location === undefined) continue;
-        const file = openFile(kind, location, context);
-        const place = file instanceof LocalFile ? file.path : location;
-        if (sources.has(place)) throw invalidOption(`${kind} ${quote(location)} is the archive itself`);
-        const output = byPlace.get(place) ?? { kind, location, file, writers: 0, committed: [] };
-        if (output.kind !== kind || indexes.has(place)) {
-          throw invalidOption(`${quote(location)} cannot be both the manifest and the index`);
-        }
-        if (kind === 'index' && output.writers > 0) throw sharedIndex();
-        byPlace.set(place, output);
-        this.#byLocation.set(location, output);
-        if (++output.writers > 1) continue;
-        if (file instanceof LocalFile) this.#reserved.reserve(place, kind);
-        if (file instanceof S3File) this.protectedObjects.push(parseS3(location));
-      }
-    }
-    checkNotNested([...byPlace.values()]);
-    removeAbandoned([...byPlace.values()].map(({ file }) => file));
+    this.#archives = archives;
+    this.#byLocation = planOutputs(writers, context);
+    const outputs = [...new Set(this.#byLocation.values())];
+    checkNotNested(outputs);
+    removeAbandoned(outputs.map(({ file }) => file));
+
+    this.#reserved = new ReservedPaths(writers.map(({ destination }) => destination).filter((place) => !isS3(place)));
+    for (const { file, kind } of outputs) if (file instanceof LocalFile) this.#reserved.reserve(file.path, kind);
+    const sources = archives.flatMap(({ source }) => partsOf(source).flatMap(({ object }) => object ?? []));
+    const others = [...archives.flatMap(sidecarsOf), ...outputs].map(({ location }) => location);
+    this.protectedObjects = [...sources, ...others.filter(isS3).map(parseS3)];
   }
 
   get isEmpty(): boolean {
@@ -150,6 +136,39 @@ export class OutputFiles {
   #outputsOf(archive: Archive): PlannedOutput[] {
     return KINDS.flatMap((kind) => this.#byLocation.get(archive[OPTION_OF[kind]]) ?? []);
   }
+}
+
+/** The output file at each location. Two locations that name one file get the same. */
+function planOutputs(archives: Archive[], context: OutputContext): Map<string | undefined, PlannedOutput> {
+  const placeOf = (location: string) => (isS3(location) ? location : realPath(location));
+  const sources = new Set(archives.flatMap(({ source }) => partsOf(source).map(({ label }) => placeOf(label))));
+  const sidecars = new Map(archives.flatMap(sidecarsOf).map(({ kind, location }) => [placeOf(location), kind]));
+  const byPlace = new Map<string, PlannedOutput>();
+  const byLocation = new Map<string | undefined, PlannedOutput>();
+  for (const archive of archives) {
+    for (const kind of KINDS) {
+      const location = archive[OPTION_OF[kind]];
+      if (location === undefined) continue;
+      const file = openFile(kind, location, context);
+      const place = file instanceof LocalFile ? file.path : location;
+      if (sources.has(place)) throw invalidOption(`${kind} ${quote(location)} is the archive itself`);
+      const output = byPlace.get(place) ?? { kind, location, file, writers: 0, committed: [] };
+      const rival = output.kind === kind ? sidecars.get(place) : output.kind;
+      const both = kind === 'manifest' ? `manifest and the ${rival}` : `${rival} and the index`;
+      if (rival) throw invalidOption(`${quote(location)} cannot be both the ${both}`);
+      if (++output.writers > 1 && kind === 'index') throw sharedIndex();
+      byPlace.set(place, output);
+      byLocation.set(location, output);
+    }
+  }
+  return byLocation;
+}
+
+/** The files and keys that are read beside an archive. */
+function sidecarsOf({ index, checksum }: Archive): { kind: string; location: string }[] {
+  return Object.entries({ index, 'checksum list': checksum?.given }).flatMap(([kind, location]) =>
+    typeof location === 'string' && !isUrl(location) ? { kind, location } : [],
+  );
 }
 
 export function sharedIndex(): UntarError {

@@ -1,3 +1,4 @@
+import { is } from 'valibot';
 import { LimitCounter } from '../check/limits.ts';
 import type { Settings } from '../options/options.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';
@@ -16,16 +17,18 @@ import {
   type IndexLine,
   type IndexSummary,
   type Point,
+  VERSION,
   wrongOffsets,
 } from './format.ts';
-import { checkHeader, checkLine } from './line-checks.ts';
 import { readLines } from './line-reader.ts';
+import { HEADER, RECORDS, ROW } from './line-schemas.ts';
 
 // What an index may weigh, stored and decoded together.
 const ALLOWANCE = { fixed: 128 * MiB, perEntry: 2048, perArchiveByte: 0.02 };
 
 /** All that is needed to read parts of an archive. */
 export interface ArchiveMap extends IndexSummary {
+  /** Of a segment. */
   pieceSize: number;
   /** In order. The start is one too, and is not listed. */
   entryPoints: Point[];
@@ -34,6 +37,8 @@ export interface ArchiveMap extends IndexSummary {
 
 /** An index that has been checked. Its entries are not held in memory: each pass over them reads them again. */
 export interface ArchiveIndex extends ArchiveMap {
+  /** Where the last entry ends in the tar. */
+  entriesEnd: number;
   list(options: ListOptions): AsyncGenerator<IndexedEntry[]>;
 }
 
@@ -93,13 +98,35 @@ function checkSettings(summary: IndexSummary, { ignoreZeros, allowUnterminated }
   if (summary.unterminated && !allowUnterminated) throw unterminated('the archive has no end marker');
 }
 
+function segmentSizeIn(header: unknown): number {
+  const { version } = header as { version?: number };
+  if (Number.isSafeInteger(version) && Number(version) > VERSION) {
+    const advice = 'Use a later safe-untar, or make a new index with write-index';
+    throw new UntarError('unsupported', `the index is of version ${version}, and only ${VERSION} is read. ${advice}`);
+  }
+  if (version !== VERSION || !is(HEADER, header)) throw damagedIndex('its header is invalid');
+  return header.pieceSize;
+}
+
+/** An index is input like any other: nothing is taken from a line until its shape has been checked. */
+function checkLine(line: unknown): IndexLine {
+  if (Array.isArray(line)) {
+    if (!is(ROW, line)) throw damagedIndex('an entry is invalid');
+    return line;
+  }
+  const [[kind = '', value] = [], another] = Object.entries(line instanceof Object ? line : {});
+  if (!Object.hasOwn(RECORDS, kind) || another) throw damagedIndex('a line is of no known kind');
+  if (!is(RECORDS[kind as keyof typeof RECORDS], value)) throw damagedIndex(`its ${kind} line is invalid`);
+  return line as IndexLine;
+}
+
 /** Takes the lines in order, and keeps all but the entries. */
 class IndexChecker {
   readonly #limits: LimitCounter;
   readonly #archiveSize: number | undefined;
   readonly #points: Point[] = [];
   readonly #digests: Buffer[] = [];
-  #pieceSize: number | undefined;
+  #segmentSize: number | undefined;
   #summary: IndexSummary | undefined;
   #bytes = 0;
   #tarEnd = 0;
@@ -118,8 +145,8 @@ class IndexChecker {
   }
 
   add(parsed: unknown): void {
-    if (this.#pieceSize === undefined) {
-      this.#pieceSize = checkHeader(parsed).pieceSize;
+    if (this.#segmentSize === undefined) {
+      this.#segmentSize = segmentSizeIn(parsed);
       return;
     }
     if (this.#summary) throw damagedIndex('other lines follow its last');
@@ -139,8 +166,8 @@ class IndexChecker {
     else if ('end' in line) this.#summary = line.end;
   }
 
-  finish(): ArchiveMap {
-    const [summary, pieceSize] = [this.#summary, this.#pieceSize];
+  finish(): Omit<ArchiveIndex, 'list'> {
+    const [summary, pieceSize] = [this.#summary, this.#segmentSize];
     if (!summary || !pieceSize) throw damagedIndex('it was cut short');
     const map = { ...summary, pieceSize, entryPoints: this.#points, digests: Buffer.concat(this.#digests) };
     const isComplete =
@@ -154,7 +181,7 @@ class IndexChecker {
       throw foreignIndex(`it has ${formatNumber(this.#archiveSize ?? 0)} bytes, and not ${formatNumber(map.size)}`);
     }
     this.#limits.checkStream(map.tarSize, map.size);
-    return map;
+    return { ...map, entriesEnd: this.#tarEnd };
   }
 
   #addPoint({ storedOffset, decodedOffset, state }: Point): void {

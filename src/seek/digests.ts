@@ -1,36 +1,38 @@
-// The stored archive is hashed in pieces of one size, wherever its entry points lie. So a piece can be held in memory
+// The stored archive is hashed in segments of one size, wherever its entry points lie. So a segment can be held in memory
 // until it is verified, even in an archive that has no entry point.
 import { createHash } from 'node:crypto';
 import { formatNumber } from '../report/text.ts';
+import type { RangeReader } from '../sources/source.ts';
 import { ChunkReader, type Chunks } from '../stream/chunks.ts';
 import { BLOCK } from '../tar/header-block.ts';
+import type { ArchiveIndex } from './archive-index.ts';
 import { DIGEST_BYTES, foreignIndex, type IndexSummary } from './format.ts';
 
 const MAX_PENDING = 8;
 // A gzip trailer, with the checksum of all the content, lies within these.
 const TAIL_BYTES = 32;
 
-export function sha256Of(bytes: Buffer): string {
+function sha256Of(bytes: Buffer): string {
   return createHash('sha256').update(bytes).digest('hex');
 }
 
-/** Cuts stored bytes into pieces, and hashes those on the thread pool, since the main thread hashes the whole. */
-export class PieceDigests {
-  /** Where the pieces so far end. */
+/** Cuts stored bytes into segments, and hashes those on the thread pool, since the main thread hashes the whole. */
+export class SegmentDigests {
+  /** Where the segments so far end. */
   offset: number;
-  /** The first and the last bytes of those pieces. */
+  /** The first and the last bytes of those segments. */
   head: IndexSummary['probe'] | undefined;
   #tail = Buffer.alloc(0);
 
   readonly #digests: Promise<ArrayBuffer>[] = [];
-  readonly #piece: Buffer;
-  readonly #onPiece: ((piece: Buffer) => void) | undefined;
+  readonly #segment: Buffer;
+  readonly #onSegment: ((segment: Buffer) => void) | undefined;
   #filled = 0;
 
-  constructor(pieceSize: number, offset = 0, onPiece?: (piece: Buffer) => void) {
+  constructor(segmentSize: number, offset = 0, onSegment?: (segment: Buffer) => void) {
     this.offset = offset;
-    this.#piece = Buffer.allocUnsafe(pieceSize);
-    this.#onPiece = onPiece;
+    this.#segment = Buffer.allocUnsafe(segmentSize);
+    this.#onSegment = onSegment;
   }
 
   get tail(): IndexSummary['probe'] {
@@ -39,20 +41,20 @@ export class PieceDigests {
 
   /** Takes the bytes at once, so that they may be changed afterwards. Resolves when it is ready for more. */
   async add(chunk: Buffer): Promise<void> {
-    const { length } = this.#piece;
+    const { length } = this.#segment;
     for (let at = 0; at < chunk.length; ) {
       const part = chunk.subarray(at, at + length - this.#filled);
       at += part.length;
-      if (part.length < length) this.#filled += part.copy(this.#piece, this.#filled);
+      if (part.length < length) this.#filled += part.copy(this.#segment, this.#filled);
       if (part.length === length) this.#hash(part);
       else if (this.#filled === length) this.flush();
     }
     await this.#digests.at(-MAX_PENDING);
   }
 
-  /** Ends the current piece, as the archive's end does. */
+  /** Ends the current segment, as the archive's end does. */
   flush(): void {
-    if (this.#filled > 0) this.#hash(this.#piece.subarray(0, this.#filled));
+    if (this.#filled > 0) this.#hash(this.#segment.subarray(0, this.#filled));
     this.#filled = 0;
   }
 
@@ -60,34 +62,53 @@ export class PieceDigests {
     return Buffer.concat((await Promise.all(this.#digests)).map((digest) => Buffer.from(digest)));
   }
 
-  #hash(piece: Buffer): void {
-    const head = piece.subarray(0, BLOCK);
+  #hash(segment: Buffer): void {
+    const head = segment.subarray(0, BLOCK);
     if (this.offset === 0) this.head = { start: 0, end: head.length, sha256: sha256Of(head) };
-    this.#tail = Buffer.from(piece.subarray(-TAIL_BYTES));
-    this.offset += piece.length;
+    this.#tail = Buffer.from(segment.subarray(-TAIL_BYTES));
+    this.offset += segment.length;
     // This copies the bytes before it returns.
-    this.#digests.push(crypto.subtle.digest('SHA-256', piece as Buffer<ArrayBuffer>));
-    this.#onPiece?.(piece);
+    this.#digests.push(crypto.subtle.digest('SHA-256', segment as Buffer<ArrayBuffer>));
+    this.#onSegment?.(segment);
   }
 }
 
-/** Reads the piece at `offset`, and returns it only if it has `digest`. */
-export async function readPiece(input: ChunkReader, offset: number, length: number, digest: Buffer): Promise<Buffer> {
-  const piece = await input.read(length);
-  if (createHash('sha256').update(piece).digest().equals(digest)) return piece;
+/** Reads the segment at `offset`, and returns it only if it has `digest`. */
+export async function readSegment(input: ChunkReader, offset: number, length: number, digest: Buffer): Promise<Buffer> {
+  const segment = await input.read(length);
+  if (createHash('sha256').update(segment).digest().equals(digest)) return segment;
   throw foreignIndex(`bytes ${formatNumber(offset)} to ${formatNumber(offset + length)} have another digest`);
 }
 
-export function digestAt(digests: Buffer, piece: number): Buffer {
-  return digests.subarray(piece * DIGEST_BYTES, (piece + 1) * DIGEST_BYTES);
+export function digestAt(digests: Buffer, segment: number): Buffer {
+  return digests.subarray(segment * DIGEST_BYTES, (segment + 1) * DIGEST_BYTES);
 }
 
-/** A whole archive, each piece of it verified before it is given out. */
+/**
+ * Tells most other archives of the same size from the index's own, before any other range is read. `tar -r` adds
+ * entries in place of a plain tar's end marker, and they may fit in its padding, so that segment is checked too.
+ */
+export async function checkIdentity(archive: RangeReader, index: ArchiveIndex): Promise<void> {
+  const { probe, size, pieceSize, entriesEnd } = index;
+  const last = Math.floor(entriesEnd / pieceSize);
+  const marker = { start: last * pieceSize, end: Math.min((last + 1) * pieceSize, size) };
+  const hasMarker = index.compressions.length === 0 && entriesEnd < size;
+  const input = new ChunkReader(archive.read(hasMarker ? [probe, marker] : [probe]));
+  try {
+    if (sha256Of(await input.read(probe.end - probe.start)) !== probe.sha256)
+      throw foreignIndex(`it ${probe.start === 0 ? 'begins' : 'ends'} differently`);
+    if (hasMarker) await readSegment(input, marker.start, marker.end - marker.start, digestAt(index.digests, last));
+  } finally {
+    await input.close();
+  }
+}
+
+/** A whole archive, each segment of it verified before it is given out. */
 export async function* verified(stored: Chunks, index: { size: number; pieceSize: number; digests: Buffer }): Chunks {
   const { size, pieceSize, digests } = index;
   const input = new ChunkReader(stored);
   for (let offset = 0; offset < size; offset += pieceSize) {
-    yield await readPiece(input, offset, Math.min(pieceSize, size - offset), digestAt(digests, offset / pieceSize));
+    yield await readSegment(input, offset, Math.min(pieceSize, size - offset), digestAt(digests, offset / pieceSize));
   }
   if (await input.next()) throw foreignIndex(`it has more than ${formatNumber(size)} bytes`);
 }

@@ -43,9 +43,9 @@ export class FileDigest {
   /** `rest` is the content from `hashed` on. */
   async finish(rest: AsyncIterable<Uint8Array>, signal: AbortSignal): Promise<string> {
     const hash = this.#hasher ?? createHash('sha256');
-    for await (const piece of rest) {
-      hash.update(piece);
-      if (this.#hasher) this.hashed += piece.length;
+    for await (const chunk of rest) {
+      hash.update(chunk);
+      if (this.#hasher) this.hashed += chunk.length;
       await pace(signal);
     }
     return hash.digest('hex') as string;

@@ -1,10 +1,10 @@
 // The index as stored: JSON lines in gzip members. docs/index-format.md describes every field.
 import type { EntryPoint } from '../codecs/codec.ts';
-import type { Compression } from '../codecs/identify.ts';
-import type { EntryType, HeaderFormat } from '../entry/entry.ts';
 import { UntarError } from '../report/errors.ts';
 import type { Warning } from '../report/report.ts';
-import type { Range } from '../sources/source.ts';
+import type { EntryRow, IndexSummary, Point } from './line-schemas.ts';
+
+export type { EntryRow, IndexSummary, Point, RowExtras, StoredName } from './line-schemas.ts';
 
 export const FORMAT = 'safe-untar-index';
 export const VERSION = 1;
@@ -13,61 +13,8 @@ export const DIGEST_BYTES = 32;
 export interface IndexHeader {
   format: typeof FORMAT;
   version: typeof VERSION;
-  /** The stored archive has a digest for each piece of this many bytes. */
+  /** The stored archive has a digest for each segment of this many bytes. */
   pieceSize: number;
-}
-
-/** An entry point, with its state in base64. */
-export interface Point {
-  storedOffset: number;
-  decodedOffset: number;
-  state?: string | undefined;
-}
-
-/** Text if its bytes are valid UTF-8, and otherwise the bytes in base64. */
-export type StoredName = string | { bytes: string };
-
-export type EntryRow = [
-  start: number,
-  headerLength: number,
-  dataLength: number,
-  type: EntryType,
-  path: StoredName,
-  size: number,
-  mode: number,
-  mtime: number,
-  format: HeaderFormat,
-  uid: number,
-  gid: number,
-  uname: string,
-  gname: string,
-  extras?: RowExtras,
-];
-
-export interface RowExtras {
-  linkTarget?: StoredName;
-  device?: [major: number, minor: number];
-  pax?: Readonly<Record<string, string>>;
-  regions?: number[];
-  appleDouble?: true;
-  sha256?: string;
-}
-
-/** What is known only once the whole archive has been read. */
-export interface IndexSummary {
-  size: number;
-  sha256: string;
-  /** Outermost first. */
-  compressions: Compression[];
-  tarSize: number;
-  entries: number;
-  points: number;
-  /** A few stored bytes, none of them content, that tell most archives of one size apart. */
-  probe: Range & { sha256: string };
-  /** The option as it was set, if it made a difference. */
-  ignoreZeros?: boolean | undefined;
-  /** Whether the archive needs `allow-unterminated`. */
-  unterminated: boolean;
 }
 
 /** Any line after the header. */

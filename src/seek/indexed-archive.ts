@@ -143,7 +143,7 @@ export class IndexedArchive {
     return new RangeEntries(bytes, ranges, { ...context.settings, signal: context.signal });
   }
 
-  /** Small ranges are read together and in the archive's order, or each would cost the decoding of a segment. */
+  /** Small ranges are read together and in the archive's order, or each would cost decoding from an entry point. */
   async *#readUnordered(ranges: Range[], context: IndexedReadOptions): Chunks {
     for (const group of groupsOf(ranges, MAX_SORTED_BYTES)) {
       if (group.length === 1) {
@@ -154,9 +154,9 @@ export class IndexedArchive {
       const tar = new ChunkReader(this.#read(sorted, context));
       const contents = new Map<Range, Buffer>();
       for (const range of sorted) {
-        const pieces: Buffer[] = [];
-        for await (const piece of tar.take(range.end - range.start, wrongOffsets)) pieces.push(piece);
-        contents.set(range, Buffer.concat(pieces));
+        const content = await tar.read(range.end - range.start);
+        if (content.length < range.end - range.start) throw wrongOffsets();
+        contents.set(range, content);
       }
       await tar.close();
       // A copy, since the tar reader changes headers and a range may come twice.

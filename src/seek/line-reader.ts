@@ -58,7 +58,7 @@ async function* decompressed(input: ChunkReader, signal: AbortSignal): Chunks {
   } catch (error) {
     if (!(error instanceof UntarError)) throw error;
     if (error.code === 'truncated') throw damagedIndex('it was cut short');
-    throw error.code === 'corrupt' ? damagedIndex(error.message.replace(/^.*?: /, '')) : error;
+    throw error.code === 'corrupt' ? damagedIndex('its gzip data is invalid, or other data follows it') : error;
   }
 }
 

@@ -3,11 +3,10 @@ import { isPinned, type Settings } from '../options/options.ts';
 import { withCode } from '../report/errors.ts';
 import type { Warn } from '../report/report.ts';
 import type { Credentials } from '../sources/request-headers.ts';
-import type { ByteSource, RangeReader } from '../sources/source.ts';
-import { ChunkReader, type Chunks } from '../stream/chunks.ts';
-import { type ArchiveIndex, loadIndex } from './archive-index.ts';
-import { sha256Of } from './digests.ts';
-import { foreignIndex } from './format.ts';
+import type { ByteSource } from '../sources/source.ts';
+import type { Chunks } from '../stream/chunks.ts';
+import { loadIndex } from './archive-index.ts';
+import { checkIdentity } from './digests.ts';
 import { type IndexedSource, indexedSource } from './indexed-archive.ts';
 import { select } from './selection.ts';
 
@@ -46,7 +45,7 @@ export async function openIndexed(
     if ((selects || listsOnly) && !isPinned(settings)) options.warn({ code: 'no-ranges', message });
     return indexedSource(source, index, { reads: 'all' });
   }
-  await checkProbe(ranges, index);
+  await checkIdentity(ranges, index);
   const selection = selects ? await select(index, settings, signal) : undefined;
   if (listsOnly && !isPinned(settings)) return indexedSource(source, index, { reads: 'on-demand', ranges, selection });
   if (selection && !isPinned(settings)) return indexedSource(source, index, { reads: 'selected', ranges, selection });
@@ -64,11 +63,4 @@ function remembered(chunks: Chunks): () => Chunks {
       yield chunk;
     }
   };
-}
-
-async function checkProbe(archive: RangeReader, { probe }: ArchiveIndex): Promise<void> {
-  const input = new ChunkReader(archive.read([probe]));
-  const bytes = await input.read(probe.end - probe.start);
-  await input.close();
-  if (sha256Of(bytes) !== probe.sha256) throw foreignIndex(`it ${probe.start === 0 ? 'begins' : 'ends'} differently`);
 }

@@ -101,7 +101,7 @@ class ScanRun {
     this.#writer = new IndexWriter({
       ...options,
       from: state,
-      onPiece: (bytes) => {
+      onSegment: (bytes) => {
         hashers.archive.update(bytes);
         hashers.sha512?.update(bytes);
       },
@@ -144,11 +144,12 @@ class ScanRun {
   async finish(): Promise<ScanResult> {
     const sha256 = () => this.#hashers.archive.digest('hex');
     const { members, summary } = await this.#writer.finish(sha256, this.#options.settings.ignoreZeros);
-    return { part: members, summary, sha512: this.#hashers.sha512?.digest('hex') };
+    const { entryPoints: _, ...stored } = summary;
+    return { part: members, summary: stored, sha512: this.#hashers.sha512?.digest('hex') };
   }
 
   async pause(): Promise<ScanResult> {
-    const { entries, pieces } = this.#writer;
+    const { entries, segments } = this.#writer;
     const needed = this.#file?.tarOffset ?? entries.end;
     const { members, next } = await this.#writer.pause(needed);
     const offset = Math.min(needed, next.digested);
@@ -165,7 +166,7 @@ class ScanRun {
       globals: [...entries.globals.raw],
       hash: saved(this.#hashers.archive),
       sha512: this.#hashers.sha512 && saved(this.#hashers.sha512),
-      head: pieces.head,
+      head: segments.head,
     };
     // Holes take time to hash, and no stored bytes.
     const hasPassedHoles = this.#file?.location.regions && this.#file.hashed > (this.#options.state?.file?.hashed ?? 0);
@@ -178,14 +179,14 @@ class ScanRun {
   }
 
   #restore(state: ScanState): void {
-    const { entries, pieces } = this.#writer;
+    const { entries, segments } = this.#writer;
     this.#hashers.archive.load(Buffer.from(state.hash, 'base64'));
     if (state.sha512) this.#hashers.sha512?.load(Buffer.from(state.sha512, 'base64'));
     entries.count = this.#limits.entries = state.entries;
     entries.end = state.nextEntry;
     entries.globals = GlobalRecords.NONE.with(new Map(state.globals));
     entries.heldFile = state.file?.row;
-    pieces.head = state.head;
+    segments.head = state.head;
     this.#compressions = state.compressions;
     this.#lastPath = state.lastPath;
     this.#bytes = state.bytes;
@@ -217,7 +218,7 @@ class ScanRun {
   async #openTar(warn: Warn): Promise<TarStream> {
     const { settings, fileName } = this.#options;
     const { storedOffset, decodedOffset } = this.#point;
-    const onExpanded = (total: number) => this.#limits.checkStream(decodedOffset + total, this.#writer.pieces.offset);
+    const onExpanded = (total: number) => this.#limits.checkStream(decodedOffset + total, this.#writer.segments.offset);
     const options = {
       ...this.#writer.decodeOptions,
       maxWindow: settings.maxWindow,
@@ -243,13 +244,13 @@ class ScanRun {
 
   /** The stored bytes from the entry point on. The digests go on from their own place, which may lie on either side. */
   async *#stored(): Chunks {
-    const { pieces } = this.#writer;
-    const [digested, entered] = [pieces.offset, this.#point.storedOffset];
+    const { segments } = this.#writer;
+    const [digested, entered] = [segments.offset, this.#point.storedOffset];
     let offset = Math.min(digested, entered);
     for await (const chunk of this.#archive.read([{ start: offset, end: this.#archive.size }], this.#scope.signal)) {
       // After a stop, the digests must stay as the state describes them.
       if (this.#scope.signal.aborted) throw abortError(this.#scope.signal);
-      await pieces.add(chunk.subarray(Math.max(digested - offset, 0)));
+      await segments.add(chunk.subarray(Math.max(digested - offset, 0)));
       yield chunk.subarray(Math.max(entered - offset, 0));
       offset += chunk.length;
     }

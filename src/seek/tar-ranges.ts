@@ -6,7 +6,7 @@ import { ChunkReader, type Chunks } from '../stream/chunks.ts';
 import { pace } from '../stream/pace.ts';
 import { openScope } from '../stream/scope.ts';
 import type { ArchiveMap } from './archive-index.ts';
-import { digestAt, readPiece } from './digests.ts';
+import { digestAt, readSegment } from './digests.ts';
 import { DIGEST_BYTES, foreignIndex, fromPoint, type Point, wrongOffsets } from './format.ts';
 
 /** Plain JSON, with all that `readRanges` needs from the index. */
@@ -17,7 +17,7 @@ export interface ReadPlan {
   spans: Span[];
 }
 
-/** Whole pieces of the stored archive, from `start` to `end`, that are decoded in one go. */
+/** Whole segments of the stored archive, from `start` to `end`, that are decoded in one go. */
 interface Span extends Range {
   /** Unset for the archive's start. */
   from?: Point | undefined;
@@ -87,17 +87,17 @@ export function storedBytesOf({ spans }: ReadPlan): number {
   return spans.reduce((sum, { start, end }) => sum + end - start, 0);
 }
 
-/** Exactly the planned ranges of the tar, in order. No stored byte is decoded before its piece is verified. */
+/** Exactly the planned ranges of the tar, in order. No stored byte is decoded before its segment is verified. */
 export async function* readRanges(archive: RangeReader, plan: ReadPlan, options: RangeReadOptions): Chunks {
   if (archive.size !== plan.size) throw foreignIndex('it has another size');
   const { signal, close } = openScope(options.signal);
   const stored = new ChunkReader(archive.read(plan.spans, signal));
   try {
     for (const span of plan.spans) {
-      const pieces = stickyFailure(verifiedPieces(stored, span, plan.pieceSize, options));
-      yield* decodeSpan({ [Symbol.asyncIterator]: () => pieces }, span, plan.compressions, { ...options, signal });
+      const segments = stickyFailure(verifiedSegments(stored, span, plan.pieceSize, options));
+      yield* decodeSpan({ [Symbol.asyncIterator]: () => segments }, span, plan.compressions, { ...options, signal });
       // The next span's bytes follow those that this one did not need.
-      if (span !== plan.spans.at(-1)) while (!(await pieces.next()).done);
+      if (span !== plan.spans.at(-1)) while (!(await segments.next()).done);
     }
   } finally {
     close();
@@ -105,31 +105,41 @@ export async function* readRanges(archive: RangeReader, plan: ReadPlan, options:
   }
 }
 
-async function* verifiedPieces(stored: ChunkReader, span: Span, pieceSize: number, { onStored }: RangeReadOptions) {
+async function* verifiedSegments(stored: ChunkReader, span: Span, pieceSize: number, { onStored }: RangeReadOptions) {
   const digests = Buffer.from(span.digests, 'base64');
   for (let offset = span.start, number = 0; offset < span.end; offset += pieceSize, number++) {
-    const piece = await readPiece(stored, offset, Math.min(pieceSize, span.end - offset), digestAt(digests, number));
-    onStored?.(piece.length);
-    yield piece.subarray(Math.max((span.from?.storedOffset ?? 0) - offset, 0));
+    const segment = await readSegment(
+      stored,
+      offset,
+      Math.min(pieceSize, span.end - offset),
+      digestAt(digests, number),
+    );
+    onStored?.(segment.length);
+    yield segment.subarray(Math.max((span.from?.storedOffset ?? 0) - offset, 0));
   }
 }
 
 /** A generator tells its failure only once, and a decoder that reads ahead may be stopped before it passes that on. */
-function stickyFailure(pieces: AsyncIterator<Buffer>): AsyncIterator<Buffer> {
+function stickyFailure(segments: AsyncIterator<Buffer>): AsyncIterator<Buffer> {
   let last: Promise<unknown> = Promise.resolve();
   return {
     next() {
-      const result = last.then(() => pieces.next());
+      const result = last.then(() => segments.next());
       last = result;
       return result;
     },
   };
 }
 
-async function* decodeSpan(pieces: Chunks, span: Span, compressions: Compression[], options: RangeReadOptions): Chunks {
+async function* decodeSpan(
+  segments: Chunks,
+  span: Span,
+  compressions: Compression[],
+  options: RangeReadOptions,
+): Chunks {
   const { signal, close } = openScope(options.signal);
   const [from, to] = [span.from && fromPoint(span.from), span.to && fromPoint(span.to)];
-  let tar = new ChunkReader(metered(pieces, { signal }));
+  let tar = new ChunkReader(metered(segments, { signal }));
   for (const compression of compressions) {
     const decoded = decode(compression, tar, { maxWindow: options.maxWindow, signal, warn: () => {}, from, to });
     tar = new ChunkReader(metered(decoded, { ...options, signal }));
