@@ -25,10 +25,9 @@ const common = {
   metafile: true,
   preserveSymlinks: true,
   logLevel: 'warning',
-  // A program that bundles the library as CommonJS has no import.meta.url, which these two would otherwise need:
-  // the require() with which CommonJS packages ask for Node's modules, and the ESM build of fdir.
+  // CommonJS packages ask for Node's modules with require(). createRequire would need import.meta.url, which a
+  // program that bundles the library as CommonJS does not have.
   banner: { js: 'const require=(name)=>process.getBuiltinModule(name);' },
-  alias: { fdir: './node_modules/fdir/dist/index.cjs' },
 };
 
 const ours = { plugins: [builtinsPlugin, vendorPlugin(root)] };

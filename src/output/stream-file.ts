@@ -1,13 +1,18 @@
+import { addAbortListener } from 'node:events';
 import { type BigIntStats, fstatSync, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { HOST_PLATFORM } from '../check/platform-names.ts';
 import { ifPossible } from '../report/errors.ts';
+import { unlessAborted } from '../stream/interruptible.ts';
 import { lstatIfThere } from '../targets/disk/files.ts';
 import { realPath } from '../targets/disk/real-path.ts';
 import { isFileAt } from './local-file.ts';
 import type { Content, OutputFile } from './output-file.ts';
+
+/** How long a stream may still take chunks once the run is aborted. */
+const ABORT_GRACE_MS = 1000;
 
 /** A stream, or the name of a pipe or device such as /dev/stdout. What it has been given cannot be taken back. */
 export class StreamFile implements OutputFile {
@@ -32,9 +37,9 @@ export class StreamFile implements OutputFile {
   }
 
   append(content: Content): Promise<void> {
-    const [stream, chunks] = [this.#stream, lastByteHeld(content)];
-    if (typeof stream === 'string') return writeFile(stream, chunks, { flag: 'a' });
-    return pipeline(chunks, stream, { signal: this.#signal, end: stream !== process.stdout });
+    const stream = this.#stream;
+    if (typeof stream === 'string') return writeFile(stream, content.bytes(), { flag: 'a' });
+    return writeToStream(content, stream, this.#signal);
   }
 
   async undo(): Promise<void> {}
@@ -55,15 +60,29 @@ export function isStreamName(path: string): boolean {
   return stats !== undefined && (stats.isFIFO() || stats.isCharacterDevice());
 }
 
-/** If the content fails, the reader is one byte short, and so has no whole gzip file or tar. */
-async function* lastByteHeld(content: Content): AsyncGenerator<Buffer> {
-  let held: Buffer | undefined;
-  for await (const chunk of content.bytes()) {
-    if (held) yield held;
-    // A copy, since a stream may keep a chunk after it has asked for the next.
-    const copy = Buffer.from(chunk);
-    yield copy.subarray(0, -1);
-    held = copy.subarray(-1);
+/**
+ * A failure destroys the stream, but only once that has taken all that came before: the last chunk of a failed pack is
+ * what makes its reader fail too.
+ */
+async function writeToStream(content: Content, stream: Writable, signal: AbortSignal): Promise<void> {
+  const graceOver = new AbortController();
+  let timer: NodeJS.Timeout | undefined;
+  const listener = addAbortListener(signal, () => {
+    timer = setTimeout(() => graceOver.abort(), ABORT_GRACE_MS);
+  });
+  async function* chunks() {
+    try {
+      // A copy, since a stream may keep a chunk after it has asked for the next.
+      for await (const chunk of content.bytes()) yield Buffer.from(chunk);
+    } catch (error) {
+      await unlessAborted(new Promise((resolve) => stream.write(Buffer.alloc(0), resolve)), graceOver.signal);
+      throw error;
+    }
   }
-  if (held) yield held;
+  try {
+    await pipeline(chunks(), stream, { signal: graceOver.signal, end: stream !== process.stdout });
+  } finally {
+    listener[Symbol.dispose]();
+    clearTimeout(timer);
+  }
 }
