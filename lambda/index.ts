@@ -1,19 +1,19 @@
-import type { Context, S3BatchResult, SQSBatchResponse, SQSEvent } from 'aws-lambda';
+import type { S3BatchResult, SQSBatchResponse, SQSEvent } from 'aws-lambda';
 import { UntarError } from '../src/report/errors.ts';
 import { type Report, reportOf } from '../src/report/report.ts';
+import { type Invocation, type InvocationContext, withInvocation } from './aws/invocation.ts';
 import { type BatchEvent, batchResult, fromBatchTask, isBatchEvent } from './events/batch.ts';
 import { isDeferredCompletion, isQueueEvent, requestsOf } from './events/parse.ts';
 import type { ArchiveRequest, RequestResult } from './events/request.ts';
-import { handleStep, isStepEvent, type StepReply } from './fan-out/steps.ts';
-import { sendDeferred } from './run/completion.ts';
+import { handleStep, isStepEvent, type StepReply } from './fan-out/driver.ts';
+import { sendDeferred } from './run/announce.ts';
 import { handleRequest } from './run/handle-request.ts';
 import { logRejection, logResult } from './run/log.ts';
-import { type Invocation, withInvocation } from './status/invocation.ts';
+import { unpack } from './single/driver.ts';
 
 type Reply = Report | SQSBatchResponse | S3BatchResult | StepReply;
 
-/** Emulators and scripts give only some of the context, or none. */
-export async function handler(event: unknown, context?: Partial<Context>): Promise<Reply> {
+export async function handler(event: unknown, context?: InvocationContext): Promise<Reply> {
   return withInvocation<Reply>(context ?? {}, (invocation) => {
     if (isStepEvent(event)) return handleStep(event, invocation);
     if (isQueueEvent(event)) return handleQueue(event, invocation);
@@ -52,7 +52,7 @@ async function handleMessage(parse: () => ArchiveRequest[], invocation: Invocati
   try {
     // One at a time: a single archive already fills the function's network and its processor.
     for (const request of parse()) {
-      const result = await handleRequest(request, invocation);
+      const result = await handleRequest(request, invocation, unpack);
       logResult(request, result, invocation);
       results.push(result);
     }

@@ -11,9 +11,8 @@ import { isBlank, parseValue } from '../../src/options/options.ts';
 import { text } from '../../src/options/values.ts';
 import { invalidOption, messageOf, type UntarError } from '../../src/report/errors.ts';
 import { nearest, printable, quote } from '../../src/report/text.ts';
-import type { Continuation } from '../status/continuation.ts';
-import type { Completion } from '../status/event-bus.ts';
-import type { ArchiveRequest } from './request.ts';
+import type { Completion } from './completion.ts';
+import type { ArchiveRequest, Continuation } from './request.ts';
 
 /** A shape as it arrives: a payload may have been written by hand, so any field may be missing. */
 type Unchecked<T> = { [Field in keyof T]?: Unchecked<T[Field]> };

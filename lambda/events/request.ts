@@ -1,7 +1,7 @@
 import type { UntarError } from '../../src/report/errors.ts';
 import { type ArchiveReport, blankReport } from '../../src/report/report.ts';
 import { printable } from '../../src/report/text.ts';
-import type { Continuation } from '../status/continuation.ts';
+import type { Upload } from '../status/status.ts';
 
 /** Asks for one object to be extracted. Every event shape becomes this. */
 export interface ArchiveRequest {
@@ -23,6 +23,18 @@ export interface ArchiveRequest {
   continuation?: Continuation;
 }
 
+/** The payload with which the function calls itself. Queued payloads outlive a deployment, so it has a version. */
+export interface Continuation {
+  version: 1;
+  run: string;
+  /** The place in the run of the invocation that receives it. The run's first is 1. */
+  invocation: number;
+  source: string;
+  object: Upload;
+  pinned: boolean;
+  options: Record<string, unknown>;
+}
+
 type RequestSkipReason = 'not-created' | 'not-a-tarball' | 'own-output' | 'deleted' | 'replaced' | 'repeated';
 
 export interface RequestResult {
@@ -35,6 +47,10 @@ export interface RequestResult {
 
 export function skipped(source: string, reason: RequestSkipReason, destination = ''): RequestResult {
   return { report: { ...blankReport(source, destination, 'skipped'), reason } };
+}
+
+export function continued({ source, destination }: { source: string; destination: string }): RequestResult {
+  return { report: blankReport(source, destination, 'continued') };
 }
 
 /** `report` as failed by `error`. Its message begins with the source, as the engine's do. */

@@ -4,17 +4,16 @@ import { type ErrorCode, messageOf, type UntarError } from '../../src/report/err
 import { type ArchiveReport, blankReport } from '../../src/report/report.ts';
 import { printable } from '../../src/report/text.ts';
 import { type RequestResult, skipped } from '../events/request.ts';
-import { announce } from '../run/completion.ts';
+import { announce } from '../run/announce.ts';
+import { eventBus } from '../run/config.ts';
+import type { Job } from '../run/job.ts';
 import { whyStale } from '../run/locate.ts';
 import { logResult, logStep } from '../run/log.ts';
-import { eventBus } from '../status/event-bus.ts';
+import { waitForSteps } from '../run/step-lease.ts';
 import type { Status } from '../status/status.ts';
 import { afterTheRun, statusWith, toCleanUp } from './finish.ts';
-import type { Job } from './job.ts';
 import { ArchiveFailure } from './replay.ts';
-import { abortUploads } from './shared-upload.ts';
 import type { ExecutionContext, Failure, State, Step, StepReply } from './step.ts';
-import { waitForSteps } from './step-lease.ts';
 
 /** An entry's name may be far longer than a state has room for. */
 const MAX_TEXT_LENGTH = 8192;
@@ -51,7 +50,7 @@ export async function recordFailure(step: Step, state: State, context: Execution
   await waitForSteps(work, attempt);
   if (isReplaced) return toCleanUp(step, result.report);
   // Without a plan the archive was refused, and there is nothing to go on from.
-  await (state.error && !(await work.read('plan')) ? work.clear() : abortUploads(work)).catch((cause) => {
+  await (state.error && !(await work.read('plan')) ? work.clear() : work.abortUploads()).catch((cause) => {
     logStep({ step: 'record-failure', error: { code: 'cleanup-failed', message: messageOf(cause) } }, job, invocation);
   });
   const { unsentEvent } = stored?.status.run.eventPending ? await announce(attempt, stored, result) : result;

@@ -1,12 +1,11 @@
 // The last two steps: one prunes and writes the manifest, the index and the status, and one deletes the working objects.
 import { type ArchiveReport, type Report, reportOf } from '../../src/report/report.ts';
-import type { RequestResult } from '../events/request.ts';
-import { skipped } from '../events/request.ts';
-import { announce } from '../run/completion.ts';
+import { fitted } from '../events/completion.ts';
+import { type RequestResult, skipped } from '../events/request.ts';
+import { announce } from '../run/announce.ts';
+import { eventBus } from '../run/config.ts';
 import { logResult } from '../run/log.ts';
-import { eventBus, fitted } from '../status/event-bus.ts';
-import { reportIn, type Status, type StoredStatus } from '../status/status.ts';
-import { abortUploads } from './shared-upload.ts';
+import { reportIn, type Status, type StoredStatus, statusFrom } from '../status/status.ts';
 import type { State, Step, StepReply } from './step.ts';
 import { writeOutputs } from './write-outputs.ts';
 
@@ -65,7 +64,7 @@ export function toCleanUp({ job }: Step, report: ArchiveReport): State {
 
 /** A step of its own, so that the finish can run again until it has replied. The lifecycle rules take what stays. */
 export async function cleanUp({ work }: Step, { report = reportOf([]) }: State): Promise<StepReply> {
-  await abortUploads(work).catch(() => {});
+  await work.abortUploads().catch(() => {});
   await work.clear().catch(() => {});
   return { next: 'done', report };
 }
@@ -77,7 +76,6 @@ export function outputOf(report: ArchiveReport): { next: 'done'; report: Report 
 
 /** The same run's status, with another report. */
 export function statusWith(report: ArchiveReport, { object, run }: Status, eventPending: true | undefined): Status {
-  const complete = report.status === 'extracted';
-  const initialCheckpoint = complete ? undefined : run.initialCheckpoint;
-  return { version: 1, complete, ...report, object, run: { ...run, initialCheckpoint, eventPending } };
+  const initialCheckpoint = report.status === 'extracted' ? undefined : run.initialCheckpoint;
+  return statusFrom(report, object, { ...run, initialCheckpoint, eventPending });
 }

@@ -1,20 +1,19 @@
 // An execution's first state. Its input is a job from the function, or any payload that names one archive.
 import { randomUUID } from 'node:crypto';
 import { invalidOption, UntarError } from '../../src/report/errors.ts';
-import { blankReport } from '../../src/report/report.ts';
+import type { Invocation } from '../aws/invocation.ts';
 import { requestsOf } from '../events/parse.ts';
-import type { RequestResult } from '../events/request.ts';
+import { continued, type RequestResult } from '../events/request.ts';
 import { acquireLease } from '../run/acquire-lease.ts';
 import type { Attempt } from '../run/attempt.ts';
+import { releaseTo } from '../run/hand-over.ts';
 import { handleRequest } from '../run/handle-request.ts';
+import { dryRunJob, type Job, jobOf } from '../run/job.ts';
 import { logRejection, logResult } from '../run/log.ts';
-import type { Invocation } from '../status/invocation.ts';
 import { Lease } from '../status/lease.ts';
 import { readStatus } from '../status/status.ts';
 import { errorOf } from './failure.ts';
 import { outputOf } from './finish.ts';
-import { dryRunJob, releaseTo } from './hand-over.ts';
-import { type Job, jobOf } from './job.ts';
 import type { ExecutionContext, StepReply } from './step.ts';
 
 export async function start(input: unknown, context: ExecutionContext, invocation: Invocation): Promise<StepReply> {
@@ -28,7 +27,7 @@ export async function start(input: unknown, context: ExecutionContext, invocatio
       const taken = await takeRun(attempt, execution);
       if ('report' in taken) return taken;
       job = taken;
-      return { report: blankReport(attempt.source, attempt.destination, 'continued') };
+      return continued(attempt);
     });
     logResult(request, result, invocation);
     if (job) return { job, next: 'scan' };

@@ -4,15 +4,15 @@ import type { Report } from '../../src/report/report.ts';
 import type { RetryOptions } from '../../src/s3/request.ts';
 import { s3Source } from '../../src/sources/s3.ts';
 import type { ByteSource, RangeReader } from '../../src/sources/source.ts';
+import type { Invocation } from '../aws/invocation.ts';
 import { fromContinuation } from '../events/parse.ts';
 import { type Attempt, attemptOf, connectionsOf, objectOf } from '../run/attempt.ts';
 import { configOf } from '../run/config.ts';
 import { faultLog } from '../run/fault-log.ts';
+import type { Job } from '../run/job.ts';
+import { isRunning, StepLease } from '../run/step-lease.ts';
 import { WorkingObjects } from '../run/working-objects.ts';
-import type { Invocation } from '../status/invocation.ts';
 import { readStatus, type Status, type StoredStatus, writeStatus } from '../status/status.ts';
-import type { Job } from './job.ts';
-import { isRunning, StepLease } from './step-lease.ts';
 
 /** As a report has it: the message begins with the source. */
 export interface Failure {
@@ -64,7 +64,7 @@ export class Step {
   constructor(job: Job, invocation: Invocation) {
     const request = fromContinuation(job);
     const archive = { bucket: request.bucket, key: request.keys[0], upload: job.object, size: job.size };
-    const { retryOptions, summary, mayHaveTakenTheTime } = faultLog(invocation);
+    const { retryOptions, summary, mayExplainTimeout } = faultLog(invocation);
     this.job = job;
     this.attempt = attemptOf(request, configOf(request), archive, invocation);
     this.work = new WorkingObjects(this.attempt, job.workPrefix);
@@ -72,7 +72,7 @@ export class Step {
     this.signal = AbortSignal.any([invocation.windDown, this.lease.lost, this.#over.signal]);
     this.retryOptions = retryOptions;
     this.source = s3Source(objectOf(this.attempt), retryOptions);
-    this.#faults = () => (mayHaveTakenTheTime() ? summary() : undefined);
+    this.#faults = () => (mayExplainTimeout() ? summary() : undefined);
   }
 
   get settings() {

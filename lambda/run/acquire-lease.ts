@@ -1,134 +1,130 @@
-// Decides from the status object whether this attempt takes the lease, waits for it, or has nothing to do.
+// Reads the status object, and does what status/transitions.ts says.
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isDeepStrictEqual } from 'node:util';
+import { parseS3 } from '../../src/options/location.ts';
 import { UntarError } from '../../src/report/errors.ts';
-import { blankReport } from '../../src/report/report.ts';
-import { abandon } from '../../src/targets/s3/target.ts';
-import { type RequestResult, skipped } from '../events/request.ts';
-import { executionArn, startExecution, stateOf } from '../fan-out/execution.ts';
-import { jobOf } from '../fan-out/job.ts';
-import { makeWay } from '../fan-out/make-way.ts';
-import { isLeased, Lease } from '../status/lease.ts';
-import { type Run, readStatus, reportIn, type Status } from '../status/status.ts';
+import { listPages } from '../../src/s3/listing.ts';
+import { abandon, type Checkpoint, writesDone } from '../../src/targets/s3/index.ts';
+import { executionArn, executionState, startExecution } from '../aws/services.ts';
+import { continued, type RequestResult, skipped } from '../events/request.ts';
+import { Lease } from '../status/lease.ts';
+import { type RunRecord, readStatus, reportIn, type Status, type StoredStatus } from '../status/status.ts';
+import { type Action, isSameWork, type StatusState, stateOf, TRANSITIONS, triggerOf } from '../status/transitions.ts';
+import { announce } from './announce.ts';
 import type { Attempt } from './attempt.ts';
-import { announce } from './completion.ts';
+import { clearUpExecution, revokeExecution } from './hand-over.ts';
+import { jobOf } from './job.ts';
 import { whyStale } from './locate.ts';
-import { resumePoint } from './resume-point.ts';
 
-type Decision = 'start' | 'resume' | 'wait' | 'repeated' | 'refused' | 'continued';
+/** The lease, the result of a request that needs none, or undefined if the status must be read again. */
+type Outcome = Lease | RequestResult | undefined;
 
 const MAX_POLL_MS = 2000;
-/** The failures that do not follow from the upload and the options alone. */
-const MAY_PASS_LATER = ['source-failed', 'destination-failed', 'already-exists', 'aborted'];
+/** S3 gives times to the second, by a clock of its own. */
+const CLOCK_SLACK_MS = 2000;
 
-/** Resolves to the lease, or to the result of a request that needs none. */
 export async function acquireLease(attempt: Attempt): Promise<Lease | RequestResult> {
-  const { request, source, destination, invocation } = attempt;
-  for (let poll = 100; !invocation.windDown.aborted; poll = Math.min(poll * 2, MAX_POLL_MS)) {
-    const stored = await readStatus(attempt.statusObject, invocation.lastMoment);
-    const decision = stored ? await decide(stored.status, attempt) : 'start';
-    if (stored && (decision === 'repeated' || decision === 'refused')) {
-      const result =
-        decision === 'refused' ? { report: reportIn(stored.status) } : skipped(source, decision, destination);
-      return stored.status.run.eventPending ? announce(attempt, stored, result) : result;
-    }
-    if (decision === 'continued') return { report: blankReport(source, destination, 'continued') };
-    if (decision === 'wait') {
-      await sleep(poll, undefined, { signal: invocation.windDown }).catch(() => {});
-      continue;
-    }
-
-    // Asked after the status was read: a newer upload's run either shows here, or makes the write below fail.
-    const stale = decision === 'start' && (await whyStale(attempt));
-    if (stale && request.origin === 'manual') throw transientError(`it was ${stale} while this call waited`);
-    if (stale) return skipped(source, stale, destination);
-
-    if (stored?.status.run.execution && !(await makeWay(stored, attempt))) continue;
-
-    const run =
-      stored && decision === 'resume' ? resumedRun(stored.status, attempt) : await newRun(stored?.status, attempt);
-    const lease = new Lease(attempt, run);
-    if (!(await lease.take(stored?.etag))) continue;
-    const orphan = decision === 'start' && stored?.status.run.checkpoint;
-    // Uploads that cannot be aborted are no reason to refuse this run. The bucket's lifecycle rule takes them.
-    if (orphan) await abandon(orphan).catch(() => {});
-    return lease;
+  const { windDown, lastMoment } = attempt.invocation;
+  for (let poll = 100; !windDown.aborted; poll = Math.min(poll * 2, MAX_POLL_MS)) {
+    const stored = await readStatus(attempt.statusObject, lastMoment);
+    const action = await actionFor(stored?.status, attempt);
+    if (action === 'wait') await sleep(poll, undefined, { signal: windDown }).catch(() => {});
+    const outcome = stored ? await perform(action, stored, attempt) : await start(undefined, attempt);
+    if (outcome) return outcome;
   }
-  throw transientError("the function's time ran out while another invocation was at work on it");
+  const problem = "the function's time ran out while another invocation was at work on it";
+  throw new UntarError('aborted', problem, { transient: true });
 }
 
-async function decide(status: Status, attempt: Attempt): Promise<Decision> {
-  const { origin, continuation } = attempt.request;
-  const { id, invocation, execution } = status.run;
-  if (execution && status.status === 'continued') return decideBesideExecution(status, execution, attempt);
-  if (continuation?.run === id) {
-    if (execution || invocation > continuation.invocation) return 'repeated';
-    if (invocation < continuation.invocation && status.status === 'continued') return 'resume';
-    if (isLeased(status)) return 'wait';
-    return status.complete ? 'repeated' : 'resume';
+async function actionFor(status: Status | undefined, attempt: Attempt): Promise<Action> {
+  const trigger = triggerOf(status, attempt);
+  const state = stateOf(status, attempt.invocation.clock.now());
+  // A newer upload replaces an execution in any state, and so need not depend on Step Functions.
+  const execution = state === 'executing' && trigger !== 'upload' && status?.run.execution;
+  return TRANSITIONS[execution ? await askStepFunctions(execution, attempt) : state][trigger];
+}
+
+async function askStepFunctions(execution: string, { request, config, invocation }: Attempt): Promise<StatusState> {
+  const state = await executionState(execution, invocation);
+  if (state === 'running') return 'executing';
+  // Without an answer events keep out, and a manual call is the way past an execution that is gone.
+  if (state === 'unknown') return request.origin === 'manual' ? 'stopped' : 'executing';
+  const canStart = config.stateMachine && execution.startsWith(executionArn(config.stateMachine, ''));
+  return state === 'missing' && canStart ? 'unstarted' : 'stopped';
+}
+
+async function perform(action: Action, stored: StoredStatus, attempt: Attempt): Promise<Outcome> {
+  const { source, destination, request, config, invocation } = attempt;
+  const { run } = stored.status;
+  const answer = (result: RequestResult) => (run.eventPending ? announce(attempt, stored, result) : result);
+  switch (action) {
+    case 'start':
+      return start(stored, attempt);
+    case 'resume': {
+      const place = request.continuation?.invocation ?? 1;
+      return Lease.take(attempt, { ...run, invocation: place, writer: randomUUID(), leaseUntil: undefined }, stored);
+    }
+    case 'launch':
+      await startExecution(await jobOf(attempt, run), config.stateMachine as string, invocation);
+      return continued(attempt);
+    case 'wait':
+      return undefined;
+    case 'join':
+      return continued(attempt);
+    case 'skip':
+      return answer(skipped(source, 'repeated', destination));
+    case 'refuse':
+      return answer({ report: reportIn(stored.status) });
   }
-  const same = origin !== 'manual' && isAbout(status, attempt);
-  if (same && status.complete) return 'repeated';
-  // A second execution would scan it all again, to the same end.
-  if (same && execution && status.error && !MAY_PASS_LATER.includes(status.error.code)) return 'refused';
-  if (!isLeased(status)) return 'start';
-  // Only a continuation that has begun is sure to be retried. Another holder may have this very message, and fail.
-  return same && invocation > 1 ? 'continued' : 'wait';
 }
 
-/** An execution holds no lease, as hours may pass between its steps. Step Functions says whether it is alive. */
-async function decideBesideExecution(status: Status, execution: string, attempt: Attempt): Promise<Decision> {
-  const { request, invocation } = attempt;
-  if (status.source === attempt.source && !isOfUpload(status, attempt) && !request.pinned) return 'start';
-  const state = await stateOf(execution, invocation);
-  if (state === 'failed' || state === 'succeeded' || (state === 'unknown' && request.origin === 'manual'))
-    return 'start';
-  if (!isAbout(status, attempt)) return state === 'missing' ? 'start' : 'wait';
-  // The invocation that wrote the status died before it could start the execution, or is just about to.
-  if (state !== 'missing') return 'continued';
-  const { stateMachine } = attempt.config.fanOut;
-  if (!stateMachine || !execution.startsWith(executionArn(stateMachine, ''))) return 'start';
-  await startExecution(await jobOf(attempt, status.run), stateMachine, invocation);
-  return 'continued';
-}
+async function start(stored: StoredStatus | undefined, attempt: Attempt): Promise<Outcome> {
+  // Asked after the status was read: a newer upload's run either shows here, or makes the write of the lease fail.
+  const stale = await whyStale(attempt);
+  if (stale && attempt.request.origin === 'manual') {
+    throw new UntarError('aborted', `it was ${stale} while this call waited`, { transient: true });
+  }
+  if (stale) return skipped(attempt.source, stale, attempt.destination);
 
-function isAbout(status: Status, attempt: Attempt): boolean {
-  const { source, destination, optionsDigest } = attempt;
-  const isAlike = isDeepStrictEqual(
-    [status.source, status.destination, status.run.optionsDigest],
-    [source, destination, optionsDigest],
-  );
-  return isAlike && isOfUpload(status, attempt);
-}
-
-function isOfUpload({ object }: Status, { archive: { upload } }: Attempt): boolean {
-  return (
-    object.etag === upload.etag && object.versionId === upload.versionId && object.lastModified === upload.lastModified
-  );
-}
-
-function resumedRun({ run }: Status, { request }: Attempt): Run {
-  return { ...run, invocation: request.continuation?.invocation ?? 1, writer: randomUUID(), leaseUntil: undefined };
+  const before = stored?.status;
+  if (stored && before?.run.execution && before.status === 'continued') return revokeExecution(stored, attempt);
+  if (before?.run.workPrefix) await clearUpExecution(before.run.workPrefix, attempt);
+  const lease = await Lease.take(attempt, await newRun(before, attempt), stored);
+  // Uploads that cannot be aborted are no reason to refuse this run. The bucket's lifecycle rule takes them.
+  if (lease && before?.run.checkpoint) await abandon(before.run.checkpoint).catch(() => {});
+  return lease;
 }
 
 /** Of earlier progress it trusts only that of a transient failure or a crash, whose retry it is. */
-async function newRun(before: Status | undefined, attempt: Attempt): Promise<Run> {
+async function newRun(before: Status | undefined, attempt: Attempt): Promise<RunRecord> {
   const { run: id = randomUUID(), invocation = 1 } = attempt.request.continuation ?? {};
   const { optionsDigest } = attempt;
   const run = { id, invocation, startedAt: new Date().toISOString(), optionsDigest, writer: randomUUID() };
-  if (!before || !isAbout(before, attempt)) return run;
-  const { initialCheckpoint, startedAt } = before.run;
-  const checkpoint = await resumePoint(before, attempt);
-  const needsExecution = initialCheckpoint && (before.run.execution ? true : before.run.needsExecution);
-  return {
-    ...run,
-    initialCheckpoint,
-    needsExecution,
-    ...(checkpoint ? { checkpoint, startedAt } : { checkpoint: initialCheckpoint }),
-  };
+  if (!before || !isSameWork(before, attempt)) return run;
+  const { initialCheckpoint, checkpoint, startedAt, execution } = before.run;
+  const needsExecution = initialCheckpoint && (execution ? true : before.run.needsExecution);
+  const isRetry = before.status === 'failed' || before.status === 'running';
+  const goesOn = isRetry && checkpoint && (await stillHasFiles(checkpoint, startedAt, attempt));
+  const progress = goesOn ? { checkpoint, startedAt } : { checkpoint: initialCheckpoint };
+  return { ...run, initialCheckpoint, needsExecution, ...progress };
 }
 
-function transientError(problem: string): UntarError {
-  return new UntarError('aborted', problem, { transient: true });
+/**
+ * People delete a failed run's files before they try again. So the destination must hold an object of that run's age
+ * for each write that it finished. An archive that writes a path twice falls short of that, and starts over.
+ */
+async function stillHasFiles(checkpoint: Checkpoint, startedAt: string, attempt: Attempt): Promise<boolean> {
+  const since = Date.parse(startedAt) - CLOCK_SLACK_MS;
+  const options = { code: 'destination-failed', signal: attempt.invocation.windDown } as const;
+  let missing = writesDone(checkpoint);
+  if (missing === 0) return true;
+  try {
+    for await (const { objects } of listPages(parseS3(attempt.destination), options)) {
+      missing -= objects.filter(({ modified }) => modified >= since).length;
+      if (missing <= 0) return true;
+    }
+  } catch (error) {
+    if ((error as UntarError).transient) throw error;
+  }
+  return false;
 }

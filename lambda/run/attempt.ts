@@ -5,28 +5,38 @@ import { destinationOf, fillTemplate } from '../../src/options/template.ts';
 import { UntarError } from '../../src/report/errors.ts';
 import { quote } from '../../src/report/text.ts';
 import { encryptionOf, type S3Object } from '../../src/s3/object.ts';
+import type { Invocation } from '../aws/invocation.ts';
 import type { ArchiveRequest } from '../events/request.ts';
-import type { Invocation } from '../status/invocation.ts';
-import type { StatusObject } from '../status/status.ts';
-import { type Archive, s3Uri } from '../status/upload.ts';
+import { type StatusObject, s3Uri, type Upload } from '../status/status.ts';
 import type { Config } from './config.ts';
 import { ownOutputMetadata } from './own-output.ts';
 
 const SHORT_INVOCATION_MS = 60_000;
+
+export interface UploadedArchive extends S3Address {
+  upload: Upload;
+  /** In bytes. A continuation does not know it. */
+  size?: number | undefined;
+}
 
 /** One invocation's part of a run: a request whose archive has been found, and whose templates have been filled in. */
 export interface Attempt {
   request: ArchiveRequest;
   config: Config;
   invocation: Invocation;
-  archive: Archive;
+  archive: UploadedArchive;
   source: string;
   destination: string;
   statusObject: StatusObject;
   optionsDigest: string;
 }
 
-export function attemptOf(request: ArchiveRequest, config: Config, archive: Archive, invocation: Invocation): Attempt {
+export function attemptOf(
+  request: ArchiveRequest,
+  config: Config,
+  archive: UploadedArchive,
+  invocation: Invocation,
+): Attempt {
   const optionsDigest = digestOf(config.options);
   return { request, config, invocation, archive, optionsDigest, ...placesOf(archive, config) };
 }

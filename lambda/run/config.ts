@@ -1,5 +1,4 @@
-// The options of a request: the environment's, overridden by the payload's.
-
+// What the environment says of the function, and the options of a request: the environment's, under the payload's.
 import { isS3 } from '../../src/options/location.ts';
 import {
   isBlank,
@@ -11,12 +10,10 @@ import {
   unknownOption,
 } from '../../src/options/options.ts';
 import { parseLocation } from '../../src/options/template.ts';
-import { text } from '../../src/options/values.ts';
+import { byteSize, type Kind, text } from '../../src/options/values.ts';
 import { UntarError } from '../../src/report/errors.ts';
 import { quote } from '../../src/report/text.ts';
 import type { ArchiveRequest } from '../events/request.ts';
-import { FAN_OUT_VARIABLES, type FanOutConfig, fanOutConfig } from '../fan-out/config.ts';
-import { BUS_VARIABLE } from '../status/event-bus.ts';
 
 export interface Config {
   settings: Settings;
@@ -24,15 +21,37 @@ export interface Config {
   status: string;
   /** All that was given, unparsed, for a continuation to carry. */
   options: Record<string, unknown>;
-  fanOut: FanOutConfig;
+  /** The state machine's ARN. Without it the function continues by invoking itself. */
+  stateMachine: string | undefined;
+  /** From this many stored bytes an archive goes to the state machine at once. */
+  fanOutSize: number;
+  /** The most stored bytes in a shard. */
+  shardSize: number;
 }
 
 /** Variables that are no options of a run: they stay out of its `optionsDigest` and its continuations. */
-const FUNCTION_VARIABLES = [BUS_VARIABLE, ...FAN_OUT_VARIABLES];
+const FUNCTION_VARIABLES = ['UNTAR_EVENT_BUS', 'UNTAR_STATE_MACHINE', 'UNTAR_FAN_OUT_SIZE', 'UNTAR_SHARD_SIZE'];
 const NAMES = [...OPTION_NAMES, 'status'];
 const DEFAULTS = {
   destination: 's3://{bucket}/extracted/{dir}/{name}/',
   status: 's3://{bucket}/untar-status/{key}.json',
+};
+const GIB = 1024 ** 3;
+
+const stateMachineArn = text('arn', (value) => {
+  // An emulator, which has no state machine, leaves the template's value unresolved.
+  if (/\$\{AWS::|^\[object Object\]$/.test(value)) return '';
+  if (/^arn:[\w-]+:states:[\w-]*:\d*:stateMachine:[^:]+(:[^:]+)?$/.test(value)) return value;
+  throw new Error('expected the ARN of a state machine');
+});
+
+const positiveSize: Kind<number> = {
+  ...byteSize,
+  parse(value) {
+    const size = byteSize.parse(value);
+    if (size < 1) throw new Error('expected a size above 0');
+    return size;
+  },
 };
 
 export function configOf(request: ArchiveRequest): Config {
@@ -53,7 +72,9 @@ export function configOf(request: ArchiveRequest): Config {
     settings: parseOptions(options, spell),
     status: parseValue(spell('status'), text('address', parseLocation), status),
     options: merged,
-    fanOut: fanOutConfig(),
+    stateMachine: variable('UNTAR_STATE_MACHINE', stateMachineArn) || undefined,
+    fanOutSize: variable('UNTAR_FAN_OUT_SIZE', byteSize) ?? 4 * GIB,
+    shardSize: variable('UNTAR_SHARD_SIZE', positiveSize) ?? GIB,
   };
   const { destination, manifest, writeIndex, index } = config.settings;
   for (const [name, place] of Object.entries({ destination, manifest, writeIndex, index, status: config.status })) {
@@ -66,6 +87,16 @@ export function configOf(request: ArchiveRequest): Config {
 /** The template of the status object's address, for a request that gives none. */
 export function deployedStatus(): string {
   return process.env[variableOf('status')]?.trim() || DEFAULTS.status;
+}
+
+/** The bus that takes completion events, if any does. */
+export function eventBus(): string | undefined {
+  return process.env.UNTAR_EVENT_BUS?.trim() || undefined;
+}
+
+function variable<T>(name: string, kind: Kind<T>): T | undefined {
+  const value = process.env[name];
+  return isBlank(value) ? undefined : parseValue(name, kind, value);
 }
 
 function environmentOptions(): Record<string, string | undefined> {

@@ -1,6 +1,6 @@
 import { count } from '../../src/report/text.ts';
 import type { RetryOptions } from '../../src/s3/request.ts';
-import type { Invocation } from '../status/invocation.ts';
+import type { Invocation } from '../aws/invocation.ts';
 
 /** The share of the working time from which one wait is a stall. In a long invocation the socket gives up first. */
 const STALL_SHARE = 0.1;
@@ -16,15 +16,15 @@ export function faultLog({ workingMs, windDown }: Invocation) {
   let hasStalled = false;
   const retryOptions: RetryOptions = {
     stallMs: workingMs * STALL_SHARE,
-    onRetry(fault) {
+    onRetry(fault, kind) {
       if (windDown.aborted) return;
       total++;
       last = fault;
-      hasStalled ||= fault.endsWith(' stalled');
+      hasStalled ||= kind === 'stall';
     },
   };
   const summary = () => (total > 0 ? `${count(total, 'transient fault')}, the last of them: ${last}` : undefined);
-  // At worst they all met one request, whose waits double.
-  const mayHaveTakenTheTime = () => hasStalled || FIRST_WAIT_MS * (2 ** total - 1) >= workingMs / 4;
-  return { retryOptions, summary, mayHaveTakenTheTime };
+  /** Whether their waits may have used a quarter of the time. At worst they all met one request, whose waits double. */
+  const mayExplainTimeout = () => hasStalled || FIRST_WAIT_MS * (2 ** total - 1) >= workingMs / 4;
+  return { retryOptions, summary, mayExplainTimeout };
 }

@@ -1,16 +1,19 @@
 // Finds the object that a request means, and tells whether it is still the one to extract.
 import { parseS3, type S3Address } from '../../src/options/location.ts';
 import { faultOf, statusOf } from '../../src/s3/faults.ts';
-import { listPage } from '../../src/s3/listing.ts';
+import { listPages } from '../../src/s3/listing.ts';
 import { describeObject, type S3Object, unquoted } from '../../src/s3/object.ts';
 import type { ArchiveRequest } from '../events/request.ts';
-import type { Archive, Upload } from '../status/upload.ts';
-import type { Attempt } from './attempt.ts';
+import type { Upload } from '../status/status.ts';
+import type { Attempt, UploadedArchive } from './attempt.ts';
 import { isOwnOutput } from './own-output.ts';
 
 type Stale = 'deleted' | 'replaced';
 
-export async function locate(request: ArchiveRequest, signal: AbortSignal): Promise<Archive | Stale | 'own-output'> {
+export async function locate(
+  request: ArchiveRequest,
+  signal: AbortSignal,
+): Promise<UploadedArchive | Stale | 'own-output'> {
   const { bucket, keys, continuation } = request;
   if (continuation) return { bucket, key: keys[0], upload: continuation.object };
   // Refuses an access point's ARN, and says what to use in its place.
@@ -65,8 +68,10 @@ async function describeUpload(object: S3Object, signal: AbortSignal) {
 /** An answer to HEAD has no body, so it cannot say that the bucket is missing or the token expired. A listing's can. */
 async function clearerError(error: unknown, address: S3Address, signal: AbortSignal): Promise<unknown> {
   if (statusOf(error) !== 400 && statusOf(error) !== 404) return error;
-  return listPage(address, undefined, { code: 'source-failed', signal }).then(
-    () => error,
-    (clearer) => (statusOf(clearer) === statusOf(error) ? clearer : error),
-  );
+  return listPages(address, { code: 'source-failed', signal })
+    .next()
+    .then(
+      () => error,
+      (clearer) => (statusOf(clearer) === statusOf(error) ? clearer : error),
+    );
 }

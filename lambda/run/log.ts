@@ -1,7 +1,7 @@
 // One JSON line for each archive, which is also a CloudWatch embedded metrics record.
 import { messageOf, UntarError } from '../../src/report/errors.ts';
+import type { Invocation } from '../aws/invocation.ts';
 import type { ArchiveRequest, RequestResult } from '../events/request.ts';
-import type { Invocation } from '../status/invocation.ts';
 
 const UNITS = {
   Archives: 'Count',

@@ -2,8 +2,8 @@
 
 import { hasTarballEnding, parseS3 } from '../../src/options/location.ts';
 import { destinationOf, fillTemplate } from '../../src/options/template.ts';
-import { UntarError } from '../../src/report/errors.ts';
-import { listPage } from '../../src/s3/listing.ts';
+import { ifPossible } from '../../src/report/errors.ts';
+import { listPages } from '../../src/s3/listing.ts';
 import type { RetryOptions } from '../../src/s3/request.ts';
 import { type Attempt, namesOf } from './attempt.ts';
 
@@ -15,19 +15,14 @@ export async function nestedPrefixes(attempt: Attempt, retryOptions: RetryOption
   if (!folder) return [];
   const prefix = { bucket: archive.bucket, key: fillTemplate(folder, namesOf(archive)) };
   const nested: string[] = [];
-  let token: string | undefined;
-  do {
-    const page = await listPage(prefix, token, {
-      ...retryOptions,
-      code: 'destination-failed',
-      signal: invocation.windDown,
-    });
+  const options = { ...retryOptions, code: 'destination-failed', signal: invocation.windDown } as const;
+  for await (const page of listPages(prefix, options)) {
     for (const { key } of page.objects.filter((object) => hasTarballEnding(object.key))) {
-      const other = destinationIfAny(template, archive.bucket, key);
+      // An archive whose key the template refuses is never extracted.
+      const other = ifPossible(() => destinationOf(template, namesOf({ bucket: archive.bucket, key })));
       if (other !== destination && other?.startsWith(destination)) nested.push(parseS3(other).key);
     }
-    token = page.next;
-  } while (token);
+  }
   return nested;
 }
 
@@ -36,14 +31,4 @@ function folderOf(template: string): string | undefined {
   if (template.includes('{key}')) return '{key}/';
   if (!template.includes('{dir}')) return undefined;
   return template.includes('{name}') ? '{dir}/{name}/' : '{dir}/';
-}
-
-/** An archive whose key the template refuses is never extracted. */
-function destinationIfAny(template: string, bucket: string, key: string): string | undefined {
-  try {
-    return destinationOf(template, namesOf({ bucket, key }));
-  } catch (error) {
-    if (error instanceof UntarError) return undefined;
-    throw error;
-  }
 }

@@ -3,7 +3,7 @@
 // taken for an upload is marked as it is written, be it a file, a link's copy, a manifest or a status.
 import { createHash } from 'node:crypto';
 import { hasTarballEnding, type S3Address } from '../../src/options/location.ts';
-import { s3Uri } from '../status/upload.ts';
+import { s3Uri } from '../status/status.ts';
 
 const MARK = 'untar-output';
 

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
-import { fitted } from '../../../lambda/status/event-bus.ts';
+import { fitted } from '../../../lambda/events/completion.ts';
 import { jsonReply } from '../support/bus.js';
 import { batch, sqs } from '../support/events.js';
 import { ROOT } from '../support/instance.js';

@@ -1,10 +1,10 @@
 // What an execution is to do. It travels in the execution's state, and outlives a deployment, so it has a version.
 import { UntarError } from '../../src/report/errors.ts';
 import { describeObject } from '../../src/s3/object.ts';
-import { type Attempt, objectOf } from '../run/attempt.ts';
-import { deployedStatus } from '../run/config.ts';
-import type { Continuation } from '../status/continuation.ts';
-import type { Run } from '../status/status.ts';
+import type { Continuation } from '../events/request.ts';
+import type { RunRecord } from '../status/status.ts';
+import { type Attempt, objectOf } from './attempt.ts';
+import { deployedStatus } from './config.ts';
 
 export interface Job extends Continuation {
   /** The execution's ARN. The status is the job's for as long as it names this. */
@@ -18,7 +18,7 @@ export interface Job extends Continuation {
   pruned: number;
 }
 
-type HandedOver = Pick<Run, 'id' | 'invocation' | 'startedAt' | 'execution' | 'workPrefix'>;
+type HandedOver = Pick<RunRecord, 'id' | 'invocation' | 'startedAt' | 'execution' | 'workPrefix'>;
 
 const WORK_FOLDER = '.fan-out/';
 /** A step's payload has 256 KiB, and may hold them twice, beside a list of shards and an error. */
@@ -44,9 +44,15 @@ export async function jobOf(attempt: Attempt, run: HandedOver, pruned = 0): Prom
     workPrefix,
     startedAt,
     size,
-    shardSize: config.fanOut.shardSize,
+    shardSize: config.shardSize,
     pruned,
   };
+}
+
+/** A dry run has no status, and so no run to take over. */
+export function dryRunJob(execution: string, id: string, attempt: Attempt): Promise<Job> {
+  const run = { id, invocation: 1, startedAt: new Date().toISOString() };
+  return jobOf(attempt, { ...run, execution, workPrefix: workPrefixOf(attempt, id) });
 }
 
 /** In the deployment's status folder, which its role and its lifecycle rule name, unless the status lies outside that. */

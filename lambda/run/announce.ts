@@ -3,13 +3,13 @@
 // runs it again.
 import { invalidOption, messageOf, type UntarError } from '../../src/report/errors.ts';
 import { type Report, reportOf } from '../../src/report/report.ts';
-import type { ArchiveRequest, RequestResult } from '../events/request.ts';
-import { invokeSelf } from '../status/continuation.ts';
-import { type Completion, eventBus, fitted, putEvent } from '../status/event-bus.ts';
-import type { Invocation } from '../status/invocation.ts';
-import { readStatus, type StoredStatus, writeStatus } from '../status/status.ts';
-import { s3Uri } from '../status/upload.ts';
+import type { Invocation } from '../aws/invocation.ts';
+import { invokeSelf, putEvent } from '../aws/services.ts';
+import { type Completion, fitted } from '../events/completion.ts';
+import type { RequestResult } from '../events/request.ts';
+import { readStatus, type StoredStatus, s3Uri, writeStatus } from '../status/status.ts';
 import { type Attempt, placesOf } from './attempt.ts';
+import { eventBus } from './config.ts';
 import { logUnsentEvent } from './log.ts';
 
 type Sender = Pick<Attempt, 'request' | 'invocation'>;
@@ -57,9 +57,8 @@ export function announceWithoutStatus(sender: Sender, result: RequestResult): Pr
 /** Handles the call that `sendOrDefer` made. By throwing it gets Lambda's retries, and then the failure queue. */
 export async function sendDeferred(completion: Completion, invocation: Invocation): Promise<Report> {
   if (completion.version !== 1) throw invalidOption('the completion is not one of version 1');
-  const bus = eventBus();
   try {
-    if (bus) await putEvent(bus, completion, invocation);
+    await send(completion, invocation);
   } catch (error) {
     logUnsentEvent(completion.source, messageOf(error), invocation);
     throw error;
@@ -70,11 +69,9 @@ export async function sendDeferred(completion: Completion, invocation: Invocatio
 /** An event that the bus does not take goes to an invocation of its own, so that the reply can stay a success. */
 async function sendOrDefer(whole: Completion, sender: Sender, result: RequestResult): Promise<RequestResult> {
   const { request, invocation } = sender;
-  const bus = eventBus();
-  if (!bus) return result;
   const completion = fitted(whole);
   try {
-    await putEvent(bus, completion, invocation);
+    await send(completion, invocation);
     return result;
   } catch (error) {
     const isDeferred = await invokeSelf({ completion }, invocation).then(
@@ -82,11 +79,14 @@ async function sendOrDefer(whole: Completion, sender: Sender, result: RequestRes
       () => false,
     );
     const report = { ...result.report, eventError: messageOf(error) };
-    return { ...result, report, ...(!isDeferred && mayRedeliver(request) && { unsentEvent: error as UntarError }) };
+    // Whoever calls by hand reads the reply, and would take a thrown error for a failed archive.
+    const needsRedelivery = !isDeferred && request.origin !== 'manual';
+    return { ...result, report, ...(needsRedelivery && { unsentEvent: error as UntarError }) };
   }
 }
 
-/** Whoever calls by hand reads the reply, and would take a thrown error for a failed archive. */
-function mayRedeliver({ origin }: ArchiveRequest): boolean {
-  return origin !== 'manual';
+async function send(completion: Completion, invocation: Invocation): Promise<void> {
+  const bus = eventBus();
+  const type = completion.status === 'extracted' ? 'Archive Extracted' : 'Archive Failed';
+  if (bus) await putEvent(bus, type, completion, invocation);
 }

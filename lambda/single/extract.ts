@@ -3,12 +3,12 @@ import { extractArchives } from '../../src/extract/archives.ts';
 import type { UntarError } from '../../src/report/errors.ts';
 import type { ArchiveReport } from '../../src/report/report.ts';
 import { s3Source } from '../../src/sources/s3.ts';
-import { type Checkpoint, type S3Target, s3Target } from '../../src/targets/s3/target.ts';
+import { type Checkpoint, type S3Target, s3Target } from '../../src/targets/s3/index.ts';
 import type { RequestResult } from '../events/request.ts';
-import { type Attempt, connectionsOf, objectOf } from './attempt.ts';
-import { faultLog } from './fault-log.ts';
-import { nestedPrefixes } from './nested-prefixes.ts';
-import { ownOutputMetadata } from './own-output.ts';
+import { type Attempt, connectionsOf, objectOf } from '../run/attempt.ts';
+import { faultLog } from '../run/fault-log.ts';
+import { nestedPrefixes } from '../run/nested-prefixes.ts';
+import { ownOutputMetadata } from '../run/own-output.ts';
 
 export interface Extraction extends RequestResult {
   /** Whether time ran out before the archive was done or refused. */

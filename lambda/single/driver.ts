@@ -1,32 +1,48 @@
-// What an attempt does with its lease: extract, then record the end or hand the rest to the state machine, or to
-// the next invocation.
+// Unpacks an archive inside the function: takes the lease, extracts, and records the end. If the time runs out, the
+// rest goes to the state machine, or else to the next invocation.
 import { messageOf, UntarError, withCode } from '../../src/report/errors.ts';
 import { blankReport } from '../../src/report/report.ts';
-import { abandon, type Checkpoint, progressed } from '../../src/targets/s3/target.ts';
-import { failed, type RequestResult, skipped } from '../events/request.ts';
-import { fanOut, fanOutDryRun, isLarge } from '../fan-out/hand-over.ts';
-import { type Continuation, invokeSelf, MAX_INVOCATIONS } from '../status/continuation.ts';
-import { eventBus } from '../status/event-bus.ts';
-import { LEASE_MS, type Lease } from '../status/lease.ts';
-import type { Attempt } from './attempt.ts';
-import { announce } from './completion.ts';
+import { abandon, type Checkpoint, progressed } from '../../src/targets/s3/index.ts';
+import { invokeSelf } from '../aws/services.ts';
+import { type Continuation, failed, type RequestResult, skipped } from '../events/request.ts';
+import { acquireLease } from '../run/acquire-lease.ts';
+import { announce } from '../run/announce.ts';
+import type { Attempt } from '../run/attempt.ts';
+import { eventBus } from '../run/config.ts';
+import { whyStale } from '../run/locate.ts';
+import { LEASE_MS, Lease } from '../status/lease.ts';
 import { type Extraction, extractUntilWindDown } from './extract.ts';
-import { whyStale } from './locate.ts';
+import { handOver, handOverDryRun, isLarge } from './to-state-machine.ts';
 
+/** Lambda drops a chain of about 16 calls without a word, and calls that led to the upload may count too. */
+const MAX_INVOCATIONS = 14;
 const ADVICE = 'Give the function a longer timeout or more memory, or unpack this archive with the command';
 const TOO_LARGE_TO_VERIFY = 'one invocation is too short to read it through';
 
+export async function unpack(attempt: Attempt): Promise<RequestResult> {
+  if (attempt.config.settings.dryRun) return dryRun(attempt);
+  const lease = await acquireLease(attempt);
+  if (!(lease instanceof Lease)) return lease;
+  try {
+    return await runWithLease(attempt, lease);
+  } catch (error) {
+    if (!(error instanceof UntarError)) throw error;
+    // The last write to the status has failed. The status is not final, so no event is sent.
+    return failed(blankReport(attempt.source, attempt.destination, 'failed'), error);
+  }
+}
+
 /** A dry run writes no status, and so only the state machine can continue it. */
-export async function dryRun(attempt: Attempt): Promise<RequestResult> {
-  if (isLarge(attempt)) return fanOutDryRun(attempt);
+async function dryRun(attempt: Attempt): Promise<RequestResult> {
+  if (isLarge(attempt)) return handOverDryRun(attempt);
   const hadFullTime = attempt.invocation.hasFullTime();
   const extraction = await extractUntilWindDown(attempt);
   const { report, retry, outOfTime } = extraction;
-  if (outOfTime && attempt.config.fanOut.stateMachine) return fanOutDryRun(attempt);
+  if (outOfTime && attempt.config.stateMachine) return handOverDryRun(attempt);
   return outOfTime && hadFullTime ? failed(report, cannotContinue(TOO_LARGE_TO_VERIFY, extraction)) : { report, retry };
 }
 
-export async function runAttempt(attempt: Attempt, lease: Lease): Promise<RequestResult> {
+async function runWithLease(attempt: Attempt, lease: Lease): Promise<RequestResult> {
   const { run } = lease;
   const hadFullTime = attempt.invocation.hasFullTime();
   let result: RequestResult = { report: blankReport(attempt.source, attempt.destination, 'failed') };
@@ -38,11 +54,11 @@ export async function runAttempt(attempt: Attempt, lease: Lease): Promise<Reques
     await lease.renew();
   };
   try {
-    // If it was replaced, the newer upload's event is waiting for this run to make way.
+    // If it was replaced, the newer upload's event is waiting for this run to give up the lease.
     const stale = attempt.request.continuation && (await whyStale(attempt));
     if (stale) throw new UntarError('source-failed', `it was ${stale} before it was all unpacked`);
-    const canFanOut = attempt.config.fanOut.stateMachine !== undefined;
-    if (canFanOut && (run.needsExecution || isLarge(attempt))) return await fanOut(attempt, lease, checkpoint);
+    const canFanOut = attempt.config.stateMachine !== undefined;
+    if (canFanOut && (run.needsExecution || isLarge(attempt))) return await handOver(attempt, lease, checkpoint);
     const extraction = await extractUntilWindDown(attempt, {
       resume: checkpoint,
       signal: lease.lost,
@@ -53,15 +69,15 @@ export async function runAttempt(attempt: Attempt, lease: Lease): Promise<Reques
     });
     result = { report: extraction.report, retry: extraction.retry };
     checkpoint = extraction.checkpoint ?? checkpoint;
-    if (extraction.outOfTime && canFanOut) return await fanOut(attempt, lease, checkpoint);
-    if (extraction.outOfTime) return await handOver(attempt, lease, { ...extraction, checkpoint }, hadFullTime);
+    if (extraction.outOfTime && canFanOut) return await handOver(attempt, lease, checkpoint);
+    if (extraction.outOfTime) return await continueBySelf(attempt, lease, { ...extraction, checkpoint }, hadFullTime);
   } catch (error) {
     result = failed(result.report, withCode(error, 'aborted', 'stopped'));
   }
   return recordEnd(attempt, lease, result, checkpoint);
 }
 
-async function handOver(attempt: Attempt, lease: Lease, extraction: Extraction, hadFullTime: boolean) {
+async function continueBySelf(attempt: Attempt, lease: Lease, extraction: Extraction, hadFullTime: boolean) {
   const { source, archive, request, config, invocation } = attempt;
   const { run } = lease;
   const { checkpoint } = extraction;
@@ -77,7 +93,7 @@ async function handOver(attempt: Attempt, lease: Lease, extraction: Extraction, 
 
   const { error: _, ...counts } = extraction.report;
   const report = { ...counts, status: 'continued', durationMs: Date.now() - Date.parse(run.startedAt) } as const;
-  await lease.release(report, { leaseUntil: new Date(Date.now() + LEASE_MS).toISOString(), checkpoint });
+  await lease.release(report, { leaseUntil: new Date(invocation.clock.now() + LEASE_MS).toISOString(), checkpoint });
   const next = { run: run.id, invocation: run.invocation + 1, source, object: archive.upload };
   const continuation: Continuation = { version: 1, ...next, pinned: request.pinned ?? false, options: config.options };
   await invokeSelf({ continuation }, invocation);

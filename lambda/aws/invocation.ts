@@ -1,12 +1,24 @@
 import type { Context } from 'aws-lambda';
 
+/** The time that leases and deadlines follow. */
+export interface Clock {
+  /** In milliseconds since the epoch. */
+  now(): number;
+  /** Calls `action` at `time`, unless the function that it returns is called first. Keeps no process alive. */
+  at(time: number, action: () => void): () => void;
+}
+
+/** Emulators and scripts give only some of Lambda's context, or none. Tests add a clock that they control. */
+export type InvocationContext = Partial<Context> & { clock?: Clock };
+
 /** One call of the handler, and the time that it has. */
 export interface Invocation {
   requestId: string | undefined;
   functionName: string | undefined;
   /** What to invoke in order to continue. An ARN keeps the alias or version that was called. */
   self: string | undefined;
-  /** When Lambda ends the call, in milliseconds since the epoch. */
+  clock: Clock;
+  /** When Lambda ends the call. */
   endsAt: number;
   /** From the start of the call to `windDown`. */
   workingMs: number;
@@ -26,11 +38,20 @@ const TICK_MS = 50;
 const MIN_SETUP_MS = 500;
 const SETUP_SHARE = 0.01;
 
-/** Calls `handle` with signals that follow Lambda's own clock. A context without one sets no deadline. */
+const SYSTEM_CLOCK: Clock = {
+  now: () => Date.now(),
+  at(time, action) {
+    const timer = setTimeout(action, Math.max(time - Date.now(), 0)).unref();
+    return () => clearTimeout(timer);
+  },
+};
+
+/** Calls `handle` with signals that follow the time that Lambda has left. A context without it sets no deadline. */
 export async function withInvocation<T>(
-  context: Partial<Context>,
+  context: InvocationContext,
   handle: (invocation: Invocation) => Promise<T>,
 ): Promise<T> {
+  const { clock = SYSTEM_CLOCK } = context;
   const left = () => context.getRemainingTimeInMillis?.() ?? Number.POSITIVE_INFINITY;
   const total = left();
   const reserve = Math.min(Math.max(total / 10, MIN_RESERVE_MS), MAX_RESERVE_MS, total / 2);
@@ -47,8 +68,9 @@ export async function withInvocation<T>(
       requestId: context.awsRequestId,
       functionName,
       self: context.invokedFunctionArn?.startsWith('arn:') ? context.invokedFunctionArn : functionName,
+      clock,
       workingMs,
-      endsAt: Date.now() + total,
+      endsAt: clock.now() + total,
       windDown: windDown.signal,
       lastMoment: lastMoment.signal,
       hasFullTime: () => total - left() <= Math.max(workingMs * SETUP_SHARE, MIN_SETUP_MS),

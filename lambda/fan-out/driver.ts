@@ -1,13 +1,12 @@
 // The function's side of lambda/state-machine.asl.json. Step Functions distributes, retries and waits. A step throws
 // to be retried, and replies `failed` where that would be no use.
 import { invalidOption, UntarError } from '../../src/report/errors.ts';
+import type { Invocation } from '../aws/invocation.ts';
 import { whyStale } from '../run/locate.ts';
 import { logStep } from '../run/log.ts';
-import type { Invocation } from '../status/invocation.ts';
-import { collect } from './collect.ts';
 import { errorOf, failOrResume, failureOf, noteShardFailure, recordFailure } from './failure.ts';
 import { afterTheRun, cleanUp, finish } from './finish.ts';
-import { makePlan } from './plan.ts';
+import { makePlan, type Plan } from './plan.ts';
 import { scanStep } from './scan.ts';
 import { runShard } from './shard.ts';
 import { start } from './start.ts';
@@ -28,6 +27,10 @@ const WORK: Record<string, (step: Step, state: State) => Promise<StepReply>> = {
   collect,
   finish,
 };
+
+/** Their numbers, and their results, must fit in a state's 256 KiB. */
+const MAX_SHARDS_PER_ROUND = 5000;
+const MAX_SETBACKS = 5;
 
 export function isStepEvent(event: unknown): event is StepEvent {
   return typeof (event as StepEvent | null)?.step === 'string' && 'state' in (event as object);
@@ -74,4 +77,22 @@ async function work(name: string, step: Step, state: State): Promise<StepReply> 
     if (error.transient) throw errorOf(failure);
     return { job, next: 'failed', error: failure };
   }
+}
+
+/** Between two rounds of shards: reads the receipts, and says what is next. */
+async function collect({ job, work }: Step, before: State): Promise<State> {
+  const { stageEnds } = await work.require<Plan>('plan');
+  const done = new Set((await work.list('receipts/')).map(({ name }) => Number(name)));
+  const missing = [...Array(stageEnds.at(-1) ?? 0).keys()].filter((shard) => !done.has(shard));
+  const [first] = missing;
+  if (first === undefined) return { job, next: 'finish' };
+
+  // A shard takes back the receipts for parts whose upload was given up.
+  const setbacks = (before.setbacks ?? 0) + (first <= (before.shards?.[0] ?? -1) ? 1 : 0);
+  if (setbacks > MAX_SETBACKS) {
+    throw new UntarError('destination-failed', 'its multipart uploads keep being aborted from elsewhere');
+  }
+  const stageEnd = stageEnds.find((end) => end > first) ?? 0;
+  const shards = missing.filter((shard) => shard < stageEnd).slice(0, MAX_SHARDS_PER_ROUND);
+  return { job, next: 'shards', shards, setbacks };
 }

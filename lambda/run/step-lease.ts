@@ -6,10 +6,11 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { abortError, UntarError } from '../../src/report/errors.ts';
-import type { Attempt } from '../run/attempt.ts';
-import type { WorkingObjects } from '../run/working-objects.ts';
+import { Heartbeat } from '../status/heartbeat.ts';
 import { readStatus, type Status } from '../status/status.ts';
+import type { Attempt } from './attempt.ts';
 import type { Job } from './job.ts';
+import type { WorkingObjects } from './working-objects.ts';
 
 const RENEW_MS = 2000;
 const GIVE_UP_MS = 12_000;
@@ -30,22 +31,21 @@ export class StepLease {
   readonly #attempt: Attempt;
   readonly #job: Job;
   readonly #work: WorkingObjects;
-  readonly #lost = new AbortController();
+  readonly #heartbeat: Heartbeat;
   readonly #writes = new Set<Promise<void>>();
   #name: string | undefined;
   #nextCheck: Promise<void> | undefined;
-  #renewing: NodeJS.Timeout | undefined;
-  #givingUp: NodeJS.Timeout | undefined;
 
   constructor(attempt: Attempt, job: Job, work: WorkingObjects) {
     this.#attempt = attempt;
     this.#job = job;
     this.#work = work;
+    this.#heartbeat = new Heartbeat(attempt.invocation.clock);
   }
 
   /** Fires when the step must stop. */
   get lost(): AbortSignal {
-    return this.#lost.signal;
+    return this.#heartbeat.lost;
   }
 
   /** A dry run has no status, and needs no lease. */
@@ -54,7 +54,7 @@ export class StepLease {
     if (config.settings.dryRun) return;
     if (writes) this.#name = `leases/${invocation.endsAt}_${randomUUID()}`;
     await this.#renew();
-    this.#renewing = setInterval(() => this.#renew().catch(() => {}), RENEW_MS).unref();
+    this.#heartbeat.renewEvery(RENEW_MS, () => this.#renew());
   }
 
   /** Throws unless a reading of the status that begins after this call finds it still the job's. */
@@ -66,7 +66,7 @@ export class StepLease {
     return this.#nextCheck;
   };
 
-  /** For a step that has cut off requests, which may yet arrive. */
+  /** Keeps `release` from deleting the lease. For a step that has cut off requests, which may yet arrive. */
   leaveToLapse(): void {
     this.#name = undefined;
   }
@@ -74,9 +74,8 @@ export class StepLease {
   async release(): Promise<void> {
     const name = this.#name;
     this.#name = undefined;
-    this.#lost.abort(new Error('the step is over'));
-    clearInterval(this.#renewing);
-    clearTimeout(this.#givingUp);
+    this.#heartbeat.lose('the step is over');
+    this.#heartbeat.stop();
     if (!name) return;
     await Promise.allSettled(this.#writes);
     // If this fails, the lease lapses.
@@ -84,22 +83,19 @@ export class StepLease {
   }
 
   async #renew(): Promise<void> {
-    const askedAt = Date.now();
+    const askedAt = this.#attempt.invocation.clock.now();
     const write = this.#name ? this.#work.write(this.#name, {}) : Promise.resolve();
     this.#writes.add(write);
     await write.finally(() => this.#writes.delete(write));
     await this.#check();
-    if (!this.#name) return;
-    clearTimeout(this.#givingUp);
-    const giveUp = () => this.#lost.abort(new Error('its lease could not be renewed'));
-    this.#givingUp = setTimeout(giveUp, askedAt + GIVE_UP_MS - Date.now()).unref();
+    if (this.#name) this.#heartbeat.giveUpAt(askedAt + GIVE_UP_MS, 'its lease could not be renewed');
   }
 
   async #check(): Promise<void> {
     const { statusObject, invocation } = this.#attempt;
     if (!isRunning((await readStatus(statusObject, invocation.lastMoment))?.status, this.#job)) {
       this.isRevoked = true;
-      this.#lost.abort(new Error('its run has ended, or another has taken its place'));
+      this.#heartbeat.lose('its run has ended, or another has taken its place');
     }
     if (this.lost.aborted) throw abortError(this.lost);
   }
@@ -112,7 +108,7 @@ export async function waitForSteps(work: WorkingObjects, { invocation }: Attempt
     const ends = (await work.list('leases/')).map(({ name, modified }) => {
       return Math.min(modified + LEASE_MS, (Number.parseFloat(name) || Infinity) + 1000);
     });
-    if (ends.every((end) => end <= Date.now())) return;
+    if (ends.every((end) => end <= invocation.clock.now())) return;
     if (invocation.windDown.aborted) {
       const problem = "the function's time ran out while the steps of an execution were still writing";
       throw new UntarError('aborted', problem, { transient: true });
