@@ -16,6 +16,14 @@ inputs:
   working-directory:
     description: The directory that the paths, and so the names in the archive, are relative to
     default: .
+  follow-symlinks:
+    description: Pack what each symlink leads to, in place of the link
+    default: 'false'
+  include-hidden-files:
+    description: Whether to pack what begins with a dot. Unset, it is packed, with a warning for files such as .env
+  if-no-files-found:
+    description: What a line of path that matches nothing is (error, warn, ignore). With no file at all, nothing is uploaded
+    default: error
   compression:
     description: How to compress the tarball (gzip, zstd, none)
     default: gzip

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 
-/** Leaves two unused modules out of @actions/core, and puts our adapter into @actions/cache. */
+/** Leaves two unused modules out of @actions/core, and puts our adapters into @actions/cache and @actions/artifact. */
 export function actionPlugin(root) {
   return {
     name: 'toolkit',
@@ -10,7 +10,11 @@ export function actionPlugin(root) {
       build.onResolve({ filter: /^\.\/(oidc-utils|platform)\.js$/ }, ({ path, resolveDir }) => {
         if (/@actions[\\/]core[\\/]lib$/.test(resolveDir)) return { path: join(resolveDir, path), sideEffects: false };
       });
-      // The adapter gives the reasons.
+      // Each adapter gives its reasons.
+      build.onResolve({ filter: /^\.\/types\.js$/ }, ({ resolveDir }) => {
+        if (/@actions[\\/]artifact[\\/]lib[\\/]internal[\\/]upload$/.test(resolveDir))
+          return { path: join(root, 'src/action/pack/content-type-adapter.ts') };
+      });
       const adapter = join(root, 'src/action/cache/client-adapter.ts');
       build.onResolve({ filter: /^\.\/internal\/(tar|cacheUtils)\.js$/ }, ({ path, resolveDir, namespace }) => {
         if (namespace !== 'file' || !/@actions[\\/]cache[\\/]lib$/.test(resolveDir)) return undefined;

@@ -31,6 +31,8 @@ export function parseArguments(args: string[]): CommandLine {
   const listsStandardInput = list && words.length === 0 && (gzip || bzip2 || xz || zstd || verbose || args[0] === 't');
   if (create) return forPacking(line, tokens);
   if (line.flags.compression) throw invalidOption('--compression needs -c. When reading, the content decides it');
+  if (line.flags['follow-symlinks'])
+    throw invalidOption('--follow-symlinks needs -c. When unpacking, --links copy makes copies in place of links');
   if (extract || file || listsStandardInput) return inTarSpelling(line, tokens);
   const abbreviated = tokens.find(({ typed }) => ABBREVIATIONS.has(typed.slice(2)));
   if (abbreviated) throw unknownFlag(abbreviated.typed);
@@ -62,7 +64,7 @@ function valuesOf(tokens: FlagToken[], flag: string): string[] {
 /** Whether the line only asks for the help or the version. */
 function asksForHelp({ flags }: CommandLine, tokens: FlagToken[]): boolean {
   // These letters mean something else in tar, and must not end in the help with a status of 0.
-  const clash = tokens.find(({ typed }) => typed === '-h' || typed === '-V');
+  const clash = tokens.find(({ name, typed }) => (typed === '-h' && name === 'help') || typed === '-V');
   if (clash) throw unknownFlag(clash.typed, flags.create);
   return Boolean(flags.help || flags.version);
 }
@@ -99,7 +101,7 @@ function forPacking(line: CommandLine, tokens: FlagToken[]): CommandLine {
   if (asksForHelp(line, tokens)) return line;
   const [archive = '-', ...more] = valuesOf(tokens, 'file');
   const isBundled = tokens.some(({ typed, isInline }) => typed === '-f' && isInline);
-  if (isBundled && /^[azjJvC]+$/.test(archive)) throw misplacedF(archive, '-czf');
+  if (isBundled && /^[azjJvhpC]+$/.test(archive)) throw misplacedF(archive, '-czf');
   if (flags.extract || flags.list) throw invalidOption('give one of -c to pack, -x to extract and -t to list');
   const stray = tokens.find(({ name }) => !PACKING_FLAGS.has(name));
   if (stray) throw tarFlagError(stray.typed, true) ?? invalidOption(`${stray.typed} is for unpacking, not for -c`);

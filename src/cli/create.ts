@@ -2,12 +2,14 @@ import type { Entry } from '../entry/entry.ts';
 import { kebabCase, parseValue } from '../options/options.ts';
 import { list } from '../options/values.ts';
 import { packArchive } from '../pack/pack.ts';
-import { isMisnamed, type PackSettings, parsePackSettings } from '../pack/settings.ts';
+import { GZIP_ENDING, isMisnamed, type PackSettings, parsePackSettings } from '../pack/settings.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';
+import type { Warning } from '../report/report.ts';
 import { quote, safeJson } from '../report/text.ts';
 import type { CommandLine } from './arguments.ts';
 import { complain } from './complain.ts';
 import { EXIT, stopOnSignals } from './exit.ts';
+import { tarOptionsWarning } from './implied-flags.ts';
 import { printWarnings } from './output.ts';
 import { TarListing } from './tar-listing.ts';
 import { tarPattern } from './tar-pattern.ts';
@@ -23,17 +25,18 @@ export async function create(line: CommandLine): Promise<number> {
   const isPiped = archive === '-';
   if (isPiped && process.stdout.isTTY) throw invalidOption('standard output is a terminal. Name the archive with -f');
   if (isPiped && flags.json) throw invalidOption('--json needs standard output. Name the archive with -f');
-  const settings = settingsOf(line, isPiped ? undefined : archive);
+  const settings = packSettingsOf(line);
   // A pipe has nothing to roll back, and a signal must end the run even while its reader takes nothing.
   const stop = isPiped ? undefined : stopOnSignals();
   try {
-    const report = await packArchive({
-      source: { paths, workingDirectory: String(options.destination ?? '.') },
+    const packed = await packArchive({
+      source: { paths, workingDirectory: String(options.destination ?? '.'), followSymlinks: flags['follow-symlinks'] },
       destination: isPiped ? process.stdout : archive,
       settings,
       signal: stop?.signal,
       onEntry: entryPrinter(line, isPiped || archive === '/dev/stdout' || flags.json ? process.stderr : process.stdout),
     });
+    const report = { ...packed, warnings: [...differencesFromTar(line, settings), ...packed.warnings] };
     if (flags.json) process.stdout.write(`${safeJson({ ok: true, ...report }, 2)}\n`);
     else if (!flags.quiet) printWarnings(archive, report);
     return EXIT.ok;
@@ -46,7 +49,8 @@ export async function create(line: CommandLine): Promise<number> {
   }
 }
 
-function settingsOf({ options, flags }: CommandLine, location: string | undefined): PackSettings {
+export function packSettingsOf({ archives: [archive], options, flags }: CommandLine): PackSettings {
+  const location = archive === '-' ? undefined : archive;
   const { destination: _, exclude, ...rest } = options;
   const settings = parsePackSettings(rest, location, (name) => `--${kebabCase(name)}`);
   const { compression } = settings;
@@ -60,6 +64,14 @@ function settingsOf({ options, flags }: CommandLine, location: string | undefine
     parsePattern: tarPattern,
     exclude: parseValue('--exclude', list('pattern', tarPattern), exclude),
   };
+}
+
+function differencesFromTar({ archives: [archive = '-'], options }: CommandLine, settings: PackSettings): Warning[] {
+  const isGuessed = !options.compression && settings.compression === 'gzip' && !GZIP_ENDING.test(archive);
+  const message = `the ending names no compression, so it is gzip, where tar writes a plain tar. Choose with --compression gzip or --compression none`;
+  return [isGuessed && ({ code: 'unknown-ending', message } as const), tarOptionsWarning(true)].filter(
+    (each) => !!each,
+  );
 }
 
 function entryPrinter({ verbosity, flags }: CommandLine, stream: NodeJS.WriteStream) {

@@ -40,6 +40,7 @@ export const TAR_FLAGS = {
   xz: { short: 'J', help: DETECTED },
   zstd: { help: `Pack with zstd. ${DETECTED}` },
   'auto-compress': { short: 'a', help: "Accepted; without a flag, the archive's ending decides how it is packed" },
+  'follow-symlinks': { help: 'With -c, pack what each symlink leads to. Also -h and --dereference' },
   compression: { placeholder: 'gzip|zstd|none', help: 'Pack this way, whatever the ending' },
 } satisfies Record<string, Flag>;
 
@@ -47,7 +48,7 @@ export type FlagName = keyof typeof COMMAND_FLAGS | keyof typeof TAR_FLAGS;
 
 /** All that goes with `-c`. */
 export const PACKING_FLAGS = new Set([
-  ...'create file destination gzip zstd auto-compress compression verbose json quiet'.split(' '),
+  ...'create file destination gzip zstd auto-compress compression follow-symlinks verbose json quiet'.split(' '),
   ...PACK_OPTIONS.map(kebabCase),
 ]);
 

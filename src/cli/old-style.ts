@@ -3,7 +3,7 @@ import { fileKind } from '../sources/file.ts';
 const TAR_LETTERS = /^[AcdrtuxGgnSTXkUWOmpsfFLMbBiHVaIjJzZhKNPlRvwoC]+$/;
 const MODES = /[Acdrtux]/g;
 const WITH_VALUE = 'gTXfFLbHVIKNC';
-const USES_STANDARD_STREAM = /^[xtczjJvkimOpoC]+$/;
+const USES_STANDARD_STREAM = /^[xtczjJvkimOpohC]+$/;
 
 /** Rewrites tar's old style, `xzfC a.tgz out`, as `-x -z -f a.tgz -C out`. Any other line comes back as it is. */
 export function expandOldStyle(args: string[]): string[] {

@@ -56,16 +56,9 @@ const ADVICE: [flags: string, advice: string][] = [
     '--same-owner --owner --group --owner-map --group-map --numeric-owner',
     `${NO_EQUIVALENT}. Leave it out: files belong to the user who runs it`,
   ],
+  ['-o', 'is taken only with -x, for --no-same-owner. -C names the destination'],
   [
-    '-o --no-same-owner',
-    'is not needed: files always belong to the user who runs safe-untar. Leave it out; -C names the destination',
-  ],
-  [
-    '--no-same-permissions --no-acls --no-selinux --no-xattrs --delay-directory-restore -S --sparse -B --read-full-records --recursion --force-local',
-    'is not needed: safe-untar always works that way. Leave it out',
-  ],
-  [
-    '--no-auto-compress -H --format --posix --old-archive -b --blocking-factor --record-size',
+    '-H --format --posix --old-archive -b --blocking-factor --record-size',
     'is not needed: the format is detected. Leave it out',
   ],
   [
@@ -102,21 +95,15 @@ const ADVICE: [flags: string, advice: string][] = [
 
 /** What to say instead when packing. */
 const PACKING_ADVICE: typeof ADVICE = [
-  [
-    '--owner --group --owner-map --group-map --numeric-owner',
-    'is not taken: owners are always 0, without names. Leave it out',
-  ],
-  ['--sort', 'is not needed: entries are always sorted by name. Leave it out'],
+  ['--owner --group', 'is taken only as 0: owners are always 0, without names'],
+  ['--owner-map --group-map', 'is not taken: owners are always 0, without names. Leave it out'],
+  ['--sort', 'is taken only as name: entries are always sorted by name'],
   ['--mtime --clamp-mtime', 'is not taken. Set SOURCE_DATE_EPOCH to cap the times'],
-  ['-p --preserve-permissions --same-permissions --mode', 'is not taken: modes are archived as they are. Leave it out'],
-  [
-    '-h --dereference --hard-dereference',
-    `${NO_EQUIVALENT}, which archives links as links. LINK/. packs what one leads to`,
-  ],
-  [
-    '-H --format --posix --pax-option',
-    'is not taken: headers are ustar, and pax where that cannot serve. Leave it out',
-  ],
+  ['--mode', 'is not taken: modes are archived as they are. Leave it out'],
+  ['--hard-dereference', `${NO_EQUIVALENT}, which archives hard links as links`],
+  ['-H --format', 'is taken only as pax: headers are ustar, and pax where that cannot serve'],
+  ['-o --old-archive --pax-option', 'is not taken: headers are ustar, and pax where that cannot serve. Leave it out'],
+  ['--no-auto-compress', 'is not taken. For a plain tar, use --compression none'],
   ['-S --sparse', `${NO_EQUIVALENT}, which archives holes as zeros. Leave it out`],
   ['-T --files-from --add-file --wildcards', 'is not taken. Name the paths, or quote a glob'],
   [

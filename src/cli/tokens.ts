@@ -1,9 +1,10 @@
 import { parseArgs } from 'node:util';
 import { expandHome } from '../options/home.ts';
-import { kebabCase, OPTION_NAMES, OPTIONS, parseValue, unknownOption } from '../options/options.ts';
+import { kebabCase, OPTION_NAMES, OPTIONS, parseValue, takesPath, unknownOption } from '../options/options.ts';
 import { boolean } from '../options/values.ts';
 import { invalidOption, type UntarError } from '../report/errors.ts';
 import { ABBREVIATIONS, ALIASES, COMMAND_FLAGS, type Flag, OPTION_LETTERS, TAR_FLAGS } from './flags.ts';
+import { IMPLIED_VALUES, isImplied } from './implied-flags.ts';
 import { tarFlagError } from './tar-advice.ts';
 
 /** One flag of the command line, with its value. */
@@ -36,19 +37,27 @@ for (const [flag, { placeholder, short }] of Object.entries<Flag>({ ...COMMAND_F
 const SUGGESTIONS = [...SYNTAX.keys(), ...ALIASES.keys()].map((flag) => `--${flag}`);
 const OTHER_NAMES = new Map([...ALIASES, ...ABBREVIATIONS]);
 for (const [alias, flag] of OTHER_NAMES) SYNTAX.set(alias, syntaxOf(SYNTAX.get(flag)?.type === 'string', undefined));
+const IMPLIED_SYNTAX = Object.fromEntries(
+  [...IMPLIED_VALUES.keys()].map((flag) => [flag.replace(/^-+/, ''), syntaxOf(true, undefined)]),
+);
 
 /** Splits a command line into its flags and its other words. */
 export function tokenise(args: string[]): { flags: FlagToken[]; words: string[] } {
   // Not strict, because Node's own errors suggest no spelling.
-  const options = Object.fromEntries(SYNTAX);
+  const options = { ...Object.fromEntries(SYNTAX), ...IMPLIED_SYNTAX };
   const { tokens, positionals } = parseArgs({ args, options, strict: false, allowNegative: true, tokens: true });
-  const isPacking = tokens.some((token) => token.kind === 'option' && token.name === 'create');
+  const has = (...names: string[]) => tokens.some((token) => token.kind === 'option' && names.includes(token.name));
+  const isPacking = has('create');
   const flags: FlagToken[] = [];
   let wordsBefore = 0;
   for (const token of tokens) {
     if (token.kind === 'positional') wordsBefore++;
-    if (token.kind === 'option')
-      flags.push({ ...flagToken(token, isPacking), isInline: Boolean(token.inlineValue), wordsBefore });
+    if (token.kind !== 'option') continue;
+    const { rawName, value, inlineValue } = token;
+    // Outside tar's spelling, -o is more likely meant to name the destination.
+    if (isImplied(rawName, value, isPacking) && (rawName !== '-o' || has('extract', 'get', 'file'))) continue;
+    const name = isPacking && /^(-h|--dereference)$/.test(rawName) ? 'follow-symlinks' : token.name;
+    flags.push({ ...flagToken({ ...token, name }, isPacking), isInline: Boolean(inlineValue), wordsBefore });
   }
   return { flags, words: positionals };
 }
@@ -85,7 +94,7 @@ function textOf(name: string, { rawName, value = '', inlineValue }: RawToken): s
   if (text === '') throw invalidOption(`${rawName} needs a value`);
   const option = OPTION_OF_FLAG.get(name);
   // No shell expands the tilde in `--destination=~/out`.
-  return name === 'file' || (option && OPTIONS[option].kind.placeholder === 'path') ? expandHome(text) : text;
+  return name === 'file' || (option && takesPath(option)) ? expandHome(text) : text;
 }
 
 export function unknownFlag(typed: string, isPacking = false): UntarError {

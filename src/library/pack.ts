@@ -1,7 +1,9 @@
 import { Writable } from 'node:stream';
 import type { Entry } from '../entry/entry.ts';
 import { isS3, isUrl } from '../options/location.ts';
+import { parseValue } from '../options/options.ts';
 import type { Options } from '../options/public-type.ts';
+import { boolean } from '../options/values.ts';
 import type { Compression, PackReport } from '../pack/report.ts';
 import { PACK_OPTIONS, parsePackSettings } from '../pack/settings.ts';
 import { invalidOption } from '../report/errors.ts';
@@ -21,21 +23,23 @@ export interface PackOptions extends Pick<Options, 'exclude' | 'portability' | '
   destination: PackDestination;
   /** What the paths in `source`, and so the names in the archive, are relative to. Default `.`. */
   workingDirectory?: string | URL | undefined;
+  /** Packs what each symlink in `source` leads to, in place of the link. */
+  followSymlinks?: boolean | undefined;
   /** By default the destination's ending decides, and without one it is `gzip`. */
   compression?: Compression | undefined;
   /** Stops the run with the code `aborted`. */
   signal?: AbortSignal | undefined;
 }
 
-const PACK_FIELDS = ['source', 'destination', 'workingDirectory', 'compression', 'signal'];
+const PACK_FIELDS = ['source', 'destination', 'workingDirectory', 'followSymlinks', 'compression', 'signal'];
 
 /** Writes an archive. If it rejects, with an `UntarError`, a file or an object is as it was, and a stream is destroyed. */
 export async function pack(options: PackOptions): Promise<PackReport> {
   checkCall(options, [...PACK_OPTIONS, ...PACK_FIELDS]);
-  const { source, destination, workingDirectory, signal, ...rest } = options;
+  const { source, destination, workingDirectory, followSymlinks, signal, ...rest } = options;
   const location = isName(destination) ? specOf(destination) : undefined;
   const settings = parsePackSettings(rest, location);
-  const paths = pathsOf(source, workingDirectory);
+  const paths = pathsOf(source, workingDirectory, parseValue('followSymlinks', boolean, followSymlinks ?? false));
   const output = location ?? writableOf(destination);
   const scope = openScope(signal);
   // An early error must not crash the process. The first write throws it.
@@ -50,7 +54,7 @@ export async function pack(options: PackOptions): Promise<PackReport> {
 }
 
 /** Undefined if `source` is entries. */
-function pathsOf(source: unknown, directory: unknown) {
+function pathsOf(source: unknown, directory: unknown, followSymlinks: boolean) {
   const items: unknown[] = Array.isArray(source) ? source : [source];
   if (items.length === 0) throw invalidOption('source is an empty array');
   if (items.every(isName)) {
@@ -58,7 +62,7 @@ function pathsOf(source: unknown, directory: unknown) {
     if (paths.some((path) => isUrl(path) || isS3(path)))
       throw invalidOption('source takes local paths. To repack a remote archive, give readEntries(address)');
     if (directory !== undefined && !isName(directory)) throw invalidOption('workingDirectory must be a path');
-    return { paths, workingDirectory: specOf(directory ?? '.') };
+    return { paths, workingDirectory: specOf(directory ?? '.'), followSymlinks };
   }
   const isIterable =
     typeof source === 'object' && source && (Symbol.asyncIterator in source || Symbol.iterator in source);
@@ -66,6 +70,7 @@ function pathsOf(source: unknown, directory: unknown) {
     throw invalidOption('source must be a path, an array of paths or an iterable of entries');
   if (directory !== undefined)
     throw invalidOption('workingDirectory is for paths. mapEntries changes those of entries');
+  if (followSymlinks) throw invalidOption('followSymlinks is for paths, and source is entries');
   return undefined;
 }
 

@@ -76,6 +76,3 @@ export function parseTopDirectory(text: string): string {
     throw new Error('expected the name of one directory, or a glob such as *');
   return name;
 }
-
-/** A line of an Action's input that excludes. `!(a|b)` is a glob of its own. */
-export const EXCLUSION = /^!(?!\()./;

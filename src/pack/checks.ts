@@ -9,7 +9,7 @@ import { normaliser } from '../remap/normalise.ts';
 import { Selector } from '../remap/select.ts';
 import { entryError, UntarError } from '../report/errors.ts';
 import type { Warn } from '../report/report.ts';
-import { quote } from '../report/text.ts';
+import { quote, someOf } from '../report/text.ts';
 import { asArchived } from './header.ts';
 import type { PackSettings } from './settings.ts';
 
@@ -25,6 +25,18 @@ const RENAME_ADVICE = / with rename(?=, or leave it out with exclude$)/;
  * - `entries`: anywhere. As in any tar, the later of two with one path wins.
  */
 export type Provenance = 'tree' | 'trees' | 'entries';
+
+/** What a walk knows of the symlinks that it packed. */
+export interface LinkFacts {
+  /** The names at which walks begin. */
+  named: ReadonlySet<string>;
+  /** The symlinks that lead to something on disk. */
+  live: ReadonlySet<string>;
+  /** Whether the archive has a regular file of this name, which the path tree may not know. */
+  holdsFile(path: string): boolean;
+}
+
+const FOLLOW_ADVICE = 'follow-symlinks packs what links lead to';
 
 /** Puts each entry of a new archive through the checks that unpacking it would. */
 export class PackChecks {
@@ -74,23 +86,33 @@ export class PackChecks {
     return entry;
   }
 
-  /** Call after the last entry: where a link leads depends on all the others. `named` are the paths asked for. */
-  warnOfLinks(named: ReadonlySet<string>): void {
+  /** Call after the last entry: where a link leads depends on all the others. */
+  warnOfLinks(facts: LinkFacts | undefined): void {
     const resolver = new LinkResolver(this.#tree, PLATFORM);
+    const dangling: string[] = [];
     for (const link of this.#symlinks) {
       const { path, target } = link;
       const end = this.#tree.get(path) === link && resolver.resolve(link);
-      if (end === 'dangling' && named.has(path)) {
-        const message = `${quote(path)} is a symlink to ${quote(target)}, which is not packed. For the content of a linked directory, give ${quote(`${path}/.`)}`;
-        this.#warn({ code: 'dangling-link', message, path });
+      const isLive = facts?.live.has(path);
+      if (end === 'dangling' && facts && !(isLive && facts.holdsFile(resolver.unwrittenEnd(link) ?? path))) {
+        if (facts.named.has(path)) {
+          const message = `${quote(path)} is a symlink to ${quote(target)}, which is not packed. For the content of a linked directory, give ${quote(`${path}/.`)}; ${FOLLOW_ADVICE}`;
+          this.#warn({ code: 'dangling-link', message, path });
+        } else if (isLive) dangling.push(path);
       }
       if (end !== 'outside' && end !== 'unknown') continue;
       const where = isAbsolute(target)
         ? 'an absolute path'
         : `which ${end === 'outside' ? 'leads' : 'may lead'} outside`;
-      const message = `${quote(path)} is a symlink to ${quote(target)}, ${where}. Unpacking will refuse the archive unless unsafe-links is set`;
+      const message = `${quote(path)} is a symlink to ${quote(target)}, ${where}. Unpacking will refuse the archive unless unsafe-links is set${isLive ? `; ${FOLLOW_ADVICE}` : ''}`;
       this.#warn({ code: 'unsafe-link', message, path });
     }
+    const [path] = dangling;
+    if (path === undefined) return;
+    const subject =
+      dangling.length > 1 ? 'symlinks will dangle, as their targets are' : 'symlink will dangle, as its target is';
+    const message = `${dangling.length > 1 ? 'these' : 'this'} ${subject} not packed: ${someOf(dangling)}. ${FOLLOW_ADVICE}`;
+    this.#warn({ code: 'dangling-link', message, path });
   }
 
   #place({ path, type, linkTarget = '' }: CheckedEntry): void {

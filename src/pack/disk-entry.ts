@@ -10,6 +10,7 @@ import {
   readlinkSync,
   readSync,
 } from 'node:fs';
+import { crc32 } from 'node:zlib';
 import { directoryEntry, type Entry, fileEntry, symlinkEntry } from '../entry/entry.ts';
 import { childOf } from '../entry/paths.ts';
 import { withSlashes } from '../options/glob-separators.ts';
@@ -18,7 +19,7 @@ import { systemError } from '../report/system-error.ts';
 import { quote } from '../report/text.ts';
 
 const IS_WINDOWS = process.platform === 'win32';
-const PIECE_BYTES = 256 * 1024;
+const CHUNK_BYTES = 256 * 1024;
 // If a link or a pipe has taken the file's place, it is neither followed nor waited for. Windows has neither flag.
 const OPEN_FLAGS = constants.O_RDONLY | (constants.O_NOFOLLOW ?? 0) | (constants.O_NONBLOCK ?? 0);
 const WINDOWS_PROGRAM = /\.(exe|com|bat|cmd)$/i;
@@ -54,14 +55,12 @@ async function* content(file: string, path: string, before: BigIntStats): AsyncG
   let fd: number | undefined;
   try {
     fd = openSync(file, OPEN_FLAGS);
-    for (let left = Number(before.size); left > 0; ) {
-      const piece = Buffer.allocUnsafe(Math.min(left, PIECE_BYTES));
-      const length = readSync(fd, piece, 0, piece.length, null);
-      if (length === 0) throw changed(path, 'changed');
-      left -= length;
-      yield piece.subarray(0, length);
+    let checksum = 0;
+    for (const chunk of chunksOf(fd, Number(before.size), path)) {
+      checksum = crc32(chunk, checksum);
+      yield chunk;
     }
-    if (!isUnchanged(before, fstatSync(fd, { bigint: true }))) throw changed(path, 'changed');
+    if (hasChanged(fd, path, before, checksum)) throw changed(path, 'changed');
   } catch (error) {
     throw readError(error, path);
   } finally {
@@ -69,12 +68,26 @@ async function* content(file: string, path: string, before: BigIntStats): AsyncG
   }
 }
 
-function isUnchanged(before: BigIntStats, after: BigIntStats): boolean {
-  if (before.size !== after.size || before.mtimeNs !== after.mtimeNs) return false;
+function* chunksOf(fd: number, size: number, path: string): Generator<Buffer> {
+  for (let position = 0; position < size; ) {
+    const chunk = Buffer.allocUnsafe(Math.min(size - position, CHUNK_BYTES));
+    const length = readSync(fd, chunk, 0, chunk.length, position);
+    if (length === 0) throw changed(path, 'changed');
+    position += length;
+    yield chunk.subarray(0, length);
+  }
+}
+
+/** `checksum` is that of what was packed. */
+function hasChanged(fd: number, path: string, before: BigIntStats, checksum: number): boolean {
+  const after = fstatSync(fd, { bigint: true });
+  if (before.size !== after.size || before.mtimeNs !== after.mtimeNs) return true;
   // Windows may give a name and a handle different ids, and a virus scanner moves the time of change.
-  if (IS_WINDOWS) return true;
-  // That time shows a writer who set the other one back. A new hard link moves it too, and is harmless.
-  return before.ctimeNs === after.ctimeNs || (before.nlink !== after.nlink && before.ino === after.ino);
+  if (IS_WINDOWS || before.ctimeNs === after.ctimeNs) return false;
+  // That time shows a writer who set the other one back. But a hard link or a chmod moves it too, so the content decides.
+  let present = 0;
+  for (const chunk of chunksOf(fd, Number(before.size), path)) present = crc32(chunk, present);
+  return before.ino !== after.ino || present !== checksum;
 }
 
 /** The names in a directory, sorted. Throws for one that is not UTF-8, unless it is excluded. */

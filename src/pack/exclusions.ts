@@ -4,15 +4,21 @@ import { basename, dirname, isAbsolute, join, parse, relative, resolve, sep } fr
 import type { Glob } from '../options/glob.ts';
 import { withSlashes } from '../options/glob-separators.ts';
 import { GlobSet } from '../options/glob-set.ts';
-import { excluder } from '../remap/exclude.ts';
+import { excluding } from '../remap/exclude.ts';
 import { realPath } from '../targets/disk/real-path.ts';
-import type { IsExcluded } from './roots.ts';
-import type { PackSettings } from './settings.ts';
+import type { Root } from './roots.ts';
 
-export function exclusions({ exclude = [], parsePattern }: PackSettings, workingDirectory: string): IsExcluded {
-  if (exclude.length === 0) return () => false;
+/** The texts of the patterns that match `path`, the name in the archive of something at or under `root`. */
+export type ExcludedBy = (path: string, root: Root) => string[];
+
+export function exclusions(
+  exclude: readonly Glob[],
+  parsePattern: (text: string) => Glob,
+  workingDirectory: string,
+): ExcludedBy {
+  if (exclude.length === 0) return () => [];
   const directory = realPath(workingDirectory);
-  const isExcludedName = excluder(exclude);
+  const byName = excluding(exclude);
   const byBase = new Map<string, Glob[]>();
   for (const { text } of exclude) {
     for (const place of placesOf(text, directory)) {
@@ -25,17 +31,18 @@ export function exclusions({ exclude = [], parsePattern }: PackSettings, working
   const places = [...byBase].map(([base, globs]) => ({ base, globs: new GlobSet(globs) }));
 
   return (path, root) => {
-    if (path === '') return false;
-    if (isExcludedName(path, root.given)) return true;
-    if (places.length === 0) return false;
+    if (path === '') return [];
+    const named = byName(path, root.given).map(({ text }) => text);
+    if (places.length === 0) return named;
     const top = resolve(directory, root.given);
     const file = join(top, path.slice(root.path.length));
-    return places.some(({ base, globs }) => {
+    const placed = places.flatMap(({ base, globs }) => {
       // For someone who packs in /app, `/app` is the archive's `app`, and not all that there is.
       const isOnlyName = ({ text, covers }: Glob) =>
         text.startsWith('/') && [directory, top].every((each) => covers(pathIn(base, each)));
-      return globs.covering(pathIn(base, file)).some((glob) => !isOnlyName(glob));
+      return globs.covering(pathIn(base, file)).filter((glob) => !isOnlyName(glob));
     });
+    return [...named, ...placed.map(({ text }) => text)];
   };
 }
 

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Writable } from 'node:stream';
 import type { Entry } from '../entry/entry.ts';
+import { withoutRoot } from '../entry/paths.ts';
 import { openPackedArchive } from '../output/packed-archive.ts';
 import { abortError, UntarError } from '../report/errors.ts';
 import { systemError } from '../report/system-error.ts';
@@ -8,15 +9,16 @@ import { quote } from '../report/text.ts';
 import type { EntrySource } from '../sources/source.ts';
 import { pace } from '../stream/pace.ts';
 import { Reporter } from '../write/reporter.ts';
-import { PackChecks, type Provenance } from './checks.ts';
+import { type LinkFacts, PackChecks, type Provenance } from './checks.ts';
 import { BLOCK_BYTES, compress } from './compress.ts';
-import { exclusions } from './exclusions.ts';
 import { indexing } from './indexing.ts';
 import { LimitWarnings } from './limit-warnings.ts';
 import type { PackReport } from './report.ts';
-import { findRoots, type PackPaths } from './roots.ts';
+import { Selection } from './selection.ts';
 import type { PackSettings } from './settings.ts';
+import type { PackPaths } from './source.ts';
 import { writeTar } from './tar-writer.ts';
+import { UnusedExclusions } from './unused-exclusions.ts';
 import { TreeWalk, type WalkOptions } from './walk.ts';
 
 export interface PackArchiveOptions {
@@ -81,8 +83,8 @@ interface PackParts {
 interface PackInput {
   entries: Iterable<Entry> | AsyncIterable<Entry>;
   provenance: Provenance;
-  /** The names at which walks begin. */
-  named?: ReadonlySet<string>;
+  links?: LinkFacts;
+  unused: UnusedExclusions;
   /** Whether an archive without entries is what was asked for, as that of an empty directory is. */
   mayBeEmpty(): boolean;
 }
@@ -92,39 +94,58 @@ async function* checkedEntries(
   parts: PackParts,
 ): AsyncGenerator<Entry> {
   const { limits, reporter, signal } = parts;
-  const { entries, provenance, named, mayBeEmpty }: PackInput =
-    'paths' in source
-      ? openPaths(source, settings, parts)
-      : { entries: source.entries(signal), provenance: 'entries', mayBeEmpty: () => true };
+  const { entries, provenance, links, unused, mayBeEmpty } =
+    'paths' in source ? openPaths(source, settings, parts) : openEntries(source, settings, signal);
   const checks = new PackChecks(settings, provenance, reporter.warn);
   let isEmpty = true;
   for await (const given of entries) {
     await pace(signal);
     const entry = checks.check(given);
-    if (entry === 'excluded') reporter.totals.skipped++;
+    if (entry === 'excluded') {
+      reporter.totals.skipped++;
+      unused.leftOut(withoutRoot(given.path));
+    }
     if (typeof entry === 'string') continue;
     isEmpty = false;
+    if (entry.type !== 'directory') unused.packed(entry.path);
     limits.addEntry(entry);
     onEntry?.(entry);
     yield entry;
     reporter.written(entry, entry.path);
   }
   if (isEmpty && !mayBeEmpty()) {
-    const cause =
-      reporter.totals.skipped > 0 ? 'all that the paths name is left out' : 'the paths name only the archive';
+    const isLeftOut = reporter.totals.skipped > 0 || links?.named.size === 0;
+    const cause = isLeftOut ? 'all that the paths name is left out' : 'the paths name only the archive';
     throw new UntarError('no-match', `nothing to pack: ${cause}`);
   }
-  checks.warnOfLinks(named ?? new Set());
+  unused.warn(reporter.warn);
+  checks.warnOfLinks(links);
+}
+
+function openEntries(source: EntrySource, { exclude = [] }: PackSettings, signal: AbortSignal): PackInput {
+  const unused = new UnusedExclusions(exclude, [], '.');
+  return { entries: source.entries(signal), provenance: 'entries', unused, mayBeEmpty: () => true };
 }
 
 function openPaths(source: PackPaths, settings: PackSettings, { isOutput, reporter }: PackParts): PackInput {
-  const isExcluded = exclusions(settings, source.workingDirectory);
   const { warn, totals } = reporter;
-  const roots = findRoots(source, isExcluded, warn);
+  const { followSymlinks, onFile, ifNoFilesFound = 'error' } = source;
+  const selection = new Selection(source, settings, warn);
+  const { roots, isLeftOut, unused } = selection;
+  const walk = new TreeWalk(roots, {
+    isLeftOut,
+    isOutput,
+    followSymlinks,
+    onFile,
+    warn,
+    onSkip: () => totals.skipped++,
+  });
+  const named = new Set(roots.map(({ path }) => path));
   return {
-    entries: new TreeWalk(roots, { isExcluded, isOutput, warn, onSkip: () => totals.skipped++ }),
+    entries: walk,
     provenance: roots.length > 1 && roots.some(({ isRenamed }) => isRenamed) ? 'trees' : 'tree',
-    named: new Set(roots.map(({ path }) => path)),
-    mayBeEmpty: () => totals.skipped === 0 && roots.some(({ path }) => path === ''),
+    links: { named, live: walk.liveLinks, holdsFile: (path) => selection.holdsFile(path) },
+    unused,
+    mayBeEmpty: () => ifNoFilesFound !== 'error' || (totals.skipped === 0 && named.has('')),
   };
 }

@@ -1,14 +1,16 @@
 // From the paths and globs that a user names to the places where walks begin.
-import { type Dirent, lstatSync, readdirSync, statSync } from 'node:fs';
+import { lstatSync, statSync } from 'node:fs';
 import { isAbsolute, resolve, sep } from 'node:path';
-import { childOf, normalise, withoutRoot } from '../entry/paths.ts';
-import { matcher } from '../options/glob.ts';
+import { normalise, withoutRoot } from '../entry/paths.ts';
 import { withSlashes } from '../options/glob-separators.ts';
+import { isGlob } from '../options/glob-syntax.ts';
 import { errnoOf, UntarError } from '../report/errors.ts';
 import { type Warn, warnOnce } from '../report/report.ts';
 import { systemError } from '../report/system-error.ts';
 import { quote } from '../report/text.ts';
+import { expandGlob, globBase } from '../sources/glob-files.ts';
 import { realPath } from '../targets/disk/real-path.ts';
+import type { PackPaths } from './source.ts';
 
 export interface Root {
   /** As it was typed, or as a glob found it. */
@@ -19,46 +21,76 @@ export interface Root {
   path: string;
   /** Whether it lost a root or a `..`, so that its name may be another file's too. */
   isRenamed: boolean;
+  /** Which of the paths gave it. */
+  line: number;
+  /** For a glob's match, the directory where the search began. */
+  base?: Root;
 }
 
-/** `path` is the name in the archive of something at or under `root`. */
-export type IsExcluded = (path: string, root: Root) => boolean;
-
-export interface PackPaths {
-  /** Paths or globs. */
-  paths: readonly string[];
-  workingDirectory: string;
-}
-
-const GLOB = /[*?[{]|[@+!]\(/;
 const IS_WINDOWS = sep === '\\';
+const HIDDEN = /(^|\/)\.(?!\.?(\/|$))/;
 
-/** In the order of the archive. Throws `no-match` for a path or a glob that finds nothing. */
-export function findRoots({ paths, workingDirectory }: PackPaths, isExcluded: IsExcluded, warn: Warn): Root[] {
+/** In the order of the archive. A glob's search does not enter a directory that `skips` is true of. */
+export function findRoots(source: PackPaths, skips: (directory: Root) => boolean, warn: Warn): Root[] {
+  const { paths, workingDirectory, ifNoFilesFound = 'error' } = source;
   checkDirectory(workingDirectory);
   const warnOfName = warnOnce(warn);
-  const rootOf = (given: string): Root => {
-    const path = archiveName(given);
-    const isRenamed = isAbsolute(given) || path !== normalise(given) || given.split('/').includes('..');
-    return { given, file: fileOf(workingDirectory, given), path, isRenamed };
-  };
-  const roots = paths.flatMap((typed) => {
+  const roots = paths.flatMap((typed, line) => {
+    if (typeof typed !== 'string') return [];
     // As in tar, `link/` is the link, and `link/.` is what it leads to.
     const given = withSlashes(typed).replace(/(?<=[^/:])\/+$/, '');
-    const found = exists(rootOf(given)) ? [given] : GLOB.test(given) ? expand(given, rootOf, isExcluded) : [];
+    const found = rootsOf(given, line, source, skips);
     if (found.length === 0) {
       const where = isAbsolute(given) ? '' : ` in ${quote(resolve(workingDirectory))}`;
-      throw new UntarError('no-match', `no file or directory matches ${quote(typed)}${where}`, { path: typed });
+      const message = `no file or directory matches ${quote(typed)}${where}`;
+      if (ifNoFilesFound === 'error') throw new UntarError('no-match', message, { path: typed });
+      if (ifNoFilesFound === 'warn') warn({ code: 'no-files-found', message, path: typed });
+      return [];
     }
     if (isAbsolute(given) || archiveName(given) !== normalise(given)) {
       const message = `dropped the root or the leading .. of ${quote(typed)}, which is archived as ${quote(archiveName(given) || '.')}`;
       warnOfName({ code: 'absolute-path', message, path: typed });
     }
-    return found.map(rootOf);
+    const visible = source.omitsHidden ? found.filter((root) => !isHidden(root)) : found;
+    if (visible.length === 0) {
+      const message = `left out ${quote(typed)}, which is hidden, since include-hidden-files is false`;
+      warn({ code: 'hidden-files', message, path: typed });
+    }
+    return visible;
   });
   // The lowest character for a separator puts what a directory holds right after it, as a walk does.
   const keyed = roots.map((root) => ({ root, key: root.path.replaceAll('/', '\0') }));
   return keyed.sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key)).map(({ root }) => root);
+}
+
+function rootsOf(text: string, line: number, source: PackPaths, skips: (directory: Root) => boolean): Root[] {
+  const rootOf = (given: string): Root => {
+    const path = archiveName(given);
+    const isRenamed = isAbsolute(given) || path !== normalise(given) || given.split('/').includes('..');
+    return { given, file: fileOf(source.workingDirectory, given), path, isRenamed, line };
+  };
+  if (exists(rootOf(text))) return [rootOf(text)];
+  if (!isGlob(text)) return [];
+  const locate = (path: string) => fileOf(source.workingDirectory, path);
+  const base = rootOf(globBase(text, locate) || '.');
+  const matches = expandGlob(text, {
+    fileOf: locate,
+    finds: 'trees',
+    followsLinks: Boolean(source.followSymlinks),
+    skips: (directory) =>
+      skips(rootOf(directory)) || Boolean(source.omitsHidden && isHidden({ given: directory, base })),
+    onUnreadable(directory, error) {
+      const { path } = rootOf(directory);
+      throw systemError(error, 'source-failed', `cannot read ${quote(path || '.')}`, path);
+    },
+  });
+  return matches.map((given) => ({ ...rootOf(given), base }));
+}
+
+/** As in upload-artifact, the directories above where a search begins do not count: `.github/workflows` is not hidden. */
+function isHidden({ given, base }: Pick<Root, 'given' | 'base'>): boolean {
+  const start = (base?.given ?? given).replace(/\/$/, '');
+  return HIDDEN.test(given.slice(start.lastIndexOf('/') + 1));
 }
 
 function archiveName(given: string): string {
@@ -86,47 +118,7 @@ function exists({ file, path }: Root): boolean {
     return true;
   } catch (error) {
     // Windows calls a name with a wildcard invalid.
-    if (isMissing(error) || GLOB.test(path)) return false;
+    if (errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENOTDIR' || isGlob(path)) return false;
     throw systemError(error, 'source-failed', `cannot read ${quote(path)}`, path);
-  }
-}
-
-function isMissing(error: unknown): boolean {
-  return errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENOTDIR';
-}
-
-/** Not tinyglobby, which either follows symlinks or leaves them out, and passes over directories that it cannot read. */
-function expand(glob: string, rootOf: (given: string) => Root, isExcluded: IsExcluded): string[] {
-  const components = glob.split('/');
-  // A directory such as `[id]` is taken as it stands, if it is there.
-  const first = components.findIndex(
-    (name, index) => GLOB.test(name) && !exists(rootOf(components.slice(0, index + 1).join('/'))),
-  );
-  if (first < 0) return [];
-  const base = components
-    .slice(0, first)
-    .map((name) => `${name}/`)
-    .join('');
-  const pattern = components.slice(first).join('/');
-  const matches = matcher(pattern);
-  const maxDepth = pattern.includes('**') ? Number.POSITIVE_INFINITY : components.length - first;
-
-  const search = (directory: string, depth: number): string[] =>
-    childrenOf(rootOf(`${base}${directory || '.'}`)).flatMap((child) => {
-      const path = childOf(directory, child.name);
-      if (matches(path)) return base + path;
-      if (!child.isDirectory() || depth >= maxDepth) return [];
-      const root = rootOf(base + path);
-      return isExcluded(root.path, root) ? [] : search(path, depth + 1);
-    });
-  return search('', 1);
-}
-
-function childrenOf({ file, path }: Root): Dirent[] {
-  try {
-    return readdirSync(file, { withFileTypes: true });
-  } catch (error) {
-    if (isMissing(error)) return [];
-    throw systemError(error, 'source-failed', `cannot read ${quote(path || '.')}`, path);
   }
 }

@@ -25,6 +25,7 @@ export interface PackSettings extends Settings {
 }
 
 const COMPRESSIONS = kinds.keyword('gzip', 'zstd', 'none');
+export const GZIP_ENDING = /\.(t?gz|gzip)$/i;
 const ZSTD_ENDING = /\.t?zstd?$/i;
 const UNWRITTEN_ENDING = /\.(xz|txz|bz2?|bzip2|tbz2?|tb2|tz2|br|tbr|lz|lzip|tlz|lz4|lzma|lzo|z|taz|zip|7z)$/i;
 

@@ -5,20 +5,20 @@ import { GlobSet } from '../options/glob-set.ts';
 import type { Settings } from '../options/options.ts';
 import { UntarError } from '../report/errors.ts';
 import { someOf } from '../report/text.ts';
-import { excluder } from './exclude.ts';
+import { excluding } from './exclude.ts';
 
 const EXAMPLES = 3;
 
 /** Decides by its normalised name whether an entry is wanted. One selector serves one reading of an archive. */
 export class Selector {
   readonly #include: GlobSet | undefined;
-  readonly #isExcluded: ReturnType<typeof excluder>;
+  readonly #excluding: ReturnType<typeof excluding>;
   readonly #unmatched: Set<Glob>;
   readonly #examples: string[] = [];
 
   constructor({ include, exclude }: Pick<Settings, 'include' | 'exclude'>) {
     this.#include = include && new GlobSet(include);
-    this.#isExcluded = excluder(exclude);
+    this.#excluding = excluding(exclude);
     this.#unmatched = new Set(include);
   }
 
@@ -26,14 +26,14 @@ export class Selector {
     // Asked even for the entry `./`, which counts as a match for a glob that covers the whole archive.
     const isIncluded = this.#isIncluded(entry.path);
     if (entry.path === '') return 'root';
-    return isIncluded && !this.#isExcluded(entry.path, archivedName) ? entry : 'excluded';
+    return isIncluded && this.#excluding(entry.path, archivedName).length === 0 ? entry : 'excluded';
   }
 
   /** Like `select`, but does not record which globs have matched. */
   wants(archivedName: string): boolean {
     const path = withoutRoot(archivedName);
     if (path === '' || this.#include?.covering(path).length === 0) return false;
-    return !this.#isExcluded(path, archivedName);
+    return this.#excluding(path, archivedName).length === 0;
   }
 
   /** Call after the last entry. */

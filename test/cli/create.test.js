@@ -82,8 +82,7 @@ test.each([
   ['-czf a.tgz dist -C dist a.js', 2, 'give -C once'],
   ['-czf a.tgz --strip-components 1 dist', 2, 'for unpacking'],
   ['-czf a.tgz --mtime 2020-01-01 dist', 2, 'SOURCE_DATE_EPOCH'],
-  ['-czf a.tgz --owner=0 dist', 2, 'always 0'],
-  ['-czhf a.tgz dist', 2, 'links as links'],
+  ['-czf a.tgz --owner=1000 dist', 2, 'always 0'],
   ['-czf - --json dist', 2, 'standard output'],
   ['a.tgz --compression gzip', 2, 'needs -c'],
 ])('%s exits with %i and writes nothing', async (line, status, message) => {

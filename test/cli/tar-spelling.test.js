@@ -129,7 +129,6 @@ test.each([
   ['-xf a.tgz --overwrite -C out', 'always'],
   ['-xf a.tgz --wildcards *.c', '--include'],
   ['-xf a.tgz --transform s/a/b/', '--rename'],
-  ['-xf a.tgz --no-same-owner', 'not needed'],
   ['-xf a.tgz --skip-old-files', '--overwrite never'],
   ['-xhf a.tgz', '--links copy'],
   ['xpf a.tgz', "tar's -p"],

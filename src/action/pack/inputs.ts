@@ -1,19 +1,22 @@
 import { isAbsolute, relative, resolve, sep } from 'node:path';
 import { getInput } from '@actions/core';
 import { HOST_PLATFORM, nameProblem } from '../../check/platform-names.ts';
-import { EXCLUSION } from '../../options/glob.ts';
 import { withSlashes } from '../../options/glob-separators.ts';
 import { expandHome } from '../../options/home.ts';
+import { exclusionIn } from '../../options/line-list.ts';
 import { kebabCase, parseValue } from '../../options/options.ts';
 import * as kinds from '../../options/values.ts';
-import type { PackPaths } from '../../pack/roots.ts';
 import { type PackSettings, parsePackSettings } from '../../pack/settings.ts';
+import type { PackPaths } from '../../pack/source.ts';
 import { invalidOption } from '../../report/errors.ts';
+import { namesAt } from '../../sources/glob-files.ts';
 import type { Log } from '../log.ts';
 import { checkUnknownInputs } from '../unknown-inputs.ts';
 
 export interface PackInputs {
   source: PackPaths;
+  /** Whether include-hidden-files is unset, so that the user may not know that they are packed. */
+  warnsOfSecrets: boolean;
   artifact: string;
   /** 0 is the repository's setting. */
   retentionDays: number;
@@ -26,13 +29,25 @@ export const INPUT_DEFAULTS = {
   artifact: '',
   exclude: '',
   'working-directory': '.',
+  'follow-symlinks': 'false',
+  'include-hidden-files': '',
+  'if-no-files-found': 'error',
   compression: 'gzip',
   'retention-days': '',
   overwrite: 'false',
 };
 
 /** What other actions call these inputs. */
-const ALIASES = { artifact: ['name'], path: ['files', 'source'], 'working-directory': ['cwd', 'directory'] };
+const ALIASES = {
+  artifact: ['name', 'artifact-name'],
+  path: ['paths', 'files', 'source'],
+  exclude: ['ignore', 'exclusions', 'exclude-paths', 'exclude-files'],
+  'working-directory': ['cwd', 'directory', 'workdir', 'working-dir', 'root-directory'],
+  'follow-symlinks': ['follow-symbolic-links', 'follow-links', 'dereference'],
+  'include-hidden-files': ['include-hidden', 'hidden-files', 'exclude-hidden-files'],
+  'if-no-files-found': ['if-no-files', 'if-not-found'],
+  'retention-days': ['retention'],
+};
 
 export function readInputs(log: Log): PackInputs {
   const unset = Object.entries(INPUT_DEFAULTS).filter(([name, fallback]) => ['', fallback].includes(getInput(name)));
@@ -45,22 +60,27 @@ export function readInputs(log: Log): PackInputs {
   );
 
   const workingDirectory = read('working-directory', kinds.text('path', expandHome));
-  const lines = linesOf('path');
-  const isExclusion = (line: string) => EXCLUSION.test(line);
   const within = (line: string) => relativeIfInside(expandHome(line), workingDirectory);
-  const paths = lines.filter((line) => !isExclusion(line)).map(within);
-  if (paths.length === 0) throw invalidOption('nothing to pack: give path');
+  // A ! line is a path too, so it starts at the top, where a bare name in `exclude` matches at any depth.
+  const fromTop = (path: string) => withSlashes(isAbsolute(path) ? path : `./${path}`);
+  const paths = linesOf('path').map((line) => {
+    const typed = exclusionIn(line, () => namesAt(workingDirectory));
+    return typed === undefined ? within(line) : { typed, glob: fromTop(within(typed)) };
+  });
+  if (!paths.some((line) => typeof line === 'string')) throw invalidOption('nothing to pack: give path');
   if (!getInput('artifact')) throw invalidOption('give artifact, the name to upload it under');
 
-  // These lines are paths too, so they start at the top, where a bare name in `exclude` matches at any depth.
-  const fromTop = (path: string) => withSlashes(isAbsolute(path) ? path : `./${path}`);
-  const excluded = lines.filter(isExclusion).map((line) => fromTop(within(line.slice(1).trim())));
-  const options = {
-    exclude: [...linesOf('exclude').map(expandHome), ...excluded],
-    compression: getInput('compression'),
-  };
+  const includesHidden = getInput('include-hidden-files') ? read('include-hidden-files', kinds.boolean) : undefined;
+  const options = { exclude: linesOf('exclude').map(expandHome), compression: getInput('compression') };
   return {
-    source: { paths, workingDirectory },
+    source: {
+      paths,
+      workingDirectory,
+      followSymlinks: read('follow-symlinks', kinds.boolean),
+      omitsHidden: includesHidden === false,
+      ifNoFilesFound: read('if-no-files-found', kinds.keyword('error', 'warn', 'ignore')),
+    },
+    warnsOfSecrets: includesHidden === undefined,
     artifact: read('artifact', kinds.text('name', artifactName)),
     retentionDays: getInput('retention-days') ? read('retention-days', kinds.wholeNumber(0)) : 0,
     overwrite: read('overwrite', kinds.boolean),

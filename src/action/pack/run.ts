@@ -4,13 +4,17 @@ import { isFileAt } from '../../output/local-file.ts';
 import { packArchive } from '../../pack/pack.ts';
 import type { PackReport } from '../../pack/report.ts';
 import { messageOf, UntarError, withCode } from '../../report/errors.ts';
-import { count, formatBytes, formatCounts, formatDuration, quote } from '../../report/text.ts';
+import { count, formatBytes, formatCounts, formatDuration, quote, someOf } from '../../report/text.ts';
 import { realPath } from '../../targets/disk/real-path.ts';
 import { cancellation } from '../cancellation.ts';
 import { Log } from '../log.ts';
 import { TempFiles } from '../temp-files.ts';
 import { callToolkit } from '../toolkit.ts';
 import { type PackInputs, readInputs } from './inputs.ts';
+import { mayHoldSecrets } from './secret-files.ts';
+
+const NOTHING_UPLOADED = 'There is no file to pack, so no artifact is uploaded';
+const CONTENT_TYPES = { gzip: 'application/gzip', zstd: 'application/zstd', none: 'application/x-tar' };
 
 interface PackContext {
   inputs: PackInputs;
@@ -28,9 +32,15 @@ export async function run(): Promise<void> {
     const context = { inputs, log, signal: cancellation(), file: join(temp.directory(), inputs.artifact) };
     // First, so that a tree that cannot be packed costs no artifact.
     const report = await packFiles(context);
-    if (inputs.overwrite) await deleteEarlier(context);
-    setOutput('artifact-id', await upload(context, report));
-    for (const name of ['sha256', 'files', 'bytes'] as const) setOutput(name, report[name]);
+    const { ifNoFilesFound } = inputs.source;
+    if (ifNoFilesFound === 'error' || report.files + report.links > 0) {
+      if (inputs.overwrite) await deleteEarlier(context);
+      setOutput('artifact-id', await upload(context, report));
+      setOutput('sha256', report.sha256);
+    } else if (ifNoFilesFound === 'warn' && !report.warnings.some(({ code }) => code === 'no-files-found')) {
+      log.warning(NOTHING_UPLOADED, 'no-files-found');
+    } else log.info(NOTHING_UPLOADED);
+    for (const name of ['files', 'bytes'] as const) setOutput(name, report[name]);
   } catch (error) {
     log.error(messageOf(error), error instanceof UntarError ? error.code : undefined);
     process.exitCode = 1;
@@ -39,11 +49,16 @@ export async function run(): Promise<void> {
   }
 }
 
-async function packFiles({ inputs: { source, settings }, log, signal, file }: PackContext): Promise<PackReport> {
+async function packFiles({ inputs, log, signal, file }: PackContext): Promise<PackReport> {
+  const { source, settings, warnsOfSecrets } = inputs;
+  const secrets: string[] = [];
+  const onFile = (found: string, path: string) => {
+    if (warnsOfSecrets && mayHoldSecrets(found, path)) secrets.push(path);
+  };
   const tempRoot = realPath(dirname(dirname(file)));
   let entries = 0;
   const report = await packArchive({
-    source,
+    source: { ...source, onFile },
     destination: file,
     settings,
     signal,
@@ -53,6 +68,10 @@ async function packFiles({ inputs: { source, settings }, log, signal, file }: Pa
       log.throttled(() => `Packing: ${count(entries, 'entry', 'entries')}`);
     },
   });
+  if (secrets.length > 0) {
+    const advice = 'Set include-hidden-files to false to leave hidden files out, or to true if this is meant';
+    log.warning(`the artifact has hidden files that may hold secrets: ${someOf(secrets)}. ${advice}`, 'hidden-files');
+  }
   for (const { message, code } of report.warnings) log.warning(message, code);
   if (report.moreWarnings) log.info(count(report.moreWarnings, 'more warning'));
   log.info(`Packed ${formatCounts(report)} into ${formatBytes(report.size)} in ${formatDuration(report.durationMs)}`);
@@ -70,7 +89,7 @@ async function deleteEarlier(context: PackContext): Promise<void> {
 }
 
 /** Resolves to the artifact's id. */
-async function upload(context: PackContext, { size, sha256 }: PackReport): Promise<number> {
+async function upload(context: PackContext, { size, sha256, compression }: PackReport): Promise<number> {
   const {
     inputs: { artifact, retentionDays },
     log,
@@ -83,14 +102,13 @@ async function upload(context: PackContext, { size, sha256 }: PackReport): Promi
   const onTraffic = (bytes: number) =>
     log.throttled(() => `Uploading artifact ${name}: ${formatBytes(Math.min(bytes, size))} of ${formatBytes(size)}`);
   const options = { directory: dirname(file), onTraffic };
-  const { id, digest } = await callToolkit(context, 'uploadArtifact', { file, retentionDays }, options).catch(
-    (error) => {
-      if (!/\(409\)/.test(messageOf(error)))
-        throw withCode(error, 'destination-failed', `cannot upload the artifact ${name}`);
-      const advice = 'Give each job of a matrix its own name, or set overwrite to replace it';
-      throw new UntarError('already-exists', `this run already has an artifact ${name}. ${advice}`);
-    },
-  );
+  const request = { file, retentionDays, contentType: CONTENT_TYPES[compression] };
+  const { id, digest } = await callToolkit(context, 'uploadArtifact', request, options).catch((error) => {
+    if (!/\(409\)/.test(messageOf(error)))
+      throw withCode(error, 'destination-failed', `cannot upload the artifact ${name}`);
+    const advice = 'Give each job of a matrix its own name, or set overwrite to replace it';
+    throw new UntarError('already-exists', `this run already has an artifact ${name}. ${advice}`);
+  });
   if (id === undefined || digest !== sha256) {
     throw new UntarError('destination-failed', `the artifact ${name} is not the tarball that was packed`);
   }

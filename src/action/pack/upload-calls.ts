@@ -1,8 +1,16 @@
 // These run in the toolkit's process.
 import { dirname } from 'node:path';
+import { setContentType } from './content-type-adapter.ts';
+
+interface Upload {
+  file: string;
+  retentionDays: number;
+  contentType: string;
+}
 
 /** Uploads one file as it is, without a zip. The client names the artifact after the file. */
-export async function uploadArtifact({ file, retentionDays }: { file: string; retentionDays: number }) {
+export async function uploadArtifact({ file, retentionDays, contentType }: Upload) {
+  setContentType(contentType);
   const { default: client } = await import('@actions/artifact');
   const { id, digest } = await client
     .uploadArtifact('', [file], dirname(file), { skipArchive: true, retentionDays })

@@ -1,0 +1,81 @@
+import { expect, test } from 'vitest';
+import { namesIn } from '../pack/support.js';
+import { serveUploads } from './pack-service.js';
+import { newJob } from './support/runner.js';
+
+/** Runs the packing Action on empty files, or on files with content. */
+async function pack(t, files, inputs) {
+  const { env, artifacts } = await serveUploads(t);
+  const tree = Array.isArray(files) ? Object.fromEntries(files.map((path) => [path, ''])) : files;
+  const result = await newJob(t, tree, env).run({ path: '.', artifact: 'build', ...inputs }, {}, 'pack');
+  const [artifact] = artifacts;
+  const names = artifact && (await namesIn(artifact.body)).filter((name) => !name.endsWith('/'));
+  return { ...result, names, type: artifact?.type };
+}
+
+test('! lines take away and later lines bring back, whatever signs the names hold', async (t) => {
+  const kept = ['(shop)/a.js', 'app/auth/a.env', 'dist/app.js.map', 'dist/sub/keep'];
+  const files = [...kept, '(shop)/a.env', 'app/(auth)/a.env', 'dist/b.map', 'dist/sub/other', 'app/b.key'];
+  const path = `!**/*.key\n.\n!app/(auth)/*.env\n!(shop)/*.env\n!dist/*.map\n!dist/sub\ndist/app.js.map\ndist/sub/k*`;
+  expect(await pack(t, files, { path })).toMatchObject({ code: 0, warnings: [], names: kept });
+});
+
+test('a ! line that misses its file gets a warning', async (t) => {
+  const inputs = { path: '.\n!dist/secret\n!*.pem\n!*.tmp', 'working-directory': 'dist' };
+  expect((await pack(t, ['dist/secret/k', 'dist/sub/a.pem'], inputs)).warnings).toEqual([
+    expect.stringMatching(/"!dist\/secret".*"secret\/k"/),
+    expect.stringMatching(/"!\*.pem".*"sub\/a.pem"/),
+  ]);
+});
+
+const HIDDEN = {
+  '.env': 'A=1',
+  '.env.example': '',
+  '.git/config': '[http]\n\textraheader = AUTHORIZATION: basic eDp5',
+  '.nojekyll': '',
+  a: '',
+  'sub/.git/config': '[remote "origin"]\n\turl = git@example.com:a/b',
+  'sub/.npmrc': '',
+};
+
+test.for([
+  ['', Object.keys(HIDDEN), [expect.stringContaining(': ".env", ".git/config", "sub/.npmrc". Set include-hidden')]],
+  ['true', Object.keys(HIDDEN), []],
+  ['false', ['a'], []],
+])('include-hidden-files: %s', async ([value, names, warnings], t) => {
+  expect(await pack(t, HIDDEN, { 'include-hidden-files': value })).toMatchObject({ code: 0, names, warnings });
+});
+
+test('a hidden path that is named and left out gets a warning', async (t) => {
+  const result = await pack(t, HIDDEN, { path: 'a\n.git', 'include-hidden-files': false });
+  expect(result).toMatchObject({ code: 0, names: ['a'], warnings: [expect.stringContaining('".git"')] });
+});
+
+test.for([
+  ['warn', 'a\nb*', ['a'], 1],
+  ['ignore', 'a\nb', ['a'], 0],
+  ['warn', 'b', undefined, 1],
+  ['warn', 'a\n!a', undefined, 1],
+  ['ignore', 'b', undefined, 0],
+])('if-no-files-found: %s with %j', async ([value, path, names, warnings], t) => {
+  const result = await pack(t, ['a'], { path, 'if-no-files-found': value });
+  expect([result.code, result.names, result.warnings.length]).toEqual([0, names, warnings]);
+  expect('artifact-id' in result.outputs).toBe(Boolean(names));
+});
+
+test.for([
+  ['include_hidden_files', 'include-hidden-files'],
+  ['excludes', 'exclude'],
+  ['follow-symbolic-links', 'follow-symlinks'],
+  ['overwite', 'overwrite'],
+])('the input %s fails the step', async ([typed, meant], t) => {
+  const errors = [expect.stringContaining(`Did you mean ${meant}?`)];
+  expect(await pack(t, ['a'], { [typed]: 'false' })).toMatchObject({ code: 1, names: undefined, errors });
+});
+
+test.for([
+  ['site.zip', 'gzip', 'application/gzip'],
+  ['cov.html', 'none', 'application/x-tar'],
+])('the artifact %s has the type of its content', async ([artifact, compression, type], t) => {
+  expect(await pack(t, ['a'], { artifact, compression })).toMatchObject({ code: 0, type });
+});
