@@ -59,7 +59,6 @@ export async function packArchive(options: PackArchiveOptions): Promise<PackRepo
       expanded += BLOCK_BYTES[compression];
       limits.checkStream(expanded, size);
       yield chunk;
-      await pace(signal);
     }
   }
   try {

@@ -31,7 +31,10 @@ function randomTree(seed) {
     return /^\.\.?$/.test(name) ? newName() : name;
   };
   // Few names, so that they recur, and each beside what a regular expression would make of it.
-  const names = Array.from({ length: 6 }, newName).flatMap((name) => [name, name.replace(/[^\w.]|^\.+$/g, '') || 'a']);
+  const names = Array.from({ length: 6 }, newName).flatMap((name) => [
+    name,
+    name.replace(/[^\w.]/g, '').replace(/^\.*$/, 'a'),
+  ]);
   const tree = {};
   const paths = [];
   (function fill(prefix, depth) {
