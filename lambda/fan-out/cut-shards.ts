@@ -2,9 +2,9 @@
 import type { ArchiveMap } from '../../src/seek/archive-index.ts';
 import { START } from '../../src/seek/index-writer.ts';
 import { pointsAround } from '../../src/seek/tar-ranges.ts';
-import type { Part } from '../../src/targets/s3/multipart.ts';
-import { partsOfWrite, type Task, tarRangeOfPart } from './shard-format.ts';
-import type { PlannedWrite } from './write-log.ts';
+import type { PlannedWrite } from '../../src/targets/planned-write.ts';
+import { type Part, partsOf } from '../../src/targets/s3/index.ts';
+import { type Task, tarRangeOfPart } from './shard-format.ts';
 
 /** Enough to outweigh what it takes to start a shard. */
 const ENOUGH_TASKS = 2000;
@@ -41,7 +41,7 @@ export class ShardCutter {
   *cut(writes: Iterable<PlannedWrite>): Generator<Cut> {
     const completions: Task[] = [];
     for (const write of writes) {
-      const parts = partsOfWrite(write);
+      const parts = partsOf(write);
       if (parts.length > 1) yield* this.#addParts(write, parts, completions);
       else {
         yield* this.#makeRoom(write, parts[0]);

@@ -1,23 +1,19 @@
 // The second step: every check, and the shards. Nothing is written to the destination before it has passed.
 import { randomUUID } from 'node:crypto';
-import { createInterface } from 'node:readline';
 import { Readable } from 'node:stream';
-import { abortError, UntarError } from '../../src/report/errors.ts';
+import type { WriteLog } from '../../src/extract/write-log.ts';
+import { abortError } from '../../src/report/errors.ts';
 import type { ArchiveMap } from '../../src/seek/archive-index.ts';
-import { type Checkpoint, emptyCheckpoint } from '../../src/targets/s3/checkpoint.ts';
-import { isCold } from '../../src/targets/s3/cold-storage.ts';
-import { checkGivesFiles } from '../../src/targets/s3/prune.ts';
-import { s3Target } from '../../src/targets/s3/target.ts';
-import type { Target } from '../../src/targets/target.ts';
+import type { PlannedWrite } from '../../src/targets/planned-write.ts';
+import { type Checkpoint, emptyCheckpoint, isCold } from '../../src/targets/s3/index.ts';
 import type { StoredBlob } from '../run/working-objects.ts';
 import { type Cut, ShardCutter } from './cut-shards.ts';
-import { prune } from './prune.ts';
-import { type Replayed, replay } from './replay.ts';
+import { planFromIndex } from './replay.ts';
 import { excerptOf, type Shard } from './shard-format.ts';
 import type { Step } from './step.ts';
-import { type PlannedWrite, WriteLog } from './write-log.ts';
 
-export interface Plan {
+/** The working object `plan`. */
+export interface StoredPlan {
   /** Names the folder of its shards. */
   id: string;
   /** For each stage, the number of the first shard after it. */
@@ -28,81 +24,39 @@ export interface Plan {
   taken: StoredBlob;
 }
 
+export type Plan = StoredPlan;
+
 const SHARD_WRITES_AT_ONCE = 2;
 
-export function shardName({ id }: Pick<Plan, 'id'>, number: number): string {
+export function shardName({ id }: Pick<StoredPlan, 'id'>, number: number): string {
   return `blobs/${id}/${number}`;
 }
 
 export async function makePlan(step: Step): Promise<void> {
   if (await step.work.read('plan')) return;
-  const { settings, attempt, job } = step;
-  // For its refusal of a prune that would empty a whole bucket.
-  s3Target(attempt.destination, settings, { signal: new AbortController().signal });
-  const earlier = settings.dryRun ? undefined : (await step.readStatus())?.status.run.initialCheckpoint;
-  // An earlier invocation may have written some of the files, which must be known as the run's own.
-  const resume = { ...emptyCheckpoint(earlier?.run ?? job.run), horizon: earlier?.horizon };
-  const log = new WriteLog();
-  const taken: string[] = [];
-  let isStored = false;
-
-  const commit = async ({ tree, index, real }: Replayed) => {
-    if (settings.prune) checkGivesFiles(tree, settings);
-    await real.commit(tree, () => {});
-    const shards = await storeShards(settings.dryRun ? [] : cutsOf(log, index, step), index, step);
-    await step.work.create<Plan>('plan', {
-      ...shards,
-      mark: resume.run,
-      taken: await step.work.writeBlob(linesOf(taken)),
-    });
-    isStored = true;
-    throw new UntarError('aborted', 'stopped before the manifest, which waits for the finish');
-  };
-  const methods = (real: Target) => ({ ...(!settings.dryRun && log.methods), exists: noting(real, taken) });
-  const beforeFirstWrite = (initial: Checkpoint) => keepInitialCheckpoint(initial, step);
   try {
-    await replay(step, { methods, commit, resume, beforeFirstWrite });
+    await step.work.create('plan', await planShards(step));
   } catch (error) {
-    if (isStored) return;
     if (!step.isOutOfTime(error)) throw error;
-    const listing = settings.overwrite === 'always' ? '' : ', or set overwrite to always, which lists no objects';
+    const listing = step.settings.overwrite === 'always' ? '' : ', or set overwrite to always, which lists no objects';
     throw step.stuck(
       `one invocation is too short to check all its entries. Give the function a longer timeout${listing}`,
     );
   }
 }
 
-/**
- * Once the shards are done: prunes, and writes the manifest. `onAdvance` is told when some of the pruning is stored.
- * The report's duration is this call's.
- */
-export async function commitPlan(step: Step, onAdvance: () => void) {
-  const { settings, work } = step;
-  const taken = new Set<string>();
-  const blob = (await work.require<Plan>('plan')).taken;
-  for await (const line of createInterface(Readable.from(work.readBlobs([blob])))) taken.add(JSON.parse(line));
-  let pruned: number | undefined;
-  const commit = async (replayed: Replayed) => {
-    if (settings.prune) pruned = await prune(step, replayed, onAdvance);
-    if (!settings.dryRun) await step.lease.fence();
-  };
-  const { report, index } = await replay(step, { methods: () => ({ exists: (path) => taken.has(path) }), commit });
-  return { report: { ...report, ...(pruned !== undefined && { pruned }) }, index };
-}
+async function planShards(step: Step): Promise<StoredPlan> {
+  const { settings, job, work } = step;
+  // An earlier invocation may have written some of the files, which must be known as the run's own.
+  const earlier = settings.dryRun ? undefined : (await step.readStatus())?.status.run.initialCheckpoint;
+  const mark = earlier?.run ?? job.run;
+  const { plan, index } = await planFromIndex(step, { cutoff: earlier?.horizon });
 
-function noting(real: Target, taken: string[]): Target['exists'] {
-  return (path) => {
-    const note = (isTaken: boolean) => {
-      if (isTaken) taken.push(path);
-      return isTaken;
-    };
-    const answer = real.exists(path);
-    return typeof answer === 'boolean' ? note(answer) : answer.then(note);
-  };
-}
-
-function* linesOf(paths: string[]): Generator<Buffer> {
-  for (const path of paths) yield Buffer.from(`${JSON.stringify(path)}\n`);
+  const { existing } = plan.destination;
+  await keepInitialCheckpoint({ ...emptyCheckpoint(mark), horizon: existing.cutoff }, step);
+  await existing.waitForCutoff();
+  const shards = await storeShards(settings.dryRun ? [] : cutsOf(plan.writes, index, step), index, step);
+  return { ...shards, mark, taken: await work.writeBlob(plan.taken.bytes()) };
 }
 
 /** Without it, the run that follows a failure would find this one's files in its way. */
@@ -132,19 +86,15 @@ function* cutsOf(log: WriteLog, map: ArchiveMap, { job, settings }: Step): Gener
 
 async function storeShards(cuts: Iterable<Cut>, map: ArchiveMap, { work, signal }: Step) {
   const plan = { id: randomUUID(), stageEnds: [] as number[] };
-  const writes: Promise<void>[] = [];
-  let count = 0;
-  for (const tasks of cuts) {
-    if (signal.aborted) throw abortError(signal);
-    if (tasks === 'end') {
-      plan.stageEnds.push(count);
-      continue;
+  function* shards() {
+    let count = 0;
+    for (const tasks of cuts) {
+      if (signal.aborted) throw abortError(signal);
+      if (tasks === 'end') plan.stageEnds.push(count);
+      else yield { name: shardName(plan, count++), shard: { tasks, map: excerptOf(map, tasks) } satisfies Shard };
     }
-    const write = work.write(shardName(plan, count++), { tasks, map: excerptOf(map, tasks) } satisfies Shard);
-    // It is awaited below, and must not count as unhandled until then.
-    write.catch(() => {});
-    if (writes.push(write) >= SHARD_WRITES_AT_ONCE) await writes.shift();
   }
-  await Promise.all(writes);
+  const store = ({ name, shard }: { name: string; shard: Shard }) => work.write(name, shard);
+  await Readable.from(shards()).forEach(store, { concurrency: SHARD_WRITES_AT_ONCE });
   return plan;
 }

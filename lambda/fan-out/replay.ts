@@ -1,85 +1,51 @@
-// Runs the ordinary pipeline over the index. The plan does so to learn the writes, and the finish for the report,
-// the manifest and the tree to prune by.
-import type { PathTree } from '../../src/check/path-tree.ts';
-import { extractArchives } from '../../src/extract/archives.ts';
-import { locateArchives } from '../../src/extract/locations.ts';
-import { isS3, parseS3, type S3Address } from '../../src/options/location.ts';
+// The engine's plan of the archive, from the index that the scan stored. The plan step cuts its writes into shards. The
+// finish makes it again for the report, the manifest and the tree to prune by, which are too large to pass on.
+import { locateArchives, objectsReadFor } from '../../src/extract/locations.ts';
+import { type PlanOptions, planArchive } from '../../src/extract/plan.ts';
+import { isPinned } from '../../src/options/options.ts';
 import { UntarError } from '../../src/report/errors.ts';
-import type { ArchiveReport } from '../../src/report/report.ts';
-import { type ArchiveIndex, loadIndex } from '../../src/seek/archive-index.ts';
+import { loadIndex } from '../../src/seek/archive-index.ts';
 import { indexedSource } from '../../src/seek/indexed-archive.ts';
 import { select } from '../../src/seek/selection.ts';
-import { dryRun } from '../../src/targets/dry-run.ts';
-import { type Checkpoint, s3Target } from '../../src/targets/s3/target.ts';
-import type { Target } from '../../src/targets/target.ts';
+import { Prefix } from '../../src/targets/s3/index.ts';
 import { ownOutputMetadata } from '../run/own-output.ts';
 import { scannedIndex } from './scan.ts';
 import type { Step } from './step.ts';
 
-export interface Replayed {
-  tree: PathTree;
-  index: ArchiveIndex;
-  protectedObjects: S3Address[];
-  /** The S3 target, which has been asked every question and has written nothing. */
-  real: Target;
+interface Earlier extends Pick<PlanOptions<Prefix>, 'existed'> {
+  /** Objects older than this were there before the run. */
+  cutoff?: number | undefined;
 }
 
-interface ReplayOptions {
-  /** In place of the target's own methods. Without them the writes come to nothing. */
-  methods(real: Target): Partial<Target>;
-  /** Called once the archive has passed. If it returns, the manifest is written. */
-  commit(replayed: Replayed): Promise<void>;
-  resume?: Checkpoint | undefined;
-  beforeFirstWrite?(initialCheckpoint: Checkpoint): Promise<void>;
-}
-
-/** An archive's failure, whose message names the source already. */
 export class ArchiveFailure extends UntarError {}
 
 /** Throws if the archive is refused. */
-export async function replay(
-  step: Step,
-  options: ReplayOptions,
-): Promise<{ report: ArchiveReport; index: ArchiveIndex }> {
-  const { signal, attempt, retryOptions } = step;
-  const given = step.settings;
-  const stored = await scannedIndex(step);
-  const index = await loadIndex(stored.bytes, { settings: given, signal, archiveSize: step.job.size });
-  const selects = given.index && (given.include || given.exclude);
-  const selection = selects ? await select(index, given, signal) : undefined;
+export async function planFromIndex(step: Step, { existed, cutoff }: Earlier) {
+  const { settings, signal, attempt, retryOptions } = step;
+  const index = await loadIndex((await scannedIndex(step)).bytes, { settings, signal, archiveSize: step.job.size });
+  const selects = settings.index && (settings.include || settings.exclude);
+  const selection = selects ? await select(index, settings, signal) : undefined;
   const access = { reads: 'on-demand', ranges: await step.openArchive(), selection, isTrusted: true } as const;
 
-  // The steps see to the dry run and to pruning, and the index is the scan's.
-  const settings = { ...given, dryRun: false, prune: false, index: undefined };
-  let error: UntarError | undefined;
-  const { archives } = await extractArchives([indexedSource(step.source, index, access)], settings, {
+  const ownObjects = [...locateArchives([step.source], settings).flatMap(objectsReadFor), attempt.statusObject];
+  const hooks = { metadata: ownOutputMetadata, hasPassedChecks: existed !== undefined };
+  // The scan has seen to the index that the options name, and to the checksum.
+  const run = {
+    settings: { ...settings, index: undefined, checksum: undefined },
     signal,
-    metadata: ownOutputMetadata,
-    onArchive: (_, fault) => {
-      error = fault;
-    },
-    openTarget: (destination, targetOptions) => {
-      const { resume, beforeFirstWrite, methods, commit } = options;
-      const protectedObjects = [...(targetOptions.protectedObjects ?? []), ...ownObjects(step), attempt.statusObject];
-      const real = s3Target(destination, settings, {
-        signal,
+    hooks,
+  };
+  const plan = await planArchive(indexedSource(step.source, index, access), run, {
+    existed,
+    openDestination: (location, outputs) =>
+      new Prefix(location, settings, {
         ...retryOptions,
-        protectedObjects,
-        resume,
-        beforeFirstWrite,
-      });
-      const onCommit = (tree: PathTree) => commit({ tree, index, protectedObjects, real });
-      return { ...dryRun(real), file() {}, ...methods(real), commit: onCommit };
-    },
+        signal,
+        cutoff,
+        protectedObjects: [...outputs, ...ownObjects],
+      }),
   });
-  if (error) throw new ArchiveFailure(error.code, error.message, error);
-  const report = archives[0] as ArchiveReport;
   // As after a reading of the selected ranges alone.
-  if (selects && !given.sha256) delete report.sha256;
-  return { report, index };
-}
-
-function ownObjects({ source, settings }: Step): S3Address[] {
-  const [{ index } = {}] = locateArchives([source], settings);
-  return index && isS3(index) ? [parseS3(index)] : [];
+  if (selects && !isPinned(settings)) delete plan.report.sha256;
+  return { plan, index };
 }

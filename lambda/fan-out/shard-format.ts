@@ -4,8 +4,8 @@ import { tarRangeOf } from '../../src/seek/file-content.ts';
 import { DIGEST_BYTES, type IndexSummary, type Point } from '../../src/seek/format.ts';
 import { planRanges, pointsAround } from '../../src/seek/tar-ranges.ts';
 import type { Range } from '../../src/sources/source.ts';
-import { copyPartSize, type Part, partsOf, uploadPartSize } from '../../src/targets/s3/multipart.ts';
-import type { PlannedWrite } from './write-log.ts';
+import type { PlannedWrite } from '../../src/targets/planned-write.ts';
+import { type Part, partsOf } from '../../src/targets/s3/index.ts';
 
 /** A write, or this shard's share of one. */
 export interface Task extends PlannedWrite {
@@ -31,11 +31,7 @@ interface MapExcerpt extends IndexSummary {
 /** The parts that a task is to send, cut as a single invocation cuts them. An empty file has none. */
 export function partsOfTask(task: Task): Part[] {
   if (task.completes) return [];
-  return partsOfWrite(task).slice(task.parts?.start, task.parts?.end);
-}
-
-export function partsOfWrite({ size, content }: PlannedWrite): Part[] {
-  return partsOf(size, content ? uploadPartSize(size) : copyPartSize(size));
+  return partsOf(task).slice(task.parts?.start, task.parts?.end);
 }
 
 /** Where a part of an upload lies in the tar. */

@@ -1,6 +1,6 @@
 // One shard: reads only its own ranges, writes, and leaves a receipt. It may run twice, even at once.
 import { statusOf } from '../../src/s3/faults.ts';
-import { type Plan, shardName } from './plan.ts';
+import { type StoredPlan, shardName } from './plan.ts';
 import type { Shard } from './shard-format.ts';
 import { type ShardProgress, ShardWriter } from './shard-writer.ts';
 import type { State, Step } from './step.ts';
@@ -12,7 +12,7 @@ export async function runShard(step: Step, state: State): Promise<State> {
   const { job, work } = step;
   const { shard: number = 0, cannotCopy = false } = state;
   const [plan, receipt, progress] = await Promise.all([
-    work.require<Plan>('plan'),
+    work.require<StoredPlan>('plan'),
     work.read(`receipts/${number}`),
     work.read<ShardProgress>(`progress/${number}`),
   ]);

@@ -2,7 +2,7 @@
 //
 //     scans/N         what the Nth scan found, and where the next goes on
 //     plan            the stages, and where the shards lie
-//     blobs/ID/N      the pieces of whatever is large: a part of the index, the shards of a plan
+//     blobs/ID/N      the chunks of whatever is large: a part of the index, the shards of a plan
 //     progress/N      how far shard N came before its time ran out
 //     receipts/N      shard N is done
 //     errors/N        why shard N last failed
@@ -13,39 +13,36 @@ import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { constants, gunzip, gzip } from 'node:zlib';
-import { DeleteObjectCommand } from '@aws-sdk/client-s3';
-import type { Settings } from '../../src/options/options.ts';
 import { UntarError } from '../../src/report/errors.ts';
 import { quote } from '../../src/report/text.ts';
-import { listPage } from '../../src/s3/listing.ts';
-import { s3Send } from '../../src/s3/request.ts';
+import { deleteKeys, deleteObject } from '../../src/s3/delete.ts';
+import { listPages } from '../../src/s3/listing.ts';
+import { getObject } from '../../src/s3/object.ts';
+import type { RequestOptions } from '../../src/s3/request.ts';
 import { abortUpload, type UploadAddress } from '../../src/s3/writable.ts';
 import { ChunkReader, type Chunks } from '../../src/stream/chunks.ts';
-import { BucketClient } from '../../src/targets/s3/bucket-client.ts';
-import { deleteKeys } from '../../src/targets/s3/prune.ts';
-import { putLikeStatus, readObject, type StatusObject } from '../status/status.ts';
+import { putLikeStatus, type StatusObject } from '../status/status.ts';
 import type { Attempt } from './attempt.ts';
 
-/** Bytes of any length. Each writer has an id of its own, so a step that runs twice mixes no pieces. */
+/** Bytes of any length. Each writer has an id of its own, so a step that runs twice mixes no chunks. */
 export interface StoredBlob {
   id: string;
+  /** How many chunks it has. */
   pieces: number;
 }
 
 const ABORTS_AT_ONCE = 32;
-const PIECE_BYTES = 8 * 1024 * 1024;
+const CHUNK_BYTES = 8 * 1024 * 1024;
 
 export class WorkingObjects {
   readonly #status: StatusObject;
   readonly #prefix: string;
-  readonly #settings: Settings;
-  readonly #signal: AbortSignal;
+  readonly #options: RequestOptions & { signal: AbortSignal };
 
-  constructor({ statusObject, config, invocation }: Attempt, prefix: string) {
+  constructor({ statusObject, invocation }: Attempt, prefix: string) {
     this.#status = statusObject;
     this.#prefix = prefix;
-    this.#settings = config.settings;
-    this.#signal = invocation.lastMoment;
+    this.#options = { code: 'destination-failed', signal: invocation.lastMoment };
   }
 
   async read<T>(name: string): Promise<T | undefined> {
@@ -54,7 +51,7 @@ export class WorkingObjects {
 
   /** With the ETag that `replace` asks for. */
   async readVersion<T>(name: string): Promise<{ value: T; etag: string } | undefined> {
-    const object = await readObject(this.#address(name), this.#signal);
+    const object = await getObject(this.#address(name), this.#options);
     return object && { value: JSON.parse((await promisify(gunzip)(object.body)).toString()), etag: object.etag };
   }
 
@@ -87,17 +84,17 @@ export class WorkingObjects {
         yield* chunks;
       })(),
     );
-    for (let piece = await input.read(PIECE_BYTES); piece.length > 0; piece = await input.read(PIECE_BYTES)) {
-      await this.#put(`blobs/${blob.id}/${blob.pieces++}`, piece);
+    for (let chunk = await input.read(CHUNK_BYTES); chunk.length > 0; chunk = await input.read(CHUNK_BYTES)) {
+      await this.#put(`blobs/${blob.id}/${blob.pieces++}`, chunk);
     }
     return blob;
   }
 
   async *readBlobs(blobs: StoredBlob[]): Chunks {
     for (const { id, pieces } of blobs) {
-      for (let piece = 0; piece < pieces; piece++) {
-        const name = `blobs/${id}/${piece}`;
-        const object = await readObject(this.#address(name), this.#signal);
+      for (let chunk = 0; chunk < pieces; chunk++) {
+        const name = `blobs/${id}/${chunk}`;
+        const object = await getObject(this.#address(name), this.#options);
         if (!object) throw this.#missing(name);
         yield object.body;
       }
@@ -108,27 +105,21 @@ export class WorkingObjects {
   async list(folder: string): Promise<{ name: string; modified: number }[]> {
     const address = this.#address(folder);
     const found = [];
-    let token: string | undefined;
-    do {
-      const page = await listPage(address, token, { code: 'destination-failed', signal: this.#signal });
-      found.push(...page.objects.map(({ key, modified }) => ({ name: key.slice(address.key.length), modified })));
-      token = page.next;
-    } while (token);
+    for await (const { objects } of listPages(address, this.#options)) {
+      found.push(...objects.map(({ key, modified }) => ({ name: key.slice(address.key.length), modified })));
+    }
     return found;
   }
 
-  async delete(name: string): Promise<void> {
-    const { bucket, key } = this.#address(name);
-    const operation = { action: 's3:DeleteObject', bucket, key, code: 'destination-failed' } as const;
-    await s3Send({ ...operation, signal: this.#signal }, new DeleteObjectCommand({ Bucket: bucket, Key: key }));
+  delete(name: string): Promise<void> {
+    return deleteObject(this.#address(name), this.#options);
   }
 
   /** Deletes a folder, or everything. */
   async clear(folder = ''): Promise<void> {
-    const { bucket, key: prefix } = this.#address(folder);
-    const client = new BucketClient(bucket, { ...this.#settings });
-    const keys = (await this.list(folder)).map(({ name }) => prefix + name);
-    while (keys.length > 0 && !this.#signal.aborted) await deleteKeys(client, prefix, keys.splice(0, 1000));
+    const address = this.#address(folder);
+    const keys = (await this.list(folder)).map(({ name }) => address.key + name);
+    await deleteKeys(address, keys, this.#options);
   }
 
   /** Aborts every multipart upload that the execution has open. */
@@ -142,7 +133,7 @@ export class WorkingObjects {
   }
 
   #put(name: string, Body: Buffer, condition = {}): Promise<string | undefined> {
-    return putLikeStatus(this.#status, { Key: this.#prefix + name, Body, ...condition }, this.#signal);
+    return putLikeStatus(this.#status, { Key: this.#prefix + name, Body, ...condition }, this.#options.signal);
   }
 
   #address(name: string) {

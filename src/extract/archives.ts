@@ -3,7 +3,8 @@ import type { Settings } from '../options/options.ts';
 import { OutputFiles } from '../output/output-files.ts';
 import { type Report, reportOf } from '../report/report.ts';
 import type { Source } from '../sources/source.ts';
-import { type ArchiveResult, extractArchive, failed } from './archive.ts';
+import { targetOpener } from '../targets/open.ts';
+import { type ArchiveResult, extractArchive, failed, outputFailureNote } from './archive.ts';
 import type { Hooks } from './hooks.ts';
 import { locateArchives } from './locations.ts';
 
@@ -19,6 +20,7 @@ export async function extractArchives(
   const archives = locateArchives(sources, settings);
   const run = { settings, hooks, signal: hooks.signal ?? new AbortController().signal };
   const outputs = new OutputFiles(archives, run);
+  const shared = { outputs, openTarget: hooks.openTarget ?? targetOpener(settings) };
   const announce = ({ report, error }: ArchiveResult) => hooks.onArchive?.(report, error);
 
   // Archives are staged side by side and committed in order, so a shared destination always ends up the same.
@@ -26,7 +28,7 @@ export async function extractArchives(
   for (const [index, archive] of archives.entries()) {
     await running[index - archivesAtOnce(settings)];
     const previous = running.at(-1);
-    const ended = extractArchive(archive, run, outputs, previous).then(async (result) => {
+    const ended = extractArchive(archive, run, shared, previous).then(async (result) => {
       await previous;
       // An output file that cannot be finished may yet change the result.
       if (outputs.isEmpty) announce(result);
@@ -37,7 +39,7 @@ export async function extractArchives(
   let results = await Promise.all(running);
   if (!outputs.isEmpty) {
     const errors = await outputs.finish();
-    const note = settings.dryRun ? undefined : 'The archive itself was extracted';
+    const note = outputFailureNote(settings);
     results = results.map((result, index) => (errors[index] ? failed(result.report, errors[index], note) : result));
     results.forEach(announce);
   }

@@ -3,8 +3,10 @@ import type { Entry } from '../entry/entry.ts';
 import type { Outcome } from '../entry/outcome.ts';
 import type { UntarError } from '../report/errors.ts';
 import type { ArchiveReport, Progress } from '../report/report.ts';
+import type { Credentials } from '../sources/request-headers.ts';
 import type { Source } from '../sources/source.ts';
-import type { Target, TargetOptions } from '../targets/target.ts';
+import type { OpenTarget } from '../targets/open.ts';
+import type { TargetOptions } from '../targets/target.ts';
 
 /** How a front follows and steers a run. */
 export interface Hooks {
@@ -26,7 +28,11 @@ export interface Hooks {
   listsAsArchived?: boolean | undefined;
   /** The Authorization header of URL sources. An index gets it if it has its archive's origin. */
   authorization?: string | undefined;
+  /** Those of URL sources. An index or a list of checksums gets them if it has its archive's origin. */
+  credentials?: Credentials | undefined;
+  /** The archive passed its checks in an earlier invocation, perhaps of an earlier release, and is partly written. */
+  hasPassedChecks?: boolean | undefined;
   metadata?: TargetOptions['metadata'];
   /** In place of the target that the destination names. */
-  openTarget?: (destination: string, options: TargetOptions) => Target | Promise<Target>;
+  openTarget?: OpenTarget;
 }

@@ -10,29 +10,18 @@ export interface TargetOptions {
   protectedObjects?: S3Address[] | undefined;
   /** Metadata that an S3 object gets beside the target's own. */
   metadata?: ((address: S3Address) => Record<string, string> | undefined) | undefined;
-  /** Reads the archive once more, silently, into another target. Absent if the source can be read only once. */
-  reread?: ((target: Target) => Promise<unknown>) | undefined;
+  /** Reads the archive again, silently, into another target, until `stop` fires. Absent if the source cannot be. */
+  reread?: ((target: Target, stop: AbortSignal) => Promise<unknown>) | undefined;
   /** Told what the target waits for, when another run is in its way. */
   onWait?: ((message: string) => void) | undefined;
 }
 
-/**
- * Where entries go. Calls come one at a time, in an order that depends only on the archive and the options, and end
- * with `commit` or `discard`. A write may finish after it returns, provided that it has consumed the entry's body
- * and that the result is as if all had run in order. A piece of a body is valid only until the next is asked for, or
- * the write returns. Failures are UntarErrors.
- */
-export interface Target {
+/** What the pipeline asks about the place that it writes to. Asking changes nothing, so dry runs and plans ask too. */
+export interface Destination {
   /** Whose rules names must meet. */
   readonly platform: Platform;
-  /** Whether nothing shows before `commit`. If not, `verify-first` reads the archive twice. */
-  readonly atomic: boolean;
   /** Under `prune`, how many objects `commit` has deleted, or a dry run's would have. */
   readonly pruned?: number | undefined;
-  /** After `discard`, why a write failed that had already returned. That comes before any later entry's failure. */
-  readonly lateFailure?: UntarError | undefined;
-
-  // Questions. They change nothing, and a dry run asks them too.
 
   /** Whether links can be made here. If not, they arrive as `copy`. */
   keepsLinks(type: 'symlink' | 'hardlink'): boolean;
@@ -40,12 +29,26 @@ export interface Target {
   checkEntry(entry: CheckedEntry): void;
   /** Whether something was at this path before the run. Asked only if `overwrite` is not `always`. */
   exists(path: SafePath): boolean | Promise<boolean>;
+  /** Throws if the finished tree conflicts with what is there. A dry run asks this in place of `commit`. */
+  checkTree(tree: PathTree): void | Promise<void>;
+}
+
+/**
+ * Where entries go. Calls come one at a time, in an order that depends only on the archive and the options, and end
+ * with `commit` or `discard`. A write may finish after it returns, provided that it has consumed the entry's body
+ * and that the result is as if all had run in order. A chunk of a body is valid only until the next is asked for, or
+ * the write returns. Failures are UntarErrors.
+ */
+export interface Target extends Destination {
+  /** Whether nothing shows before `commit`. If not, `verify-first` reads the archive twice. */
+  readonly atomic: boolean;
+  /** After `discard`, why a write failed that had already returned. That comes before any later entry's failure. */
+  readonly lateFailure?: UntarError | undefined;
+
   /** Whether `path` leads to `directory`, which this run has made under another spelling. Absent if it never does. */
   isSameDirectory?(directory: SafePath, path: SafePath): boolean;
   /** Whether a link's end, where the archive has nothing, is a directory. Absent if links to both kinds are alike. */
   leadsToDirectory?(path: string): boolean;
-  /** Throws if the finished tree conflicts with what is there. A dry run asks this in place of `commit`. */
-  checkTree(tree: PathTree): void | Promise<void>;
 
   // Writes. A directory comes before its content, and a path comes again if a later entry replaces it.
 

@@ -2,9 +2,9 @@ import type { Entry } from '../../entry/entry.ts';
 import { entryError } from '../../report/errors.ts';
 import { ChunkReader } from '../../stream/chunks.ts';
 
-export type FileContent = Pick<Entry, 'path' | 'size' | 'body'>;
+type FileContent = Pick<Entry, 'path' | 'size' | 'body'>;
 
-/** Cuts an entry's content into buffers of their own, which do not pin the far larger chunks they come from. */
+/** Copies a file's content into buffers that outlive its chunks. */
 export class Body {
   readonly #entry: FileContent;
   readonly #reader: ChunkReader;

@@ -1,48 +1,52 @@
 import { setMaxListeners } from 'node:events';
 import type { Settings } from '../../options/options.ts';
-import type { UntarError } from '../../report/errors.ts';
-import { statusOf } from '../../s3/faults.ts';
+import { abortError, type UntarError } from '../../report/errors.ts';
+import { deleteObject } from '../../s3/delete.ts';
 import { Limiter } from '../../s3/limiter.ts';
-import { describeObject, type ObjectFacts } from '../../s3/object.ts';
+import { describeObject, type ObjectFacts, unlessMissing } from '../../s3/object.ts';
 import type { Operation, RequestOptions, RetryOptions } from '../../s3/request.ts';
-import { Semaphore } from './semaphore.ts';
+import { Semaphore } from '../../stream/semaphore.ts';
 
 const DEFAULT_CONCURRENCY = 128;
 // Each request takes a socket, and a Lambda has 1,024 file descriptors in all.
 const MAX_CONCURRENCY = 512;
 const BUDGET_BYTES = 96 * 1024 * 1024;
 
-interface Budget {
+/** How many requests may be in flight, and how many bytes may wait in memory for them. */
+export interface Budget {
   limiter: Limiter;
   bytes: Semaphore;
+  /** The least that a write counts for, so that no more wait than are in flight. That keeps a checkpoint short. */
+  minBytes: number;
 }
 
-// The archives of one run have the same Settings object, and so share its budget.
-const budgets = new WeakMap<Settings, Budget>();
+export function budgetFor(settings: Pick<Settings, 'concurrency'>): Budget {
+  const concurrency = Math.min(settings.concurrency ?? DEFAULT_CONCURRENCY, MAX_CONCURRENCY);
+  const minBytes = Math.ceil(BUDGET_BYTES / (2 * concurrency));
+  return { limiter: new Limiter(concurrency), bytes: new Semaphore(BUDGET_BYTES), minBytes };
+}
 
-/** All of one target's requests to its bucket: how many at once, how many bytes may wait, and when they stop. */
+/** One archive's requests to its bucket. They draw on a budget, and stop together: at `signal`, or at a failure. */
 export class BucketClient {
   readonly bucket: string;
   readonly options: RequestOptions;
   readonly #budget: Budget;
-  readonly #minShare: number;
+  readonly #signal: AbortSignal;
   readonly #inFlight = new AbortController();
   readonly #stop = new AbortController();
   readonly #waits = new Set<(reason: UntarError) => void>();
+  readonly #onAbort = () => this.stop(abortError(this.#signal));
 
-  constructor(bucket: string, settings: Settings, { onRetry, stallMs }: RetryOptions = {}) {
-    const concurrency = Math.min(settings.concurrency ?? DEFAULT_CONCURRENCY, MAX_CONCURRENCY);
-    this.bucket = bucket;
-    this.#budget = budgets.get(settings) ?? {
-      limiter: new Limiter(concurrency),
-      bytes: new Semaphore(BUDGET_BYTES),
-    };
-    budgets.set(settings, this.#budget);
-    // However small the files, no more writes wait than are in flight. That keeps a checkpoint short.
-    this.#minShare = Math.ceil(BUDGET_BYTES / (2 * concurrency));
+  constructor(bucket: string, budget: Budget, options: RetryOptions & { signal: AbortSignal }) {
+    const { onRetry, stallMs } = options;
     const [signal, stop] = [this.#inFlight.signal, this.#stop.signal];
     setMaxListeners(0, signal, stop);
-    this.options = { code: 'destination-failed', signal, stop, limiter: this.#budget.limiter, onRetry, stallMs };
+    this.bucket = bucket;
+    this.options = { code: 'destination-failed', signal, stop, limiter: budget.limiter, onRetry, stallMs };
+    this.#budget = budget;
+    this.#signal = options.signal;
+    if (this.#signal.aborted) this.#onAbort();
+    else this.#signal.addEventListener('abort', this.#onAbort);
   }
 
   /** Why no request starts any more. */
@@ -50,14 +54,16 @@ export class BucketClient {
     return this.#stop.signal.reason;
   }
 
+  throwIfStopped(): void {
+    this.#stop.signal.throwIfAborted();
+  }
+
   /** Waits until this many bytes may be held in memory. Call the result, once, to give them back. */
-  async reserve(bytes: number): Promise<() => void> {
-    const share = Math.max(bytes, this.#minShare);
-    await this.#budget.bytes.acquire(share);
-    const release = () => this.#budget.bytes.release(share);
-    if (!this.stopped) return release;
-    release();
-    throw this.stopped;
+  async reserve(length: number): Promise<() => void> {
+    const { bytes, minBytes } = this.#budget;
+    const share = Math.max(length, minBytes);
+    await bytes.acquire({ share, signal: this.#stop.signal });
+    return () => bytes.release(share);
   }
 
   operation(action: string, key: string): Operation {
@@ -66,10 +72,11 @@ export class BucketClient {
 
   /** Undefined if there is no such object. */
   head(key: string): Promise<ObjectFacts | undefined> {
-    return describeObject({ bucket: this.bucket, key }, undefined, this.options).catch((error) => {
-      if (statusOf(error) === 404) return undefined;
-      throw error;
-    });
+    return describeObject({ bucket: this.bucket, key }, undefined, this.options).catch(unlessMissing);
+  }
+
+  delete(key: string): Promise<void> {
+    return deleteObject({ bucket: this.bucket, key }, this.options);
   }
 
   /** Gives up waiting for `work` at a stop, since it may be waiting for a source that has stalled. */
@@ -83,11 +90,17 @@ export class BucketClient {
 
   /** Starts no further request. Those in flight go on until `cut`. The first reason stands. */
   stop(reason: UntarError): void {
+    this.close();
     this.#stop.abort(reason);
     for (const reject of this.#waits) reject(reason);
   }
 
   cut(): void {
     this.#inFlight.abort(this.stopped);
+  }
+
+  /** Lets go of the signal, which may live far longer. */
+  close(): void {
+    this.#signal.removeEventListener('abort', this.#onAbort);
   }
 }

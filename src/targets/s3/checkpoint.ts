@@ -20,7 +20,7 @@ export interface Checkpoint {
 }
 
 export interface OpenUpload {
-  /** The sequence number of its write. */
+  /** The number of its write. */
   call: number;
   bucket: string;
   key: string;
@@ -66,16 +66,16 @@ export class UploadProgress {
 
   /** The number of the next write, or undefined if it is done already. */
   begin(description: string): number | undefined {
-    const sequence = this.#count++;
+    const number = this.#count++;
     this.#digest.update(`${description}\0`);
     const { calls = 0, digest } = this.#earlier ?? {};
     if (this.#count === calls && this.#digestSoFar() !== digest) throw diverged();
-    if (sequence >= calls) this.#unfinished.add(sequence);
-    return this.#unfinished.has(sequence) ? sequence : undefined;
+    if (number >= calls) this.#unfinished.add(number);
+    return this.#unfinished.has(number) ? number : undefined;
   }
 
-  finish(sequence: number): void {
-    this.#unfinished.delete(sequence);
+  finish(number: number): void {
+    this.#unfinished.delete(number);
   }
 
   /** To be called after the last write. */

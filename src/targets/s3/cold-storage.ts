@@ -1,6 +1,6 @@
 import type { Settings } from '../../options/options.ts';
+import type { FileFacts } from '../planned-write.ts';
 import type { Checkpoint } from './checkpoint.ts';
-import type { FileFacts } from './headers.ts';
 
 const MAX_SIZES = 1000;
 
@@ -42,12 +42,12 @@ export class ColdStorage {
     this.#isDecided = true;
   }
 
-  /** Whether the file now written at this path is to be held back. */
-  holdsBack(path: string, { size, mode, mtime }: FileFacts): boolean {
+  /** Whether the file that is now written is to be held back. */
+  holdsBack(file: FileFacts): boolean {
     if (!this.#isCold) return false;
-    this.heldBack.delete(path);
-    if (this.#linkedSizes && !this.#linkedSizes.has(size)) return false;
-    this.heldBack.set(path, { size, mode, mtime });
+    this.heldBack.delete(file.path);
+    if (this.#linkedSizes && !this.#linkedSizes.has(file.size)) return false;
+    this.heldBack.set(file.path, file);
     return true;
   }
 }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { listPage } from '../../s3/listing.ts';
+import { listPages, type Page } from '../../s3/listing.ts';
 import type { BucketClient } from './bucket-client.ts';
 
 const MAX_KEYS_HELD = 2_000_000;
@@ -14,15 +14,14 @@ export class Existing {
   /** Objects older than this were there before. 0 if there were none. */
   cutoff: number | undefined;
   readonly #client: BucketClient;
-  readonly #prefix: string;
+  readonly #pages: AsyncGenerator<Page>;
   readonly #keys = new Set<string>();
-  #token: string | undefined;
   #isComplete: boolean;
   #writableAt = 0;
 
   constructor(client: BucketClient, prefix: string, cutoff: number | undefined) {
     this.#client = client;
-    this.#prefix = prefix;
+    this.#pages = listPages({ bucket: client.bucket, key: prefix }, client.options);
     this.cutoff = cutoff;
     this.#isComplete = cutoff === 0;
   }
@@ -47,17 +46,12 @@ export class Existing {
   }
 
   async #listMore(): Promise<void> {
-    const { objects, next, date } = await listPage(
-      { bucket: this.#client.bucket, key: this.#prefix },
-      this.#token,
-      this.#client.options,
-    );
+    const { objects, next, date } = (await this.#pages.next()).value as Page;
     if (this.cutoff === undefined) {
       this.cutoff = objects.length === 0 && !next ? 0 : date + TICK_MS;
       if (this.cutoff > 0) this.#writableAt = performance.now() + TICK_MS;
     }
     for (const { key, modified } of objects) if (modified < this.cutoff) this.#keys.add(key);
-    this.#token = next;
     this.#isComplete = !next;
   }
 }

@@ -1,12 +1,12 @@
 import type { StorageClass } from '@aws-sdk/client-s3';
 import mime from 'mime';
-import type { Entry } from '../../entry/entry.ts';
 import { HEADER_FIELDS, METADATA_PREFIX } from '../../options/header-rule.ts';
 import type { S3Address } from '../../options/location.ts';
 import type { Settings } from '../../options/options.ts';
 import { entryError } from '../../report/errors.ts';
 import { formatNumber } from '../../report/text.ts';
 import { encryptionOf, taggingOf } from '../../s3/object.ts';
+import type { FileFacts } from '../planned-write.ts';
 
 /** What an object is made with, whether by one request, in parts or as a copy. */
 export interface ObjectHeaders {
@@ -24,8 +24,6 @@ export interface ObjectHeaders {
   Tagging: string | undefined;
 }
 
-export type FileFacts = Pick<Entry, 'size' | 'mode' | 'mtime'>;
-
 // S3 takes 2 KB of metadata, and the rest is kept for our own.
 const MAX_METADATA_BYTES = 1800;
 
@@ -35,11 +33,9 @@ const TYPES_THAT_MIME_LACKS: Record<string, string> = {
   parquet: 'application/vnd.apache.parquet',
 };
 
-/** `path` is the entry's final path, with which the key ends. */
 export function headersOf(
   { bucket, key }: S3Address,
-  path: string,
-  { mode, mtime }: FileFacts,
+  { path, mode, mtime }: FileFacts,
   settings: Settings,
 ): ObjectHeaders {
   const { fields, metadata } = fromRules(path, settings);
@@ -52,7 +48,7 @@ export function headersOf(
     Metadata: {
       ...metadata,
       'file-permissions': (mode & 0o777).toString(8).padStart(4, '0'),
-      'file-mtime': `${mtime.getTime()}`,
+      'file-mtime': `${mtime}`,
     },
     StorageClass: settings.storageClass,
     ...encryptionOf(settings),

@@ -9,20 +9,20 @@ import {
 } from '@aws-sdk/client-s3';
 import { s3Client } from '../../s3/client.ts';
 import { faultOf, statusOf } from '../../s3/faults.ts';
-import { unquoted, writeAction } from '../../s3/object.ts';
+import { type Condition, unlessMissing, unquoted, writeAction } from '../../s3/object.ts';
 import { type Operation, s3Request, s3Send } from '../../s3/request.ts';
 import { abortUpload } from '../../s3/writable.ts';
 import { MiB } from '../../stream/sizes.ts';
+import type { PlannedWrite } from '../planned-write.ts';
 import type { BucketClient } from './bucket-client.ts';
 import { diverged, type OpenUpload } from './checkpoint.ts';
+import { type CopyOrigin, copySource } from './copy.ts';
 import type { ObjectHeaders } from './headers.ts';
-import { type Condition, type CopyOrigin, copySource } from './objects.ts';
-import { WRITE_MARK } from './ownership.ts';
+import { type ObjectWrite, WRITE_MARK } from './write.ts';
 
 const MAX_PARTS = 10_000;
 const DAY_MS = 24 * 60 * 60 * 1000;
 
-/** A file of more than one part goes up in parts. */
 export function uploadPartSize(size: number): number {
   // Fewer parts make a shorter checkpoint, but several must fit in the budget of bytes.
   return fitted(size, Math.min(Math.max(size / 2000, 8 * MiB), 24 * MiB));
@@ -43,7 +43,9 @@ export interface Part {
   length: number;
 }
 
-export function partsOf(size: number, partSize: number): Part[] {
+/** The parts in which a write is uploaded or copied. One of more than one part is a multipart upload. */
+export function partsOf({ size, from }: Pick<PlannedWrite, 'size' | 'from'>): Part[] {
+  const partSize = from === undefined ? uploadPartSize(size) : copyPartSize(size);
   return Array.from({ length: Math.ceil(size / partSize) }, (_, index) => {
     const start = index * partSize;
     return { index, start, length: Math.min(partSize, size - start) };
@@ -55,25 +57,26 @@ export function needsNewUpload(error: unknown): boolean {
   return statusOf(error) === 409 && faultOf(error).name !== 'OperationAborted';
 }
 
-/** One multipart upload. It is listed in `open`, under its write's sequence number, for as long as S3 holds it open. */
+/** One multipart upload. */
 export class Multipart {
+  /** Its `id` is empty except while S3 holds the upload open. */
+  readonly state: OpenUpload;
+
   readonly #client: BucketClient;
   readonly #headers: ObjectHeaders;
-  readonly #open: Map<number, OpenUpload>;
-  readonly #state: OpenUpload;
   #mayHaveDuplicates = false;
 
-  constructor(client: BucketClient, headers: ObjectHeaders, sequence: number, open: Map<number, OpenUpload>) {
+  /** `earlier` is the upload that was begun for this write before, if any. */
+  constructor(client: BucketClient, { number, headers }: ObjectWrite, earlier?: OpenUpload) {
     this.#client = client;
     this.#headers = headers;
-    this.#open = open;
-    this.#state = open.get(sequence) ?? { call: sequence, bucket: headers.Bucket, key: headers.Key, id: '', parts: [] };
-    if (this.#state.key !== headers.Key) throw diverged();
+    this.state = earlier ?? { call: number, bucket: headers.Bucket, key: headers.Key, id: '', parts: [] };
+    if (this.state.key !== headers.Key) throw diverged();
   }
 
   /** Continues the paused upload if S3 still has it, and otherwise starts a new one. */
   async begin(partCount: number): Promise<void> {
-    if (this.#state.id && (await this.#isStillOpen(partCount - 1))) return;
+    if (this.state.id && (await this.#isStillOpen(partCount - 1))) return;
     const wantsChecksum = (await s3Client().config.requestChecksumCalculation()) === 'WHEN_SUPPORTED';
     const input = { ...this.#headers, ChecksumAlgorithm: wantsChecksum ? ('CRC32' as const) : undefined };
     let attempts = 0;
@@ -81,31 +84,30 @@ export class Multipart {
       this.#mayHaveDuplicates = ++attempts > 1;
       return s3Client().send(new CreateMultipartUploadCommand(input), { abortSignal });
     });
-    Object.assign(this.#state, { id: UploadId, parts: Array(partCount).fill('') });
-    this.#open.set(this.#state.call, this.#state);
+    Object.assign(this.state, { id: UploadId, parts: Array(partCount).fill('') });
   }
 
   // An invocation that crashed may have completed or aborted it. That must be known before any bytes are passed over,
   // and a throwaway part finds out on every store, with no further permission.
   async #isStillOpen(index: number): Promise<boolean> {
-    this.#state.parts[index] = '';
+    this.state.parts[index] = '';
     try {
       await this.#send(index, Buffer.alloc(1));
       return true;
     } catch (error) {
-      if (statusOf(error) !== 404) throw error;
-      this.#open.delete(this.#state.call);
+      unlessMissing(error);
+      this.state.id = '';
       return false;
     }
   }
 
   has({ index }: Part): boolean {
-    return Boolean(this.#state.parts[index]);
+    return Boolean(this.state.parts[index]);
   }
 
   /** Of all parts so far. Empty if the store takes none. */
   get checksums(): string {
-    return this.#state.parts.map((part) => part.split(' ')[1]).join('');
+    return this.state.parts.map((part) => part.split(' ')[1]).join('');
   }
 
   async upload({ index }: Part, body: Buffer): Promise<void> {
@@ -126,7 +128,7 @@ export class Multipart {
   }
 
   async complete(condition: Condition): Promise<void> {
-    const Parts = this.#state.parts.map((part, index) => {
+    const Parts = this.state.parts.map((part, index) => {
       const [etag, ChecksumCRC32] = part.split(' ');
       return { PartNumber: index + 1, ETag: `"${etag}"`, ChecksumCRC32 };
     });
@@ -141,23 +143,21 @@ export class Multipart {
       // If the answer to an attempt that worked was lost, the next one finds the upload gone.
       if (faultOf(error).name !== 'NoSuchUpload' || !(await this.#isInPlace())) throw error;
     }
-    this.#open.delete(this.#state.call);
+    this.state.id = '';
   }
 
   /** Aborts the upload unless it was completed. */
   async close(): Promise<void> {
-    if (!this.#open.has(this.#state.call)) return;
-    await abortUpload(this.#state);
-    this.#open.delete(this.#state.call);
-    this.#state.id = '';
+    if (this.state.id) await abortUpload(this.state);
+    this.state.id = '';
   }
 
   /**
    * Aborts other uploads to this key, which a killed process or a lost answer left open. Unless the key is ours
    * alone, a young one may belong to a live run and stays. This is a courtesy, so failing at it is no error.
    */
-  async sweep(isOursAlone: boolean): Promise<void> {
-    const { bucket, key, id } = this.#state;
+  async sweep(isOursAlone = false): Promise<void> {
+    const { bucket, key, id } = this.state;
     const before = isOursAlone || this.#mayHaveDuplicates ? Number.POSITIVE_INFINITY : Date.now() - DAY_MS;
     try {
       const command = new ListMultipartUploadsCommand({ Bucket: bucket, Prefix: key });
@@ -170,7 +170,7 @@ export class Multipart {
   }
 
   async #isInPlace(): Promise<boolean> {
-    const { parts, key } = this.#state;
+    const { parts, key } = this.state;
     const object = await this.#client.head(key);
     if (object?.metadata?.[WRITE_MARK]) return object.metadata[WRITE_MARK] === this.#headers.Metadata[WRITE_MARK];
     // An upload from an older release's checkpoint has no mark. Unless KMS encrypts it, its ETag can be worked out.
@@ -194,14 +194,14 @@ export class Multipart {
   }
 
   #record(index: number, part: { ETag?: string | undefined; ChecksumCRC32?: string | undefined }): void {
-    this.#state.parts[index] = [unquoted(part.ETag ?? ''), part.ChecksumCRC32].filter(Boolean).join(' ');
+    this.state.parts[index] = [unquoted(part.ETag ?? ''), part.ChecksumCRC32].filter(Boolean).join(' ');
   }
 
   #address() {
-    return { Bucket: this.#state.bucket, Key: this.#state.key, UploadId: this.#state.id };
+    return { Bucket: this.state.bucket, Key: this.state.key, UploadId: this.state.id };
   }
 
   #operation(...otherActions: string[]): Operation {
-    return this.#client.operation(writeAction(this.#headers, ...otherActions), this.#state.key);
+    return this.#client.operation(writeAction(this.#headers, ...otherActions), this.state.key);
   }
 }

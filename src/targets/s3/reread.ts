@@ -2,32 +2,35 @@
 import type { CheckedEntry } from '../../check/security.ts';
 import type { Entry } from '../../entry/entry.ts';
 import { UntarError } from '../../report/errors.ts';
-import { dryRun } from '../dry-run.ts';
-import type { Target, TargetOptions } from '../target.ts';
+import { DryRun } from '../dry-run.ts';
+import type { Destination, TargetOptions } from '../target.ts';
 
 /** Gives a file's entry to `use` once more. */
 export type RereadFile = (use: (entry: Entry) => Promise<void>) => Promise<void>;
 
-/** Reads the archive again, up to the file that was the `index`th to be given to `target`. */
+/** Reads the archive again, up to the file that was the `index`th to be written. */
 export function fileRereader(
-  target: Target,
+  destination: Destination,
   { reread }: TargetOptions,
   { path, size }: CheckedEntry,
   index: number,
 ): RereadFile | undefined {
   if (!reread) return undefined;
   return async (use) => {
-    const done = new UntarError('aborted', 'stopped: the file was found');
-    const dry = dryRun(target);
+    const used = new AbortController();
     let seen = 0;
-    async function file(entry: CheckedEntry, replaces: boolean) {
-      if (seen++ < index) return dry.file(entry, replaces);
-      if (entry.path !== path || entry.size !== size) throw archiveChanged();
-      await use(entry);
-      throw done;
+    class Finder extends DryRun {
+      override async file(entry: CheckedEntry): Promise<void> {
+        if (seen++ !== index) return super.file(entry);
+        if (entry.path !== path || entry.size !== size) throw archiveChanged();
+        await use(entry);
+        used.abort();
+      }
     }
-    const end = await reread({ ...dry, file }).then(archiveChanged, (error) => error);
-    if (end !== done) throw end;
+    await reread(new Finder(destination), used.signal).catch((error) => {
+      if (!used.signal.aborted) throw error;
+    });
+    if (!used.signal.aborted) throw archiveChanged();
   };
 }
 

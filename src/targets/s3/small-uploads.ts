@@ -4,11 +4,10 @@ import { crc32 } from 'node:zlib';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { HEADER_FIELDS, METADATA_PREFIX } from '../../options/header-rule.ts';
 import { s3Client } from '../../s3/client.ts';
-import { writeAction } from '../../s3/object.ts';
+import { type Condition, writeAction } from '../../s3/object.ts';
 import { s3Request } from '../../s3/request.ts';
 import type { BucketClient } from './bucket-client.ts';
 import type { ObjectHeaders } from './headers.ts';
-import type { Condition } from './objects.ts';
 
 type Config = ReturnType<typeof s3Client>['config'];
 type Signer = Awaited<ReturnType<Config['signer']>>;

@@ -1,35 +1,41 @@
-import { LimitCounter } from '../../check/limits.ts';
-import { PathTree } from '../../check/path-tree.ts';
-import { secure } from '../../check/security.ts';
+import { randomUUID } from 'node:crypto';
 import { type Entry, fileEntry } from '../../entry/entry.ts';
 import { baseOf } from '../../entry/paths.ts';
 import type { Settings } from '../../options/options.ts';
+import { withCode } from '../../report/errors.ts';
+import { factsOf } from '../planned-write.ts';
 import type { TargetOptions } from '../target.ts';
-import { s3Target } from './target.ts';
+import { PlainGuard } from './guard.ts';
+import { Prefix } from './prefix.ts';
+import { S3Writer } from './writer.ts';
 
-/** Makes one object, whole or not at all, at an `s3://` location. Of the settings it takes the encryption and the tags. */
+/** These settings are about an archive's files, and not about the run's own objects. */
+const NOT_AN_ENTRY = {
+  overwrite: 'always',
+  prune: false,
+  storageClass: undefined,
+  cacheControl: undefined,
+  headers: undefined,
+} as const;
+
+/** Makes one object, whole or not at all, at an `s3://` location. */
 export async function uploadObject(
   location: string,
-  content: Pick<Entry, 'size' | 'body'>,
+  { size, body }: Pick<Entry, 'size' | 'body'>,
   settings: Settings,
-  options: Pick<TargetOptions, 'signal' | 'metadata'>,
+  { signal, metadata }: Pick<TargetOptions, 'signal' | 'metadata'>,
 ): Promise<void> {
-  const name = baseOf(location);
-  const plain = {
-    overwrite: 'always',
-    prune: false,
-    storageClass: undefined,
-    cacheControl: undefined,
-    headers: undefined,
-  } as const;
-  const target = s3Target(location.slice(0, -name.length), { ...settings, ...plain }, options);
+  const file = { ...factsOf(fileEntry(baseOf(location))), size };
+  const prefix = new Prefix(location.slice(0, -file.path.length), { ...settings, ...NOT_AN_ENTRY }, { signal });
+  const writer = new S3Writer(prefix, { guard: new PlainGuard(prefix, randomUUID()), metadata });
   try {
-    const entry = secure({ ...fileEntry(name), ...content }, target.platform);
-    target.checkEntry(entry);
-    await target.file(entry, false);
-    await target.commit(new PathTree(new LimitCounter(settings)), () => {});
+    prefix.checkEntry(file);
+    await prefix.client.unlessStopped(writer.apply({ ...file, phase: 'stream', number: 0, replaces: false }, body));
+    await writer.finish();
+    prefix.client.close();
   } catch (error) {
-    await target.discard();
+    await writer.halt(withCode(error, 'destination-failed', 'cannot write to S3'));
+    await writer.abortUploads();
     throw error;
   }
 }

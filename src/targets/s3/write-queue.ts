@@ -1,37 +1,43 @@
-/** A write in progress. It changes `key`, and reads `from` if it is a copy. */
-export interface PendingWrite {
-  readonly key: string;
-  readonly from: string | undefined;
-  /** Settles, never with an error, when every earlier write that touches the same keys is over. */
-  readonly ready: Promise<unknown>;
-  readonly over: Promise<void>;
-  end(): void;
+import { withCode } from '../../report/errors.ts';
+import type { BucketClient } from './bucket-client.ts';
+
+interface Task {
+  /** The path that it changes, and the one that it copies. */
+  path?: string;
+  from?: string | undefined;
 }
 
-/** Lets writes overlap, and keeps those that share a key in the order in which they came. */
+/** Runs writes in the background, and keeps those that share a path in the order in which they came. */
 export class WriteQueue {
+  readonly #client: BucketClient;
   // The budget of bytes keeps this short enough to search.
-  readonly #pending = new Set<PendingWrite>();
+  readonly #pending = new Map<Promise<void>, Task>();
 
-  enter(key: string, from?: string): PendingWrite {
-    const earlier: Promise<void>[] = [];
-    for (const other of this.#pending) {
-      if (other.key === key || other.from === key || other.key === from) earlier.push(other.over);
-    }
-    let resolve = () => {};
-    const over = new Promise<void>((resolveOver) => {
-      resolve = resolveOver;
-    });
-    const end = () => {
-      this.#pending.delete(write);
-      resolve();
-    };
-    const write = { key, from, ready: Promise.all(earlier), over, end };
-    this.#pending.add(write);
-    return write;
+  constructor(client: BucketClient) {
+    this.#client = client;
   }
 
+  /** Settles when the earlier writes that touch these paths are over. */
+  turnOf({ path, from }: Task): Promise<unknown> {
+    const earlier: Promise<void>[] = [];
+    for (const [over, other] of path === undefined ? [] : this.#pending) {
+      if (other.path === path || other.from === path || (from !== undefined && other.path === from)) earlier.push(over);
+    }
+    return Promise.all(earlier);
+  }
+
+  /** Runs `work` in its turn. The result never rejects: a failure stops the client. */
+  add(task: Task, work: () => Promise<unknown>): Promise<void> {
+    const over: Promise<void> = this.turnOf(task)
+      .then(work)
+      .catch((error) => this.#client.stop(withCode(error, 'destination-failed', 'cannot write to S3')))
+      .then(() => void this.#pending.delete(over));
+    this.#pending.set(over, task);
+    return over;
+  }
+
+  /** Waits until every write has succeeded or failed. */
   async drain(): Promise<void> {
-    await Promise.all([...this.#pending].map((write) => write.over));
+    while (this.#pending.size > 0) await Promise.all(this.#pending.keys());
   }
 }

@@ -1,57 +1,23 @@
 // The writes that the pipeline asks for, and what is left of them once repeated paths are settled: one write for each
 // path, none of which depends on the order of the others in its group.
-import { constants, deflateRawSync, inflateRawSync } from 'node:zlib';
-import type { CheckedEntry } from '../../src/check/security.ts';
-import type { FileLocation, IndexedBody } from '../../src/seek/entry-row.ts';
-import type { Target } from '../../src/targets/target.ts';
-
-export interface PlannedWrite {
-  /** Its place among the pipeline's writes. */
-  number: number;
-  path: string;
-  size: number;
-  mode: number;
-  mtime: number;
-  /** Where its content lies in the tar, or else the path whose object it copies. With neither it deletes. */
-  content?: Omit<FileLocation, 'size'> | undefined;
-  from?: string | undefined;
-  /** Whether links copy it. */
-  isCopied?: boolean | undefined;
-}
+import { CompressedLines } from '../stream/compressed-lines.ts';
+import type { PlannedWrite } from '../targets/planned-write.ts';
 
 type Logged = Omit<PlannedWrite, 'number'>;
 
 /** A file of the archive, and the writes that have left its content at some path. */
 type Holders = Map<string, PlannedWrite>;
 
-const BATCH_LENGTH = 4096;
-
 export class WriteLog {
-  // Compressed, because as objects they would take more than half as much memory again as the path tree.
-  readonly #batches: Buffer[] = [];
+  readonly #lines = new CompressedLines<Logged>();
   /** The paths that more than one write has to do with. */
   readonly #shared = new Set<string>();
-  #batch: Logged[] = [];
 
-  /** The methods with which a target records its writes here. */
-  get methods(): Pick<Target, 'file' | 'copy' | 'hardLink' | 'remove'> {
-    const copy = (entry: CheckedEntry, from: string) => {
-      this.#shared.add(from).add(entry.path);
-      this.#add({ ...factsOf(entry), from });
-    };
-    return {
-      copy,
-      hardLink: copy,
-      file: (entry, replaces) => {
-        const { dataStart, regions } = entry.body as IndexedBody;
-        if (replaces) this.#shared.add(entry.path);
-        this.#add({ ...factsOf(entry), content: { dataStart, regions } });
-      },
-      remove: (path) => {
-        this.#shared.add(path);
-        this.#add({ path, size: 0, mode: 0, mtime: 0 });
-      },
-    };
+  /** `replaces` if an earlier write had the same path. */
+  add(write: Logged, replaces = false): void {
+    if (replaces || !write.content) this.#shared.add(write.path);
+    if (write.from !== undefined) this.#shared.add(write.from);
+    this.#lines.add(write);
   }
 
   /** `uploads` come in the archive's order. Once they have been iterated, `copies` are those to make from them. */
@@ -94,22 +60,8 @@ export class WriteLog {
     return { holdersOf, removals: [...removals.values()] };
   }
 
-  #add(write: Logged): void {
-    if (this.#batch.push(write) < BATCH_LENGTH) return;
-    // A copy, since zlib's result may hold on to a larger buffer.
-    this.#batches.push(Buffer.from(deflateRawSync(JSON.stringify(this.#batch), { level: constants.Z_BEST_SPEED })));
-    this.#batch = [];
-  }
-
   *#writes(): Generator<PlannedWrite> {
     let number = 0;
-    for (const batch of [...this.#batches, undefined]) {
-      const writes: Logged[] = batch ? JSON.parse(inflateRawSync(batch).toString()) : this.#batch;
-      for (const write of writes) yield Object.assign(write, { number: number++ });
-    }
+    for (const write of this.#lines.values()) yield Object.assign(write, { number: number++ });
   }
-}
-
-function factsOf({ path, size, mode, mtime }: CheckedEntry) {
-  return { path, size, mode, mtime: mtime.getTime() };
 }

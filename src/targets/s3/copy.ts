@@ -1,15 +1,8 @@
-// The requests that concern one whole object.
-import { CopyObjectCommand, DeleteObjectCommand } from '@aws-sdk/client-s3';
-import { type S3Object, writeAction } from '../../s3/object.ts';
+import { CopyObjectCommand } from '@aws-sdk/client-s3';
+import { type Condition, type S3Object, writeAction } from '../../s3/object.ts';
 import { s3Send } from '../../s3/request.ts';
 import type { BucketClient } from './bucket-client.ts';
 import type { ObjectHeaders } from './headers.ts';
-
-/** Makes a write fail, with the status 412, if the key is taken, or unless its object has this ETag. */
-export interface Condition {
-  IfNoneMatch?: '*';
-  IfMatch?: string;
-}
 
 /** Where a copy's bytes lie: in an object, from `offset` on. */
 export interface CopyOrigin extends S3Object {
@@ -19,13 +12,13 @@ export interface CopyOrigin extends S3Object {
 export function copyObject(
   client: BucketClient,
   headers: ObjectHeaders,
-  from: string,
+  from: S3Object,
   condition: Condition,
 ): Promise<unknown> {
   const command = new CopyObjectCommand({
     ...headers,
     ...condition,
-    CopySource: copySource({ bucket: client.bucket, key: from }),
+    CopySource: copySource(from),
     MetadataDirective: 'REPLACE',
     // A scanner may have tagged or annotated the source, and copying those takes further permissions.
     TaggingDirective: 'REPLACE',
@@ -37,8 +30,4 @@ export function copyObject(
 export function copySource({ bucket, key, versionId }: S3Object): string {
   const version = versionId ? `?versionId=${encodeURIComponent(versionId)}` : '';
   return `${bucket}/${key.split('/').map(encodeURIComponent).join('/')}${version}`;
-}
-
-export function deleteObject(client: BucketClient, Key: string): Promise<unknown> {
-  return s3Send(client.operation('s3:DeleteObject', Key), new DeleteObjectCommand({ Bucket: client.bucket, Key }));
 }
