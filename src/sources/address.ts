@@ -8,6 +8,8 @@ const EXPIRED = [400, 401, 403, 404, 410];
 export interface AddressOptions extends Credentials {
   /** How long the server may stay silent before the connection counts as cut. */
   stallMs?: number;
+  /** The wait before the first retry. Each further one doubles it. */
+  retryMs?: number;
   /** Gives a fresh address for the same file, when the server refuses a signed one. */
   renew?: ((signal: AbortSignal) => Promise<string>) | undefined;
 }
@@ -17,6 +19,7 @@ type AddressRequest = Pick<HttpRequest, 'method' | 'headers' | 'signal' | 'agent
 /** A URL, and where its redirects last led. */
 export class Address {
   readonly stallMs: number;
+  readonly retryMs: number;
   readonly #options: AddressOptions;
   #url: string;
   #last: Omit<HttpReply, 'response'> | undefined;
@@ -26,6 +29,7 @@ export class Address {
     this.#url = url;
     this.#options = options;
     this.stallMs = options.stallMs ?? 30_000;
+    this.retryMs = options.retryMs ?? 400;
   }
 
   /** Whether it may stop working for good: a query can be a signature, and nothing renews it. */

@@ -4,10 +4,11 @@ import { request as httpRequest, type IncomingMessage, type OutgoingHttpHeaders,
 import { request as httpsRequest } from 'node:https';
 import { unescape as percentDecode } from 'node:querystring';
 import { errnoOf, messageOf } from '../report/errors.ts';
-import { printable } from '../report/text.ts';
+import { printable, quote } from '../report/text.ts';
 import type { Chunks } from '../stream/chunks.ts';
+import { every } from '../stream/clock.ts';
 import { watchChunks, watchStall } from '../stream/stall.ts';
-import { type AgentPool, createAgent } from './agents.ts';
+import { type AgentPool, closeIdleConnections, createAgent } from './agents.ts';
 import { proxyFor } from './proxy.ts';
 import type { Credentials } from './request-headers.ts';
 
@@ -50,9 +51,15 @@ export class HttpError extends Error {
 }
 
 const MAX_REDIRECTS = 20;
+/** As in curl. Node's own limit is 16 KiB, which a long Content-Security-Policy passes. */
+const MAX_HEADER_BYTES = 300 * 1024;
+/** A new connection that has had no answer for this long may be waiting for one of our idle ones to close. */
+const WAITING_MS = 250;
 const REDIRECTS = [301, 302, 303, 307, 308];
 const TRANSIENT_STATUSES = [408, 425, 429, 500, 502, 503, 504];
 const CERTIFICATE_FAULT = /CERT|UNABLE_TO_VERIFY/;
+/** A reply that is not HTTP or not TLS, or a request that Node refuses to send. */
+const LASTING_FAULT = /^(EPROTO$|HPE_(?!INVALID_EOF)|ERR_(INVALID|SSL_WRONG_VERSION|UNESCAPED))/;
 const ONLY_A_SCHEME = /^(bearer|token|basic)$/i;
 // GitHub describes an asset in JSON unless its bytes are asked for, and its tarball route refuses that very request.
 const RELEASE_ASSET = /\/(repos\/[^/]+\/[^/]+|repositories\/\d+)\/releases\/assets\/\d+\/?$/;
@@ -62,6 +69,7 @@ export async function exchange(request: HttpRequest): Promise<HttpReply> {
   let url = parseUrl(request.url);
   let credentials = credentialsFor(url, request.credentials);
   const { origin } = url;
+  let cookie: string | undefined;
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
     const response = await send(url, request, credentials);
     const { statusCode = 0, headers } = response;
@@ -71,11 +79,15 @@ export async function exchange(request: HttpRequest): Promise<HttpReply> {
     }
     response.destroy();
     if (!isRedirect || !headers.location) throw refusal(response, url, origin, credentials);
+    cookie = /^([^=;]+)=/.exec(headers['set-cookie']?.[0] ?? '')?.[1] ?? cookie;
     const next = redirected(url, headers.location);
     if (next.origin !== url.origin) credentials = credentialsFor(next);
     url = next;
   }
-  throw new HttpError(`the server redirected more than ${MAX_REDIRECTS} times`, false);
+  const hint = cookie
+    ? `. It sets the cookie ${quote(cookie)}, and cookies are not sent back: request-headers can give a Cookie line`
+    : '';
+  throw new HttpError(`the server redirected more than ${MAX_REDIRECTS} times${hint}`, false);
 }
 
 /** A response's bytes. They fail if the server falls silent while they are awaited. */
@@ -179,11 +191,14 @@ async function send(url: URL, request: HttpRequest, credentials: Credentials): P
 function responseTo(url: URL, proxy: string | undefined, request: HttpRequest): Promise<IncomingMessage> {
   const { method, headers, body, signal, agents } = request;
   const agent = agents?.agentFor(url, proxy) ?? createAgent(url, proxy, signal);
+  let stopWaiting = () => {};
   return new Promise<IncomingMessage>((resolve, reject) => {
     signal.throwIfAborted();
     let response: IncomingMessage | undefined;
     // Node would hand a `signal` on to the socket, which outlives this request in the pool.
-    const sent = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, { method, headers, agent, auth: null });
+    const options = { method, headers, agent, auth: null, maxHeaderSize: MAX_HEADER_BYTES };
+    const sent = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, options);
+    stopWaiting = every(WAITING_MS, () => sent.reusedSocket || closeIdleConnections(url));
     const onAbort = () => {
       // A request that is still waiting for a tunnel does not report its end.
       reject(signal.reason);
@@ -201,7 +216,7 @@ function responseTo(url: URL, proxy: string | undefined, request: HttpRequest): 
       sent.on('response', (refusal) => refusal.destroy());
     });
     sent.end(body);
-  });
+  }).finally(() => stopWaiting());
 }
 
 function silence(stallMs: number): Error {
@@ -212,6 +227,6 @@ export function networkFailure(error: unknown, context: string): HttpError {
   const code = errnoOf(error) ?? '';
   // When every address of a host refuses, the error has a code and no message.
   const cause = `${context}: ${printable(messageOf(error).trim() || code)}`;
-  if (!CERTIFICATE_FAULT.test(code)) return new HttpError(cause, code !== 'EPROTO');
+  if (!CERTIFICATE_FAULT.test(code)) return new HttpError(cause, !LASTING_FAULT.test(code));
   return new HttpError(`${cause}. NODE_EXTRA_CA_CERTS names further authorities to trust`, false);
 }

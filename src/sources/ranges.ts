@@ -31,8 +31,8 @@ export function* groupRanges(ranges: readonly Range[], maxBytes: number): Genera
   if (group.length > 0) yield group;
 }
 
-export function rangeHeader({ start, end }: Range): string {
-  return `bytes=${start}-${end - 1}`;
+export function rangeHeader({ start, end }: { start: number; end?: number }): string {
+  return `bytes=${start}-${end === undefined ? '' : end - 1}`;
 }
 
 /** Undefined unless the header states one range and the whole size. */

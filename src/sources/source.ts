@@ -51,7 +51,7 @@ export interface OpenedSource {
   chunks: Chunks;
   size?: number | undefined;
   /** Of a source that is not `rereadable`: resolves to a way to read this version again, if it proves to have one. */
-  reread?: Promise<((signal: AbortSignal) => Chunks) | undefined>;
+  reread?(): Promise<((signal: AbortSignal) => Chunks) | undefined>;
 }
 
 /** An archive as stored. Making one costs nothing: work, and failure (`source-failed`), begin at `open`. */
@@ -59,8 +59,8 @@ export interface ByteSource extends Named {
   /** `signal` fires when the reading is over, finished or not: the source must then let go of all it holds. */
   open(signal: AbortSignal, options?: OpenOptions): Promise<OpenedSource>;
   /**
-   * Absent, or undefined, if it can only be read from start to end: a pipe, or a server without ranges or without a
-   * strong validator. `open` still works then. `signal` ends the reader and all its readings.
+   * Absent, or undefined, if it can only be read from start to end: a pipe, a server without ranges, or nothing
+   * to vouch that they are of one version. `open` still works then. `signal` ends the reader and all its readings.
    */
   openRanges?(signal: AbortSignal, options?: RangeOptions): Promise<RangeReader | undefined>;
   /** After a reading: a sentence on why its bytes may not be the published ones, to follow a `digest-mismatch`. */

@@ -6,6 +6,7 @@ import { bodyOf } from '../entry/body.ts';
 import type { Entry } from '../entry/entry.ts';
 import { systemError } from '../report/system-error.ts';
 import { quote } from '../report/text.ts';
+import type { Chunks } from '../stream/chunks.ts';
 import type { ByteSource, EntrySource, OpenedSource, Source } from './source.ts';
 
 const CHUNK_SIZE = 1024 * 1024;
@@ -31,17 +32,17 @@ export class Spool {
   }
 
   #ofBytes(source: ByteSource): [ByteSource, ByteSource] {
-    let again: Awaited<OpenedSource['reread']>;
+    let again: ((signal: AbortSignal) => Chunks) | undefined;
     let total: number | undefined;
     const spool = this;
     // A URL may be good for one download, so a second one is only for an archive that the disk cannot hold.
     async function* recorded({ chunks, size, reread }: OpenedSource) {
-      if (reread && size && size > (await freeBytes())) again = await reread;
+      if (reread && size && size > (await freeBytes())) again = await reread();
       for await (const chunk of chunks) {
         try {
           if (!again) await spool.#append(chunk);
         } catch (error) {
-          again = await reread;
+          again = await reread?.();
           if (!again) throw error;
           await spool.close();
         }

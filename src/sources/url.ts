@@ -1,6 +1,7 @@
 import { ifPossible, invalidOption, withCode } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
-import type { Download, DownloadOptions, RemoteFile, RemoteFileFacts } from './download.ts';
+import type { AddressOptions } from './address.ts';
+import type { Download, RemoteFile, RemoteFileFacts } from './remote-file.ts';
 import { checkCredentials } from './request-headers.ts';
 import type { ByteSource, OpenOptions, Source } from './source.ts';
 
@@ -18,7 +19,7 @@ export interface UrlSource extends ByteSource {
 export const FIRST_OF_SEVERAL = /^((?:(?!:\/\/).)*:\/\/.*?)(?<![\s,;])[\s,;]+["']?[a-z][\w+.-]*:\/\//is;
 
 /** An archive behind an HTTP(S) address. Node's HTTP and TLS modules load only when it is opened. */
-export function urlSource(url: string, options: DownloadOptions = {}): UrlSource {
+export function urlSource(url: string, options: AddressOptions = {}): UrlSource {
   const label = withoutSecrets(url);
   if (FIRST_OF_SEVERAL.test(url)) {
     throw invalidOption(
@@ -28,17 +29,23 @@ export function urlSource(url: string, options: DownloadOptions = {}): UrlSource
   checkCredentials(options);
   const remote = async <T>(use: (file: RemoteFile) => Promise<T>): Promise<T> => {
     try {
-      return await use(new (await import('./download.ts')).RemoteFile(url, options));
+      return await use(new (await import('./remote-file.ts')).RemoteFile(url, options));
     } catch (error) {
       throw withCode(error, 'source-failed', 'cannot download');
     }
   };
   const name = label.split('/').findLast(Boolean) ?? '';
+  let encodingNote: string | undefined;
   return {
     label,
     fileName: (ifPossible(() => decodeURIComponent(name)) ?? name).replace(/^.*[\\/]/s, '') || 'archive',
     rereadable: false,
-    open: (signal, how = {}) => remote((file) => file.download(signal, how)),
+    async open(signal, how = {}) {
+      const download = await remote((file) => file.download(signal, how));
+      encodingNote = download.encodingNote;
+      return download;
+    },
+    encodingNote: () => encodingNote,
     openRanges: (signal, how = {}) => remote((file) => file.openRanges(signal, how)),
     describe: (signal) => remote((file) => file.describe(signal)),
   };

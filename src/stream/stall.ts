@@ -1,8 +1,10 @@
+import { clock } from './clock.ts';
+
 /** Calls `onStall` if `work` is still pending after `ms`. What to do about it is the caller's business. */
 export function watchStall<T>(work: Promise<T>, ms: number, onStall: () => void): Promise<T> {
   if (!Number.isFinite(ms)) return work;
-  const timer = setTimeout(onStall, ms).unref();
-  return work.finally(() => clearTimeout(timer));
+  const cancel = clock.after(ms, onStall);
+  return work.finally(cancel);
 }
 
 /** The same chunks. Only the wait for the next one is timed, so a slow reader is never taken for a stall. */

@@ -1,7 +1,7 @@
 // Artifacts that are read where they lie, by ranges of their signed address.
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, test } from 'vitest';
-import { MAY_STRAGGLE } from '../support/stragglers.js';
+import { STOPPED_CLOCK } from '../support/clock.js';
 import { BUILD, noise, sha256, tar, tgz, zip } from './support/archives.js';
 import { newJob } from './support/runner.js';
 import { reply, serveArtifacts } from './support/services.js';
@@ -24,7 +24,7 @@ async function setUp(t, artifact, { where = {}, ranges } = {}) {
   const service = await serveArtifacts(t, [{ name: 'build', ...artifact }], { elsewhere: 'run-id' in where, ranges });
   const job = newJob(t, {}, service.env);
   const start = (inputs) =>
-    job.start({ artifact: 'build', destination: 'out', ...where, ...inputs }, { RUNNER_DEBUG: '1' });
+    job.start({ artifact: 'build', destination: 'out', ...where, ...inputs }, { RUNNER_DEBUG: '1', ...STOPPED_CLOCK });
   const holdsNoise = (directory = 'out') => readFileSync(job.path(`${directory}/noise.bin`)).equals(NOISE);
   return { ...service, job, start, run: (inputs) => start(inputs).result, holdsNoise };
 }
@@ -35,7 +35,7 @@ function bytesAsked({ requests }, { length }) {
 }
 
 describe.concurrent.for(Object.entries(FORMS))('an artifact that is %s', ([, body]) => {
-  test('is fetched once, by ranges', MAY_STRAGGLE, async (t) => {
+  test('is fetched once, by ranges', async (t) => {
     const { run, blobs, holdsNoise } = await setUp(t, { body });
     const { code, log, outputs } = await run();
     t.expect([code, holdsNoise(), outputs.sha256]).toEqual([0, true, sha256(LARGE)]);
@@ -90,16 +90,12 @@ describe.concurrent('the digest is checked before the commit', () => {
 });
 
 describe.concurrent('reading in place', () => {
-  test.for([`sha256:${sha256(SEVERAL)}`, undefined])(
-    'yields several tarballs (digest: %s)',
-    MAY_STRAGGLE,
-    async (digest, t) => {
-      const { run, job, holdsNoise, blobs } = await setUp(t, { body: SEVERAL, digest });
-      const { code } = await run({ destination: '{name}' });
-      t.expect([code, ['a', 'b', 'c'].every(holdsNoise), job.list('d')]).toEqual([0, true, ['d']]);
-      t.expect(bytesAsked(blobs, SEVERAL)).toBeLessThan((digest ? 2 : 1.1) * SEVERAL.length);
-    },
-  );
+  test.for([`sha256:${sha256(SEVERAL)}`, undefined])('yields several tarballs (digest: %s)', async (digest, t) => {
+    const { run, job, holdsNoise, blobs } = await setUp(t, { body: SEVERAL, digest });
+    const { code } = await run({ destination: '{name}' });
+    t.expect([code, ['a', 'b', 'c'].every(holdsNoise), job.list('d')]).toEqual([0, true, ['d']]);
+    t.expect(bytesAsked(blobs, SEVERAL)).toBeLessThan((digest ? 2 : 1.1) * SEVERAL.length);
+  });
 
   test('costs a small artifact one request', async (t) => {
     const { run, blobs } = await setUp(t, { body: await zip({ 'a.tgz': BUILD, 'b.tgz': BUILD }) });
@@ -112,7 +108,7 @@ describe.concurrent('reading in place', () => {
       t,
       [...'abcdefghi'].map((name) => ({ name, body })),
     );
-    const { code, outputs } = await newJob(t, {}, env).run({
+    const { code, outputs } = await newJob(t, {}, { ...env, ...STOPPED_CLOCK }).run({
       artifact: '*',
       destination: '{artifact}',
       'dry-run': true,
@@ -134,6 +130,13 @@ describe.concurrent('reading in place', () => {
     const { code, log } = await run();
     t.expect([code, holdsNoise(), log.includes('Saving artifact')]).toEqual([0, true, false]);
     t.expect(blobs.requests.at(-1).url).not.toMatch(/-1$/);
+  });
+
+  test('takes an expired artifact for one that is not found', async (t) => {
+    const { run, api } = await setUp(t, { body: BUILD }, { where: THERE });
+    api.intercept = ({ url }, response) => url.endsWith('/zip') && response.writeHead(410).end('{}');
+    const { code, log, outputs } = await run({ 'if-not-found': 'warn' });
+    t.expect([code, outputs.found, log]).toEqual([0, 'false', t.expect.stringContaining('has expired')]);
   });
 
   test('does not take an artifact that vanishes part way for one that was not found', async (t) => {

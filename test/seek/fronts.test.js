@@ -7,12 +7,12 @@ import { sendFile, serve } from '../action/support/http.js';
 import { newJob } from '../action/support/runner.js';
 import { flipped, MiB, noise } from '../codecs/decoder-contract.js';
 import { serveRanges } from '../sources/range-server.js';
+import { STOPPED_CLOCK } from '../support/clock.js';
 import { command, NODE, PROJECT, start } from '../support/command.js';
 import { startProxy } from '../support/faulty-proxy.js';
 import { file, hardLink, tar } from '../support/raw-tar.js';
 import { startS3 } from '../support/s3-server.js';
 import { scratch } from '../support/sandbox.js';
-import { MAY_STRAGGLE } from '../support/stragglers.js';
 import { contents } from '../support/trees.js';
 import { linesOf, saveIndexed } from './support.js';
 
@@ -56,7 +56,7 @@ async function serveBoth(t, index, archive = ARCHIVE) {
 }
 
 describe.each(Object.entries(FRONTS))('the %s', (_, run) => {
-  test('writes an index, and reads by it from a file and from a URL', MAY_STRAGGLE, async (t) => {
+  test('writes an index, and reads by it from a file and from a URL', async (t) => {
     const root = scratch();
     const [source, index] = [join(root, 'a b.tgz'), join(root, 'a b.idx')];
     writeFileSync(source, ARCHIVE);
@@ -68,7 +68,7 @@ describe.each(Object.entries(FRONTS))('the %s', (_, run) => {
 
     const site = await serveBoth(t, index);
     const remote = { source: `${site.url}/a%20b.tgz`, index: `${site.url}/{name}.idx` };
-    await run(t, { ...remote, include: 'y', destination: join(root, 'remote') });
+    await run(t, { ...remote, include: 'y', destination: join(root, 'remote') }, STOPPED_CLOCK);
     expect(contents(join(root, 'remote'))).toEqual(TREE);
     expect(site.requests.map(({ url }) => url)).toContain('/a%20b.idx');
     // One segment for the link, and one for its file.

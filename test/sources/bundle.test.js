@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { makeCertificate, sendFile, serve, serveProxy } from '../action/support/http.js';
 import { file, MIB, noise, shown, tarball, treeOf, useS3 } from '../s3/harness.js';
+import { STOPPED_CLOCK } from '../support/clock.js';
 import { command } from '../support/command.js';
 import { serveRanges } from './range-server.js';
 
@@ -42,9 +43,10 @@ test('unpacks by ranges from a real store', async (t) => {
   expect(s3.sent('Get').filter(({ status }) => status === 206).length).toBeGreaterThan(4);
 });
 
-test('leaves nothing when the file changes part way', async (t) => {
-  const server = await serveRanges(t, ARCHIVE, ({ kind, nth }) => kind === 'range' && nth > 4 && { etag: '"two"' });
-  const { status, stderr, tree } = await unpack(t, [server.url]);
+test('leaves nothing when the file changes part way, once the first reply is closed', async (t) => {
+  const other = { etag: '"two"', body: await tarball(ENTRIES.toReversed()), stall: Infinity };
+  const server = await serveRanges(t, ARCHIVE, (_, { ofKind }) => ofKind('range').length > 4 && other);
+  const { status, stderr, tree } = await unpack(t, [server.url, '--connections', '8']);
   expect([status === 0, tree]).toEqual([false, {}]);
   expect(stderr).toContain('changed on the server');
 });
@@ -54,7 +56,7 @@ test('sends ranges over TLS through the tunnels of a proxy', async (t) => {
   const answer = (request, response, number) =>
     sendFile(request, response, ARCHIVE, { headers: { etag: '"one"' }, stallAt: number === 1 ? 1000 : undefined });
   const [server, proxy] = [await serve(t, answer, tls), await serveProxy(t)];
-  const env = { https_proxy: proxy.url, NODE_EXTRA_CA_CERTS: authority };
+  const env = { ...STOPPED_CLOCK, https_proxy: proxy.url, NODE_EXTRA_CA_CERTS: authority };
   expect(await unpack(t, [server.url, '--connections', '2'], env)).toMatchObject({ status: 0, tree: treeOf(ENTRIES) });
   // The probe's tunnel is used again.
   expect(proxy.requests.length).toBeGreaterThan(2);

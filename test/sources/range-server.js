@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { serve } from '../action/support/http.js';
 
 /**
@@ -9,7 +8,8 @@ import { serve } from '../action/support/http.js';
  *     { body, etag }            serve another version, whatever the conditions say
  *     { start, end }            serve another range than was asked for
  *     { ignoreRange: true }     answer 200
- *     { delay: ms }             wait first
+ *     { after: promise }        wait first
+ *     { onSent }                call it once the answer has been sent
  *     { cut: n }, { stall: n }  drop the connection, or fall silent, after n bytes
  *     { resume: promise }       with `stall`, send the rest once it resolves
  *     { drop: true }            drop it without an answer
@@ -35,10 +35,24 @@ export async function serveRanges(t, content, plan = () => undefined) {
       state.mostAtOnce = Math.max(state.mostAtOnce, ++state.open);
       response.once('close', () => state.open--);
     }
-    if (how.delay) await sleep(how.delay);
+    await how.after;
+    if (how.onSent) response.once('finish', how.onSent);
     send(response, { body: content, ...seen, headers: {}, stall: kind === 'whole' ? 1000 : undefined, ...how });
   });
   return Object.assign(state, { url, server, ofKind });
+}
+
+/** A promise that resolves when its `open` is called. */
+export function gate() {
+  let open;
+  return Object.assign(new Promise((resolve) => (open = () => resolve())), { open });
+}
+
+/** Copies each chunk, as it is only lent. */
+export async function bytesOf(chunks) {
+  const copies = [];
+  for await (const chunk of chunks) copies.push(Buffer.from(chunk));
+  return Buffer.concat(copies);
 }
 
 function send(response, { kind, body, etag = '"one"', start, end, ignoreRange, headers, cut, stall, resume }) {

@@ -4,22 +4,20 @@ import { appendFileSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { buffer } from 'node:stream/consumers';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { constants, gzipSync, zstdCompressSync } from 'node:zlib';
 import { beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
 import { expiryOf } from '../../src/sources/expiry.ts';
 import { fileSource } from '../../src/sources/file.ts';
-import { ConnectionLimit } from '../../src/sources/ranged/connection-limit.ts';
-import { Fetcher } from '../../src/sources/ranged/fetcher.ts';
-import { Piece } from '../../src/sources/ranged/piece.ts';
-import { StreamCursor } from '../../src/sources/ranged/stream-cursor.ts';
 import { s3Source } from '../../src/sources/s3.ts';
 import { urlSource } from '../../src/sources/url.ts';
 import { serveProxy } from '../action/support/http.js';
 import { failure, MIB, noise } from '../s3/harness.js';
+import { useManualClock } from '../support/clock.js';
 import { seeded } from '../support/random.js';
-import { MAY_STRAGGLE } from '../support/stragglers.js';
-import { serveRanges } from './range-server.js';
+import { bytesOf, gate, serveRanges } from './range-server.js';
+
+vi.mock('../../src/stream/backoff.ts', () => import('./no-back-off.js'));
+const time = useManualClock();
 
 const BODY = noise(9 * MIB + 17);
 const OTHER = noise(BODY.length, 2);
@@ -42,7 +40,7 @@ beforeAll(async () => {
   return () => store.close().closeAllConnections();
 });
 
-const byUrl = ({ url }, options) => urlSource(`${url}/a.tar`, { retryMs: 1, ...options });
+const byUrl = ({ url }, options) => urlSource(`${url}/a.tar`, { stallMs: Infinity, ...options });
 const byS3 = ({ server }, options) => s3Source({ bucket: `bucket-${buckets.push(server) - 1}`, key: 'a.tar' }, options);
 
 function until(t) {
@@ -51,9 +49,30 @@ function until(t) {
   return controller.signal;
 }
 
-const readAll = async (t, source, options) => buffer((await source.open(until(t), options)).chunks);
+const readAll = async (t, source, options) => bytesOf((await source.open(until(t), options)).chunks);
 const readsBody = async (...call) => expect((await readAll(...call)).equals(BODY)).toBe(true);
 const onRange = (number, how) => (request) => (request.kind === 'range' && request.nth === number ? how : undefined);
+const eventually = (condition) => vi.waitUntil(condition, { timeout: 100_000, interval: 5 });
+
+/** Holds the ranges back until that many have been asked for. */
+function together(count) {
+  const all = gate();
+  return ({ kind, nth }) => {
+    if (kind === 'range' && nth === count) all.open();
+    return kind === 'range' && { after: all };
+  };
+}
+
+/** The first reply waits until a request that `isFaulty` has been answered by `how`, and then sends the rest. */
+function firstReplyAfter(isFaulty, how) {
+  const fault = gate();
+  return (request) => {
+    if (request.kind === 'whole' && request.nth === 1) return { resume: fault };
+    if (!isFaulty(request)) return undefined;
+    fault.open();
+    return how;
+  };
+}
 
 beforeEach(() => {
   for (const name of Object.keys(process.env)) if (/_proxy$/i.test(name)) vi.stubEnv(name, undefined);
@@ -64,8 +83,8 @@ describe.for([
   ['a URL', byUrl],
   ['S3', byS3],
 ])('a large archive from %s', ([, sourceOf]) => {
-  test('comes over as many connections as allowed, each request pinned, each byte once', MAY_STRAGGLE, async (t) => {
-    const server = await serveRanges(t, BODY, ({ kind }) => kind === 'range' && { delay: 100 });
+  test('comes over as many connections as allowed, each request pinned, each byte once', async (t) => {
+    const server = await serveRanges(t, BODY, together(3));
     await readsBody(t, sourceOf(server), { connections: 3 });
     const ranges = server.ofKind('range');
     expect(server.mostAtOnce).toBe(3);
@@ -74,7 +93,9 @@ describe.for([
   });
 
   test('is put in order when later ranges come first', async (t) => {
-    await readsBody(t, sourceOf(await serveRanges(t, BODY, onRange(1, { delay: 200 }))));
+    const later = gate();
+    const plan = ({ kind, nth }) => kind === 'range' && (nth === 1 ? { after: later } : { onSent: later.open });
+    await readsBody(t, sourceOf(await serveRanges(t, BODY, plan)));
   });
 
   test('is one request with one connection, and so is a small one', async (t) => {
@@ -92,11 +113,12 @@ describe.for([
     ['sends the wrong part', { start: 5 }],
     ['answers from a mirror with another ETag', { body: OTHER, etag: '"two"' }],
   ])('stays one stream if the server %s', async ([, how], t) => {
-    const server = await serveRanges(t, BODY, ({ kind }) => (kind === 'whole' ? WHOLE : how));
-    const { chunks } = await sourceOf(server).open(until(t));
-    await vi.waitUntil(() => server.ofKind('probe').length > 0, 5000);
-    await sleep(50);
-    expect((await buffer(chunks)).equals(BODY)).toBe(true);
+    const server = await serveRanges(
+      t,
+      BODY,
+      firstReplyAfter(() => true, how),
+    );
+    await readsBody(t, sourceOf(server));
     expect([server.ofKind('whole').length, server.ofKind('range').length]).toEqual([1, 0]);
   });
 
@@ -117,19 +139,29 @@ describe.for([
     ['some connections are dropped', ({ nth }) => nth % 4 === 0 && { drop: true }],
     ['the server fails now and then', ({ nth }) => nth % 4 === 0 && { status: 500 }],
   ])('arrives whole though %s', async ([, plan], t) => {
-    await readsBody(t, sourceOf(await serveRanges(t, BODY, (request) => request.kind === 'range' && plan(request))));
+    const server = await serveRanges(t, BODY, (request) => request.kind === 'range' && plan(request));
+    await time.during(readsBody(t, sourceOf(server)));
   });
 
   test('has a straggler asked for again before any later range', async (t) => {
     const server = await serveRanges(t, BODY, onRange(2, { stall: 10 }));
     const reader = await sourceOf(server).openRanges(until(t), { connections: 1 });
-    await buffer(reader.read([1, 2, 3].map((at) => ({ start: at * MIB, end: at * MIB + 100 }))));
+    let length = 0;
+    for await (const chunk of reader.read([1, 2, 3].map((at) => ({ start: at * MIB, end: at * MIB + 100 })))) {
+      length += chunk.length;
+      if (length === 110) time.advance(600);
+    }
     expect(server.ofKind('range').map(({ start }) => start)).toEqual([MIB, 2 * MIB, 2 * MIB + 10, 3 * MIB]);
   });
 
   test('is not asked for again when all ranges are equally slow', async (t) => {
-    const server = await serveRanges(t, BODY, ({ kind }) => kind === 'range' && { delay: 1200 });
-    await readsBody(t, sourceOf(server), { connections: 4 });
+    const slow = gate();
+    const server = await serveRanges(t, BODY, ({ kind }) => kind === 'range' && { after: slow });
+    const reading = readsBody(t, sourceOf(server), { connections: 4 });
+    await eventually(() => server.open === 4);
+    time.advance(20_000);
+    slow.open();
+    await reading;
     expect(server.ofKind('range')).toHaveLength(4);
   });
 
@@ -137,9 +169,10 @@ describe.for([
     'gets fewer connections after %j',
     async (refusal, t) => {
       let refusals = 0;
-      const server = await serveRanges(t, BODY, ({ kind }, { open }) => {
-        if (kind !== 'range') return undefined;
-        return open < 2 ? { delay: 50 } : ++refusals && refusal;
+      const held = together(9);
+      const server = await serveRanges(t, BODY, (request, { open }) => {
+        const how = held(request);
+        return how && (open < 2 ? how : ++refusals && refusal);
       });
       await readsBody(t, sourceOf(server));
       expect(refusals).toBeGreaterThan(0);
@@ -190,7 +223,10 @@ describe.for([
     ['ignores the condition', { body: OTHER, etag: '"two"' }],
     ['keeps the ETag for another size', { body: Buffer.concat([OTHER, OTHER]) }],
   ])('is never mixed with a new version, from a server that %s', async ([, how], t) => {
-    const error = await failure(readAll(t, sourceOf(await serveRanges(t, BODY, onRange(4, how)))));
+    // The first reply has been closed, and every request from the fourth range on meets the new version.
+    const again = { ...WHOLE, body: OTHER, ...how };
+    const server = await serveRanges(t, BODY, (_, { ofKind }) => ofKind('range').length >= 4 && again);
+    const error = await failure(readAll(t, sourceOf(server), { connections: 8 }));
     expect(error).toMatchObject({
       code: 'source-failed',
       message: expect.stringMatching(/(changed|replaced).*connections/),
@@ -215,26 +251,26 @@ describe.for([
   test('lets go of every connection when aborted', async (t) => {
     const server = await serveRanges(t, BODY, () => ({ stall: 1000 }));
     const controller = new AbortController();
-    const reading = buffer((await sourceOf(server).open(controller.signal, { connections: 4 })).chunks);
-    await vi.waitUntil(() => server.open === 4, 5000);
+    const reading = bytesOf((await sourceOf(server).open(controller.signal, { connections: 4 })).chunks);
+    await eventually(() => server.open === 4);
     controller.abort();
     expect((await failure(reading)).code).toBe('aborted');
-    await vi.waitUntil(() => server.open === 0, 5000);
+    await eventually(() => server.open === 0);
   });
 
   test('is read ahead only so far, and no reply waits for the target', async (t) => {
     const server = await serveRanges(t, Buffer.alloc(100 * MIB));
     const reader = await sourceOf(server).openRanges(until(t));
     await reader.read([{ start: 0, end: reader.size }]).next();
-    await vi.waitUntil(() => server.ofKind('range').length >= 16 && server.open === 0, 10_000);
-    await sleep(100);
+    await eventually(() => server.ofKind('range').length >= 16 && server.open === 0);
+    await bytesOf(reader.read([{ start: 5, end: 6 }]));
     expect(Math.max(...server.ofKind('range').map(({ end }) => end))).toBe(64 * MIB);
   });
 
   test('has near ranges fetched together, and far ones apart', async (t) => {
     const server = await serveRanges(t, BODY);
     const reader = await sourceOf(server).openRanges(until(t));
-    await buffer(reader.read([10, 5000, 90_000, 5 * MIB].map((start) => ({ start, end: start + 100 }))));
+    await bytesOf(reader.read([10, 5000, 90_000, 5 * MIB].map((start) => ({ start, end: start + 100 }))));
     const asked = server.ofKind('range').map(({ start, end }) => [start, end]);
     expect(asked.sort(([a], [b]) => a - b)).toEqual([
       [10, 90_100],
@@ -248,7 +284,7 @@ describe.for([
     const reader = await sourceOf(server).openRanges(until(t), { first: { start, end: start + 5000 } });
     const tail = [{ start: start + 10, end: BODY.length }];
     for await (const chunk of reader.read(tail)) chunk.fill(0);
-    expect(await buffer(reader.read(tail))).toEqual(BODY.subarray(start + 10));
+    expect(await bytesOf(reader.read(tail))).toEqual(BODY.subarray(start + 10));
     expect(server.requests).toHaveLength(1);
   });
 
@@ -258,7 +294,7 @@ describe.for([
   ])('opens though its first range %s', async ([, start, how], t) => {
     const server = await serveRanges(t, BODY, onRange(1, how));
     const reader = await sourceOf(server).openRanges(until(t), { first: { start, end: start + 500 } });
-    expect(await buffer(reader.read([{ start: 0, end: 500 }]))).toEqual(BODY.subarray(0, 500));
+    expect(await bytesOf(reader.read([{ start: 0, end: 500 }]))).toEqual(BODY.subarray(0, 500));
   });
 
   test.for([{ ignoreRange: true }, { etag: '' }, { body: Buffer.alloc(0) }])(
@@ -293,7 +329,7 @@ describe('any list of ranges', () => {
         return { start, end: at };
       });
       const chunks = [];
-      for await (const chunk of reader.read(ranges)) chunks.push(chunk);
+      for await (const chunk of reader.read(ranges)) chunks.push(Buffer.from(chunk));
       for (const { start, end } of ranges) {
         for (let position = start; position < end; position += chunks.shift().length) {
           expect(BODY.subarray(position, Math.min(end, position + chunks[0].length)).equals(chunks[0])).toBe(true);
@@ -302,14 +338,14 @@ describe('any list of ranges', () => {
       expect(chunks).toEqual([]);
     }
     await Promise.all([readSome(), readSome()]);
-    expect((await failure(buffer(reader.read([{ start: 5, end: BODY.length + 1 }])))).code).toBe('source-failed');
+    expect((await failure(bytesOf(reader.read([{ start: 5, end: BODY.length + 1 }])))).code).toBe('source-failed');
   });
 
   test('of a file fails once the file has changed', async (t) => {
     const source = byFile(undefined, t);
     const reader = await source.openRanges(until(t));
     appendFileSync(source.label, 'more');
-    expect((await failure(buffer(reader.read([{ start: 0, end: 5 }])))).message).toContain('changed');
+    expect((await failure(bytesOf(reader.read([{ start: 0, end: 5 }])))).message).toContain('changed');
   });
 });
 
@@ -337,7 +373,7 @@ describe('a large archive from a URL', () => {
   test('keeps its connections from one range to the next', async (t) => {
     const server = await serveRanges(t, BODY);
     const reader = await byUrl(server).openRanges(until(t), { connections: 2 });
-    await buffer(reader.read([0, 1, 2, 3, 4, 5, 6, 7].map((at) => ({ start: at * MIB, end: at * MIB + 10 }))));
+    await bytesOf(reader.read([0, 1, 2, 3, 4, 5, 6, 7].map((at) => ({ start: at * MIB, end: at * MIB + 10 }))));
     expect([server.ofKind('range').length, server.sockets.size]).toEqual([8, 3]);
   });
 
@@ -368,13 +404,10 @@ describe('a large archive from a URL', () => {
 
   /** A link that is good for five requests. Its first reply waits until one has been refused, and then does `end`. */
   function wornLink(t, end) {
-    let refuse;
-    const refused = new Promise((resolve) => {
-      refuse = resolve;
-    });
+    const refused = gate();
     return serveRanges(t, BODY, ({ kind }, { requests, sockets }) => {
       if (requests.length <= 5) return kind === 'whole' && end(refused, [...sockets][0]);
-      refuse();
+      refused.open();
       return { status: 410 };
     });
   }
@@ -389,14 +422,14 @@ describe('a large archive from a URL', () => {
   );
 
   test('counts that stream among its connections', async (t) => {
-    const server = await serveRanges(t, BODY, ({ kind }) => kind === 'range' && { delay: 100 });
+    const server = await serveRanges(t, BODY, together(3));
     await readsBody(t, urlSource(`${server.url}/a.tar?sig=1`), { connections: 4 });
     expect(server.mostAtOnce).toBe(3);
   });
 
   test('names the way out when that stream is lost too, and not the signature', async (t) => {
     const server = await wornLink(t, (refused, socket) => void refused.then(() => socket.destroy()));
-    const { message } = await failure(readAll(t, urlSource(`${server.url}/a.tar?sig=secret`, { retryMs: 1 })));
+    const { message } = await failure(readAll(t, urlSource(`${server.url}/a.tar?sig=secret`)));
     expect(message).toMatch(/expired.*connections/);
     expect(message).not.toContain('secret');
   });
@@ -429,7 +462,7 @@ test('S3 tells onRetry of a range that is refused, cut or stalled', async (t) =>
   const faults = [{ status: 503 }, { cut: 100 }, { stall: 100 }];
   const server = await serveRanges(t, BODY, ({ kind, nth }) => kind === 'range' && faults[nth - 1]);
   const reasons = [];
-  await readsBody(t, byS3(server, { onRetry: (reason) => reasons.push(reason), stallMs: 300 }));
+  await time.during(readsBody(t, byS3(server, { onRetry: (reason) => reasons.push(reason), stallMs: 100 })), 20);
   for (const reason of ['busy', 'connection failed', 'stalled']) expect(reasons.join()).toContain(reason);
 });
 
@@ -442,49 +475,123 @@ test.each([
   expect(expiryOf(new URL(`http://127.0.0.1/?${query}`))).toBe(Date.parse('2030-01-02T03:04:05Z'));
 });
 
-test('a stream that was left skips only as far as it is told, and goes on from any later position', async () => {
-  const pulled = [];
-  async function* chunks() {
-    for (const text of ['abc', 'def', 'ghi', 'jkl']) yield pulled.push(text) && Buffer.from(text);
-  }
-  const cursor = new StreamCursor(chunks());
-  for (let turn = 0; turn < 4; turn++) await sleep(1, cursor.skipTowards(4));
-  expect(pulled).toEqual(['abc', 'def']);
-  expect(`${await buffer(cursor.from(4))}`).toBe('efghijkl');
-});
+describe('a download finishes from its first reply', () => {
+  const isLate = ({ kind, start }) => kind === 'range' && start > 3 * MIB;
 
-test('the failures of a range do not add up while other ranges arrive', async (t) => {
-  const counts = [];
-  const fill = (start) => fetcher.fill(new Piece([{ start, end: start + 1 }]), () => {}, until(t));
-  const origin = {
-    async *fetch({ start }) {
-      if (start === 0 && counts.length < 3) throw new Error('dropped');
-      yield Buffer.alloc(1);
-    },
-    isThrottling: () => false,
-    async waitOrGiveUp(_, failures) {
-      if (counts.push(failures) === 1) await fill(1);
-    },
-  };
-  const fetcher = new Fetcher(origin, 2);
-  await fill(0);
-  expect(counts).toEqual([1, 1, 2]);
-});
+  test.for([
+    ['come from a mirror with another ETag', { body: OTHER, etag: '"two"' }],
+    ['are answered with the whole of a new file', { body: OTHER, etag: '"two"', ignoreRange: true }],
+    ['are of another size', { body: Buffer.concat([OTHER, OTHER]) }],
+    ['fail their condition', { status: 412 }],
+    ['are throttled', { status: 503 }],
+    ['are told to wait', { status: 429, headers: { 'retry-after': '50' } }],
+    ['are never answered', new Promise(() => {})],
+    ['fall silent', { stall: 10 }],
+  ])('when ranges %s', async ([, how], t) => {
+    const server = await serveRanges(t, BODY, firstReplyAfter(isLate, how));
+    await readsBody(t, byUrl(server));
+    expect(server.ofKind('whole')).toHaveLength(1);
+  });
 
-test('a lowered limit on connections rises again after a run of successes', async () => {
-  const limit = new ConnectionLimit(4);
-  async function mostAtOnce() {
-    let [open, most] = [0, 0];
-    async function work() {
-      most = Math.max(most, ++open);
-      await sleep(1);
-      open--;
+  test('and hangs up on ranges that it has left far behind', async (t) => {
+    const body = Buffer.alloc(40 * MIB);
+    const server = await serveRanges(
+      t,
+      body,
+      firstReplyAfter(({ kind }) => kind === 'range', { stall: 10 }),
+    );
+    let length = 0;
+    for await (const chunk of (await byUrl(server).open(until(t))).chunks) {
+      length += chunk.length;
+      if (length > 38 * MIB) await eventually(() => server.open === 0);
     }
-    await Promise.all([1, 2, 3, 4, 5, 6].map((rank) => limit.run(rank, work)));
-    return most;
+    expect(length).toBe(body.length);
+  });
+});
+
+describe('ranges are joined only if something vouches for the whole:', () => {
+  const modified = { 'last-modified': 'Mon, 01 Jan 2024 00:00:00 GMT' };
+  const zstd = (flag) => zstdCompressSync(BODY, { params: { [constants.ZSTD_c_checksumFlag]: flag } });
+  const beginning = (hex) => Buffer.concat([Buffer.from(hex, 'hex'), BODY]);
+  const nginx = ({ length }) => `"65920080-${length.toString(16)}"`;
+
+  /** The first reply goes on at once if ranges are not expected, and else never. */
+  async function expectRanges(t, isExpected, body, how, options) {
+    const server = await serveRanges(t, body, () => ({ headers: modified, ...how, ...(!isExpected && WHOLE) }));
+    expect((await readAll(t, byUrl(server), options)).equals(body)).toBe(true);
+    expect(server.requests.length > 1).toBe(isExpected);
   }
-  limit.lowerTo(2);
-  expect(await mostAtOnce()).toBe(2);
-  for (let count = 0; count < 100; count++) limit.succeeded();
-  expect(await mostAtOnce()).toBe(4);
+
+  test.for([
+    ['nginx', nginx(BODY), false],
+    ['Apache', `"${BODY.length.toString(16)}-60dd710212000"`, false],
+    ['Caddy', `"cy2xeaggsetc${BODY.length.toString(36)}"`, false],
+    ['IIS', '"0c08976453cda1:0"', false],
+    ['lighttpd', '"3141592653"', false],
+    ['a server that gives only a date', '', false],
+    ['S3', '"d41d8cd98f00b204e9800998ecf8427e-12"', true],
+    ['Azure', '"0x8DC0A5C9A1B2C3D"', true],
+  ])('for a plain tar, the ETag of %s', ([, etag, isExpected], t) => expectRanges(t, isExpected, BODY, { etag }));
+
+  test.for([
+    ['gzip', () => gzipSync(BODY, { level: 0 }), true],
+    ['zstd with a checksum', () => zstd(1), true],
+    ['zstd without one', () => zstd(0), false],
+    ['xz with a check', () => beginning('fd377a585a000004'), true],
+    ['xz without one', () => beginning('fd377a585a000000'), false],
+    ['bzip2', () => beginning('425a6839314159265359'), true],
+  ])('under an ETag of time and size, %s', ([, bodyOf, isExpected], t) => {
+    const body = bodyOf();
+    return expectRanges(t, isExpected, body, { etag: nginx(body) });
+  });
+
+  test.for([nginx(BODY), 'W/"one"', ''])('a digest, under the ETag %j', (etag, t) =>
+    expectRanges(t, true, BODY, { etag }, { isVerified: true }),
+  );
+
+  test.for([
+    ['a weak ETag', () => ({ etag: 'W/"one"' })],
+    ['none', () => ({ etag: '' })],
+    ['ETags that differ', (_, { requests }) => ({ etag: `"${requests.length}"` })],
+    ['a cache that answers 200 to If-Range', ({ headers }) => ({ ignoreRange: 'if-range' in headers })],
+  ])('an index, under %s', async ([, plan], t) => {
+    const server = await serveRanges(t, BODY, plan);
+    const reader = await byUrl(server).openRanges(until(t), { isVerified: true });
+    const ranges = [1, 5].map((at) => ({ start: at * MIB, end: at * MIB + 9 }));
+    const expected = ranges.map(({ start, end }) => BODY.subarray(start, end));
+    expect(await bytesOf(reader.read(ranges))).toEqual(Buffer.concat(expected));
+    expect(server.requests).toHaveLength(3);
+  });
+});
+
+describe('the connections for ranges', () => {
+  const small = (count) =>
+    Array.from({ length: count }, (_, at) => ({ start: (count - at) * 10, end: (count - at) * 10 + 5 }));
+
+  test('are closed when idle, while a new one waits for an answer', async (t) => {
+    const freed = gate();
+    const server = await serveRanges(t, BODY, ({ kind }) => kind === 'whole' && { ...WHOLE, after: freed });
+    await bytesOf((await byUrl(server).openRanges(until(t))).read(small(1)));
+    [...server.sockets].at(-1).on('end', freed.open);
+    await time.during(readsBody(t, byUrl(server), { connections: 1 }));
+  });
+
+  test('rise again in number after a run of successes', async (t) => {
+    const held = together(2);
+    const server = await serveRanges(t, BODY, ({ kind, nth }) => {
+      if (kind === 'range' && nth === 1) return { status: 503 };
+      return nth > 21 && held({ kind, nth: nth - 21 });
+    });
+    const reader = await byUrl(server).openRanges(until(t), { connections: 2 });
+    await bytesOf(reader.read(small(20)));
+    server.mostAtOnce = 0;
+    await bytesOf(reader.read(small(2)));
+    expect(server.mostAtOnce).toBe(2);
+  });
+
+  test('outlast any number of failures while other ranges arrive', async (t) => {
+    const server = await serveRanges(t, BODY, ({ kind, nth }) => kind === 'range' && nth % 4 !== 0 && { status: 500 });
+    const reader = await byUrl(server).openRanges(until(t), { connections: 2 });
+    expect(await bytesOf(reader.read(small(20)))).toHaveLength(100);
+  });
 });

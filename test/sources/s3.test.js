@@ -1,4 +1,3 @@
-import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PutBucketVersioningCommand } from '@aws-sdk/client-s3';
 import { expect, test, vi } from 'vitest';
@@ -6,13 +5,17 @@ import { extract } from '../../src/index.ts';
 import { describeObject } from '../../src/s3/object.ts';
 import { s3Source } from '../../src/sources/s3.ts';
 import { failure, file, isRealStore, MIB, noise, shown, tarball, useS3 } from '../s3/harness.js';
+import { useManualClock } from '../support/clock.js';
+import { bytesOf } from './range-server.js';
 
+vi.mock('../../src/stream/backoff.ts', () => import('./no-back-off.js'));
+const time = useManualClock();
 const s3 = useS3({ SAFE_UNTAR_S3_STALL_SECONDS: '1' });
 
 const content = noise(MIB);
 const sourceOf = (fields) => s3Source({ bucket: s3.bucket, key: 'a.tar', ...fields });
 const open = async (source, signal = new AbortController().signal) => (await source.open(signal)).chunks;
-const read = async (source) => shown(await buffer(await open(source)));
+const read = async (source) => shown(await bytesOf(await open(source)));
 
 test.each(['a b.tgz', 'a+b.tgz', '100%25 %.tgz', 'café/naïve.tgz', 'a?b#c&d.tgz'])('finds %s as typed', async (key) => {
   await s3.put(key, await tarball([file('a')], { gzip: true }));
@@ -33,7 +36,8 @@ test('tells onRetry of a body that stalls', async () => {
   await s3.put('a.tar', content);
   s3.spoil('Get', { stall: 1000 });
   const reasons = [];
-  await read(s3Source({ bucket: s3.bucket, key: 'a.tar' }, { onRetry: (text) => reasons.push(text), stallMs: 600 }));
+  const options = { onRetry: (text) => reasons.push(text), stallMs: 600 };
+  await time.during(read(s3Source({ bucket: s3.bucket, key: 'a.tar' }, options)));
   expect(reasons).toContain(`a request for "${s3.url('a.tar')}" stalled`);
 });
 
@@ -56,7 +60,7 @@ test('does not take a slow reader for a stall', async () => {
   await s3.put('a.tar', content);
   const chunks = await open(sourceOf());
   await sleep(2500);
-  expect(shown(await buffer(chunks))).toBe(shown(content));
+  expect(shown(await bytesOf(chunks))).toBe(shown(content));
   expect(s3.sent('Get')).toHaveLength(1);
 });
 
@@ -97,7 +101,7 @@ test('a signal ends a download that has stalled', async () => {
   await s3.put('a.tar', content);
   s3.spoil('Get', { stall: 1000 });
   const controller = new AbortController();
-  const reading = buffer(await open(sourceOf(), controller.signal));
+  const reading = bytesOf(await open(sourceOf(), controller.signal));
   controller.abort();
   expect((await failure(reading)).code).toBe('aborted');
   expect(s3.sent('Get')).toHaveLength(1);

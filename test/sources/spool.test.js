@@ -12,7 +12,7 @@ test.for([
 ])('a spool %s', async ([, size, expected], t) => {
   const spool = new Spool();
   t.onTestFinished(() => spool.close());
-  const open = async () => ({ chunks: chunksOf('first'), size, reread: Promise.resolve(() => chunksOf('again')) });
+  const open = async () => ({ chunks: chunksOf('first'), size, reread: async () => () => chunksOf('again') });
   const readings = [];
   for (const source of spool.record({ open })) readings.push(await text((await source.open()).chunks));
   expect(readings).toEqual(['first', expected]);

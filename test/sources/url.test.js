@@ -1,11 +1,13 @@
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { proxyFor } from '../../src/sources/proxy.ts';
 import { urlSource } from '../../src/sources/url.ts';
 import { sendFile, serve, serveProxy } from '../action/support/http.js';
+import { useManualClock } from '../support/clock.js';
+
+const time = useManualClock();
 
 const bytesOf = (seed, outputLength = 300_000) => createHash('shake128', { outputLength }).update(seed).digest();
 const BODY = bytesOf('body');
@@ -14,13 +16,13 @@ const OLD_DATE = { 'last-modified': 'Mon, 01 Jan 2024 00:00:00 GMT' };
 
 async function read(url, options, signal = new AbortController().signal) {
   const { chunks } = await urlSource(url, { retryMs: 1, ...options }).open(signal);
-  const pieces = [];
+  const copies = [];
   for await (const chunk of chunks) {
-    pieces.push(Buffer.from(chunk));
+    copies.push(Buffer.from(chunk));
     // A reader may change the chunks it is given.
     chunk.fill(0);
   }
-  return Buffer.concat(pieces);
+  return Buffer.concat(copies);
 }
 
 const readsBody = async (...call) => expect((await read(...call)).equals(BODY)).toBe(true);
@@ -68,12 +70,16 @@ describe('a download', () => {
     expect(await read(url)).toEqual(stored);
   });
 
+  test('may have 100 kB of headers', async (t) => {
+    await readsBody((await serve(t, (_, response) => response.setHeader('x', 'x'.repeat(100_000)).end(BODY))).url);
+  });
+
   test('does not take a slow reader for a stalled server', async (t) => {
     const large = bytesOf('large', 2_000_000);
     const { url, requests } = await serve(t, (request, response) => sendFile(request, response, large));
     const { chunks } = await urlSource(url, { stallMs: 1000 }).open(new AbortController().signal);
     let size = (await chunks.next()).value.length;
-    await sleep(1500);
+    time.advance(1500);
     for await (const chunk of chunks) size += chunk.length;
     expect([size, requests.length]).toEqual([large.length, 1]);
   });
@@ -85,7 +91,8 @@ describe('a download', () => {
       closed = new Promise((resolve) => request.socket.on('close', resolve));
       if (moment === 'body') sendFile(request, response, BODY, { stallAt: 10 });
       if (moment === 'retry') response.writeHead(503, { 'retry-after': '50' }).end();
-      setTimeout(() => controller.abort(), 50);
+      if (moment === 'headers') controller.abort();
+      else setTimeout(() => controller.abort(), 50);
     });
     expect((await failureOf(url, {}, controller.signal)).code).toBe('aborted');
     await closed;
@@ -115,18 +122,29 @@ describe('retries', () => {
     expect(requests).toHaveLength(tries);
   });
 
+  test.for([
+    ['is not HTTP', 'SSH-2.0-OpenSSH\r\n'],
+    ['has headers without end', `HTTP/1.1 200 OK\r\nx: ${'x'.repeat(400_000)}`],
+  ])('are not spent on a reply that %s', async ([, reply], t) => {
+    const { url, requests } = await serve(t, ({ socket }) => socket.end(reply));
+    expect([(await failureOf(url)).transient, requests.length]).toEqual([false, 1]);
+  });
+
   test('name a server that is down, or silent', async (t) => {
     const silent = await serve(t, () => {});
-    expect((await failureOf(silent.url, { stallMs: 20 })).message).toMatch(/cannot reach .* no answer/);
+    expect((await time.during(failureOf(silent.url), 30_000)).message).toMatch(/cannot reach .* no answer/);
     const down = await serve(t, (request) => request.socket.destroy());
     expect((await failureOf(down.url)).message).toContain(`cannot reach ${down.url}`);
   });
 });
 
 describe('a cut download', () => {
-  test.for([ETAG, OLD_DATE])('resumes by range under %o, for as long as it gets further', async (headers, t) => {
-    const server = await serve(t, (request, response) => sendFile(request, response, BODY, { headers, cutAt: 30_000 }));
-    await readsBody(server.url);
+  test.for([
+    [ETAG, BODY],
+    [OLD_DATE, gzipSync(BODY)],
+  ])('resumes by range under %o, for as long as it gets further', async ([headers, body], t) => {
+    const server = await serve(t, (request, response) => sendFile(request, response, body, { headers, cutAt: 30_000 }));
+    expect((await read(server.url)).equals(body)).toBe(true);
     expect(server.requests.length).toBeGreaterThanOrEqual(10);
     expect(server.requests.at(-1).headers['if-range']).toBe(Object.values(headers)[0]);
   });
@@ -135,7 +153,12 @@ describe('a cut download', () => {
     const { url } = await serve(t, (request, response, number) =>
       sendFile(request, response, BODY, { headers: ETAG, stallAt: number === 1 ? 5000 : undefined }),
     );
-    await readsBody(url, { stallMs: 500 });
+    const copies = [];
+    for await (const chunk of (await urlSource(url, { retryMs: 1 }).open(new AbortController().signal)).chunks) {
+      copies.push(Buffer.from(chunk));
+      if (Buffer.concat(copies).length === 5000) setImmediate(() => time.advance(30_000));
+    }
+    expect(Buffer.concat(copies).equals(BODY)).toBe(true);
   });
 
   const withoutResuming = {
@@ -174,6 +197,21 @@ describe('a cut download', () => {
     expect((await failureOf(url)).message).toMatch(/changed on the server/);
   });
 
+  test.for([OLD_DATE, { ...OLD_DATE, etag: `"65920080-${BODY.length.toString(16)}"` }])(
+    'is not joined to a file of the same size and time, under %o',
+    async (headers, t) => {
+      const { url } = await cutOnce(t, { headers }, (request, response) =>
+        sendFile(request, response, bytesOf('other'), { headers }),
+      );
+      expect((await failureOf(url)).message).toMatch(/changed on the server/);
+    },
+  );
+
+  test('goes on from a mirror that has the same bytes under another ETag', async (t) => {
+    const mirror = (request, response) => sendFile(request, response, BODY, { headers: { etag: '"two"' } });
+    await readsBody((await cutOnce(t, { headers: ETAG }, mirror)).url);
+  });
+
   test('fails when it gets no further', async (t) => {
     const { url } = await serve(t, (request, response) => sendFile(request, response, BODY, { cutAt: 1024 }));
     const message = expect.stringContaining('broke after 1 KiB of 293 KiB');
@@ -200,6 +238,16 @@ describe('redirects', () => {
     await readsBody(home.url.replace('//', '//me:p%40ss@'));
     expect(home.requests[0].headers.authorization).toBe(`Basic ${btoa('me:p@ss')}`);
     expect(other.requests[0].headers.authorization).toBeUndefined();
+  });
+
+  test('that wait for a cookie name it, and not its value', async (t) => {
+    const { url } = await serve(t, ({ headers }, response) =>
+      headers.cookie ? response.end(BODY) : redirect(response.setHeader('set-cookie', 'visit=secret; Path=/'), '/'),
+    );
+    const { message } = await failureOf(url);
+    expect(message).toMatch(/cookie "visit".*request-headers/);
+    expect(message).not.toContain('secret');
+    await readsBody(url, { headers: { Cookie: 'visit=secret' } });
   });
 
   test('may hold raw UTF-8', async (t) => {
@@ -236,22 +284,60 @@ describe('authorization', () => {
   });
 });
 
+describe('request headers', () => {
+  test('go to their origin in every request, and to no other', async (t) => {
+    const other = await serve(t, (_, response) => redirect(response, `${home.url}/back`));
+    const home = await serve(t, (request, response, number) => {
+      if (number === 2) redirect(response, other.url);
+      else sendFile(request, response, BODY, { headers: ETAG, cutAt: number === 1 ? 1000 : undefined });
+    });
+    await readsBody(home.url, { headers: { 'JOB-TOKEN': ' secret ', Accept: 'a/b' } });
+    const sent = ({ requests }) => requests.map(({ headers }) => `${headers['job-token']} ${headers.accept}`);
+    expect(sent(home)).toEqual(['secret a/b', 'secret a/b', 'undefined */*']);
+    expect(sent(other)).toEqual(['undefined */*']);
+  });
+
+  test.for([
+    { headers: { Range: 'secret' } },
+    { headers: { 'accept-encoding': 'secret' } },
+    { headers: { HOST: 'secret' } },
+    { headers: { 'Bearer secret': '' } },
+    { headers: { token: 'secret\r\nx: y' } },
+    { headers: { Authorization: 'secret' }, authorization: 'secret' },
+  ])('%j are refused, and not shown', async (options) => {
+    const error = await failureOf('http://127.0.0.1/a.tgz', options);
+    expect([error.code, error.message.includes('secret')]).toEqual(['invalid-option', false]);
+  });
+
+  test('that are empty are named in a refusal', async (t) => {
+    const { url } = await serve(t, (_, response) => response.writeHead(401).end());
+    expect((await failureOf(url, { headers: { 'job-token': '' } })).message).toMatch(/job-token.*empty/);
+  });
+});
+
 describe('proxies', () => {
-  test('carry the request, with their own password', async (t) => {
+  test.for([
+    ['secret', 'secret'],
+    ['100%', '100%'],
+    ['a%40b%zz', 'a@b%zz'],
+  ])('carry the request, with their own password %s', async ([typed, password], t) => {
     const origin = await serve(t, (_, response) => response.end(BODY));
     const proxy = await serveProxy(t);
-    vi.stubEnv('HTTP_PROXY', proxy.url.replace('//', '//me:secret@'));
+    vi.stubEnv('HTTP_PROXY', proxy.url.replace('//', `//me:${typed}@`));
     await readsBody(`${origin.url}/a.tgz`);
-    const headers = { 'proxy-authorization': `Basic ${btoa('me:secret')}` };
+    const headers = { 'proxy-authorization': `Basic ${btoa(`me:${password}`)}` };
     expect(proxy.requests).toMatchObject([{ url: `${origin.url}/a.tgz`, headers }]);
   });
 
   test('that never answer CONNECT are given up and hung up on', async (t) => {
     const proxy = await serve(t, () => {});
     const hangUps = [];
-    proxy.server.on('connect', (_, socket) => hangUps.push(once(socket.resume(), 'end')));
+    proxy.server.on('connect', (_, socket) => {
+      hangUps.push(once(socket.resume(), 'end'));
+      time.advance(30_000);
+    });
     vi.stubEnv('https_proxy', proxy.url.replace('//', '//me:secret@'));
-    const { message } = await failureOf(`https://127.0.0.1:${proxy.port}/`, { stallMs: 100 });
+    const { message } = await failureOf(`https://127.0.0.1:${proxy.port}/`);
     expect(message).toMatch(/through the proxy: no answer/);
     expect(message).not.toContain('secret');
     await Promise.all(hangUps);
@@ -271,8 +357,8 @@ describe('proxies', () => {
   });
 });
 
-test.each([' ', ',', '/', '://', ' a', '@'])('labels an address with 200,000 of %j without backtracking', (piece) => {
-  expect(urlSource(`https://example.com/${piece.repeat(200_000)}/a.tgz`).fileName).toBe('a.tgz');
+test.each([' ', ',', '/', '://', ' a', '@'])('labels an address with 200,000 of %j without backtracking', (text) => {
+  expect(urlSource(`https://example.com/${text.repeat(200_000)}/a.tgz`).fileName).toBe('a.tgz');
 });
 
 describe('a refusal names its cause:', () => {

@@ -1,12 +1,14 @@
 import { createReadStream, readdirSync, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { messageOf, withCode } from '../../report/errors.ts';
+import { messageOf, UntarError, withCode } from '../../report/errors.ts';
 import { formatBytes, quote } from '../../report/text.ts';
-import { MAX_PIECE_BYTES } from '../../sources/ranged/reader.ts';
+import { HttpError } from '../../sources/http.ts';
+import { FileChanged } from '../../sources/ranged/range-server.ts';
+import { MAX_RANGE_BYTES } from '../../sources/ranged/reader.ts';
 import type { Range, RangeReader } from '../../sources/source.ts';
 import { urlSource } from '../../sources/url.ts';
-import { FileChanged } from '../../sources/url-range-server.ts';
+import { fileChanged } from '../../sources/url-server.ts';
 import type { ActionContext } from '../context.ts';
 import type { Artifact } from '../toolkit/artifact-calls.ts';
 import { callToolkit } from '../toolkit.ts';
@@ -37,14 +39,19 @@ export async function openArtifact(artifact: Artifact, context: ActionContext): 
   try {
     return new ArtifactContent(withFallback(await openRemote(artifact, context), save), digest || undefined);
   } catch (error) {
+    // GitHub goes on listing an artifact that has expired.
+    const refusal = error instanceof UntarError ? error.cause : error;
+    if (refusal instanceof HttpError && refusal.status === 410) {
+      throw new UntarError('source-failed', 'the artifact has expired (status 410)', { notFound: true });
+    }
     return new ArtifactContent(await save(error));
   }
 }
 
 async function openRemote({ id, size }: Artifact, { inputs, signal, temp }: ActionContext): Promise<RangeReader> {
   const renew = (until: AbortSignal) => signedAddress(id, inputs.otherRun, until);
-  const isSmall = size <= MAX_PIECE_BYTES;
-  const first = isSmall ? { start: 0, end: MAX_PIECE_BYTES } : { start: size - TAIL_BYTES, end: size };
+  const isSmall = size <= MAX_RANGE_BYTES;
+  const first = isSmall ? { start: 0, end: MAX_RANGE_BYTES } : { start: size - TAIL_BYTES, end: size };
   const options = { connections: inputs.settings.connections, first };
   const reader = await urlSource(await renew(signal), { renew }).openRanges?.(signal, options);
   if (!reader) throw new Error('its store serves no ranges');
@@ -73,7 +80,7 @@ function withFallback(remote: RangeReader, save: (error: unknown) => Promise<Ran
       }
       if (!saved) return;
       const file = await saved;
-      if (file.size !== remote.size) throw new FileChanged();
+      if (file.size !== remote.size) throw fileChanged();
       yield* file.read(rangesAfter(ranges, delivered), signal);
     },
   };

@@ -1,4 +1,4 @@
-// One file of a zip. By hand, since yauzl inflates in pieces of 16 KiB and leaves the checksum to its caller.
+// One file of a zip. By hand, since yauzl inflates in chunks of 16 KiB and leaves the checksum to its caller.
 import { pipeline } from 'node:stream';
 import { crc32, createInflateRaw } from 'node:zlib';
 import type { Entry } from 'yauzl';

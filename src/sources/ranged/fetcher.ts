@@ -1,84 +1,145 @@
-import { ConnectionLimit } from './connection-limit.ts';
-import type { Piece } from './piece.ts';
-import type { RangeServer } from './range-server.ts';
+import { UntarError } from '../../report/errors.ts';
+import { formatBytes } from '../../report/text.ts';
+import type { RangeBuffer } from './range-buffer.ts';
+import { continues, isChange, type RangeServer, requestOnce, type Version } from './range-server.ts';
 import { Stragglers } from './stragglers.ts';
 
-/** Fills pieces from a server, over a limited number of connections, through cuts, refusals and stragglers. */
+/** The successes that earn one more connection. It grows when that one is refused, so a fixed limit is seldom tested. */
+const FIRST_RUN = 8;
+
+export interface Job {
+  range: RangeBuffer;
+  signal: AbortSignal;
+  onBytes(): void;
+  onFailure(error: unknown): void;
+}
+
+interface Queued extends Job {
+  rank: number;
+  /** How many times the usual allowance it may take before it counts as a straggler. */
+  patience: number;
+  hasFailed: boolean;
+}
+
+/**
+ * Fills ranges of one version, the earliest first. Each request that is refused, or starved while others are served,
+ * takes a connection away. Servers refuse in all sorts of ways, so a failure is final only on the last connection.
+ */
 export class Fetcher {
+  connections: number;
+
   readonly #server: RangeServer;
-  readonly #limit: ConnectionLimit;
+  readonly #version: Version;
+  readonly #max: number;
   readonly #stragglers = new Stragglers();
-  #pieces = 0;
-  #openRequests = 0;
+  readonly #queue: Queued[] = [];
+  #ranks = 0;
+  #open = 0;
+  #mostOpen = 0;
+  /** In a row, on the last connection. */
+  #failures = 0;
   #successes = 0;
+  #run = FIRST_RUN;
+  #hasGrown = false;
 
-  constructor(server: RangeServer, connections: number) {
+  constructor(server: RangeServer, version: Version, connections: number) {
     this.#server = server;
-    this.#limit = new ConnectionLimit(connections);
+    this.#version = version;
+    this.#max = connections;
+    this.connections = connections;
   }
 
-  /** Each attempt goes on from where the last one stopped. Earlier pieces get their connections first. */
-  async fill(piece: Piece, onBytes: () => void, signal: AbortSignal): Promise<void> {
-    const rank = this.#pieces++;
-    let failures = 0;
-    let successes = this.#successes;
-    let patience = 1;
-    const attempt = async (): Promise<void> => {
-      if (signal.aborted) return;
-      const from = piece.position;
-      const straggling = new AbortController();
-      try {
-        const request = this.#request(piece, onBytes, AbortSignal.any([signal, straggling.signal]));
-        await this.#stragglers.watch(request, piece.end - from, patience, () => straggling.abort());
-        failures = 0;
-        this.#successes++;
-        this.#limit.succeeded();
-      } catch (error) {
-        if (piece.isComplete) return;
-        if (piece.position > from) failures = 0;
-        if (straggling.signal.aborted) {
-          patience *= 2;
-          // At once, and not behind a later piece: the reading is waiting for this one.
-          await attempt();
-        } else {
-          failures = this.#afterFailure(error, failures);
-          // While other pieces arrive, this one has only been unlucky, and its waits do not grow.
-          if (successes !== this.#successes) failures = 1;
-          successes = this.#successes;
-          // The connection stays taken meanwhile, or the next piece would ignore a Retry-After.
-          await this.#server
-            .waitOrGiveUp(error, failures, signal)
-            .catch((final) => signal.aborted || this.#lowerOrThrow(final));
-        }
-      }
-    };
-    while (!piece.isComplete && !signal.aborted) await this.#limit.run(rank, attempt);
+  get isLimited(): boolean {
+    return this.connections < this.#max;
   }
 
-  async #request(piece: Piece, onBytes: () => void, signal: AbortSignal): Promise<void> {
-    this.#openRequests++;
-    try {
-      for await (const chunk of this.#server.fetch({ start: piece.position, end: piece.end }, signal)) {
-        piece.add(chunk);
-        onBytes();
-        if (piece.position > piece.end) return;
-      }
-    } finally {
-      this.#openRequests--;
+  add(job: Job): void {
+    this.#enqueue({ ...job, rank: this.#ranks++, patience: 1, hasFailed: false });
+  }
+
+  #enqueue(job: Queued): void {
+    if (!job.range.isComplete) this.#queue.splice(this.#queue.findLastIndex(({ rank }) => rank < job.rank) + 1, 0, job);
+    while (this.#open < this.connections && this.#queue.length > 0) {
+      const next = this.#queue.shift() as Queued;
+      if (next.signal.aborted) continue;
+      this.#mostOpen = Math.max(this.#mostOpen, ++this.#open);
+      this.#attempt(next)
+        .catch(next.onFailure)
+        .then(() => {
+          this.#open--;
+          this.#enqueue(next);
+        });
     }
   }
 
-  /** Servers refuse an extra connection in all sorts of ways, so no refusal is final while other requests are open. */
-  #lowerOrThrow(error: unknown): void {
-    if (this.#openRequests === 0 || this.#server.isChange(error)) throw error;
-    this.#limit.lowerTo(this.#openRequests);
+  /** Goes on from where the last attempt stopped. */
+  async #attempt(job: Queued): Promise<void> {
+    const { range, signal } = job;
+    const from = range.position;
+    const isLast = this.connections === 1;
+    const straggling = new AbortController();
+    try {
+      const request = this.#request(job, AbortSignal.any([signal, straggling.signal]));
+      await this.#stragglers.watch(request, range.end - from, job.patience, () => straggling.abort());
+      this.#succeeded();
+    } catch (error) {
+      if (range.isComplete || signal.aborted) return;
+      const isEmpty = range.position === from;
+      if (straggling.signal.aborted) {
+        job.patience *= 2;
+        if (isEmpty) this.#lower();
+        return;
+      }
+      // Some servers drop the connections that they do not want, so a repeated failure is a refusal too.
+      const isRefusal = isEmpty && (job.hasFailed || [429, 503].includes(this.#server.statusOf(error) ?? 0));
+      job.hasFailed = isEmpty;
+      if (isRefusal) this.#lower();
+      // The connection stays taken meanwhile, or the next range would ignore a Retry-After.
+      await this.#server.waitOrGiveUp(error, isLast ? ++this.#failures : 1, signal).catch((final) => {
+        if (isLast || isChange(this.#server, error)) throw final;
+        if (!isRefusal) this.#lower();
+      });
+    }
   }
 
-  /** The new count of failures in a row. The refusal of an extra connection lowers the limit instead. */
-  #afterFailure(error: unknown, failures: number): number {
-    const isThrottling = this.#server.isThrottling(error);
-    // Some servers drop the connections that they do not want, so a repeated failure is a sign too.
-    if (isThrottling || failures > 0) this.#limit.lowerTo(this.#openRequests);
-    return isThrottling && this.#openRequests > 0 ? Math.max(failures, 1) : failures + 1;
+  async #request({ range, onBytes }: Job, signal: AbortSignal): Promise<void> {
+    const [server, version, start] = [this.#server, this.#version, range.position];
+    const reply = await requestOnce(server, { range: { start, end: range.end }, version, isRepeat: true, signal });
+    if (!reply.range || !continues(reply, version, start)) {
+      reply.close();
+      const isOtherTag = version.tag && reply.tag && !reply.tag.endsWith(version.tag);
+      if (isOtherTag || (reply.range && reply.size !== version.size)) throw server.changed();
+      const sent =
+        reply.range?.start === start ? 'a range that may be of another version' : 'other bytes than it was asked for';
+      throw new UntarError('source-failed', `cannot download: the server sent ${sent}`);
+    }
+    const where = `in the range from ${formatBytes(start)}`;
+    try {
+      for await (const chunk of reply.body) {
+        if (range.position + chunk.length > reply.range.end) throw new Error('the answer is longer than it says');
+        range.add(chunk);
+        this.#failures = 0;
+        onBytes();
+        // A server may send more than was asked for, or less.
+        if (range.position > range.end) return;
+      }
+    } catch (error) {
+      throw server.cut(where, error);
+    }
+    if (range.position < reply.range.end) throw server.cut(where);
+  }
+
+  #lower(): void {
+    this.connections = Math.max(1, Math.min(this.connections, this.#mostOpen) - 1);
+    this.#successes = 0;
+    if (this.#hasGrown) this.#run *= 4;
+    this.#hasGrown = false;
+  }
+
+  #succeeded(): void {
+    if (!this.isLimited || ++this.#successes < this.#run) return;
+    this.connections++;
+    this.#successes = 0;
+    this.#hasGrown = true;
   }
 }

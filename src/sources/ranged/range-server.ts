@@ -1,18 +1,94 @@
+import { UntarError } from '../../report/errors.ts';
 import type { Chunks } from '../../stream/chunks.ts';
 import type { Range } from '../source.ts';
 
-/** One version of a remote archive, and what its protocol's failures mean. */
+/** What a reply tells of the file that it is from. */
+export interface Version {
+  /** An ETag, or else a Last-Modified. */
+  tag: string | undefined;
+  /** Whether the tag changes with the `content`, only with the file's `time` or size, or promises nothing. */
+  tagFollows: 'content' | 'time' | undefined;
+  /** Of the whole file. */
+  size: number | undefined;
+}
+
+export interface Reply extends Version {
+  /** Undefined if the body is the whole file. */
+  range: Range | undefined;
+  /** False if the server says that it has no ranges, or may not give the same bytes twice. */
+  allowsRanges: boolean;
+  body: Chunks;
+  close(): void;
+}
+
+export interface Request {
+  /** Without an `end`, the rest of the file. */
+  range?: { start: number; end?: number };
+  /** The version that the range should be of. Servers may ignore this, so the reply is checked too. */
+  version?: Version | undefined;
+  /** One of many: it may use a kept connection, and skip the redirects that an earlier request has followed. */
+  isRepeat?: boolean;
+  signal: AbortSignal;
+}
+
+/** A remote archive's protocol: how to ask for bytes, and what its failures mean. */
 export interface RangeServer {
-  readonly size: number;
-  /**
-   * One request, not retried. Yields bytes from `range.start` on, once the reply has proved to be of this version.
-   * A server may send fewer than were asked for, but none at all is a failure.
-   */
-  fetch(range: Range, signal: AbortSignal): Chunks;
+  /** If set, a reply with another tag is an error, even if its bytes are the same. */
+  readonly requiredTag: string | undefined;
+  /** One request, not retried. */
+  request(request: Request): Promise<Reply>;
+  /** How many of `connections` may fetch ranges of a whole download, and whether its first reply stays open too. */
+  share(size: number, connections: number | undefined): { connections: number | undefined; keepsFirstReply: boolean };
+  statusOf(error: unknown): number | undefined;
   /** Waits for the next attempt after that many failures in a row, or throws if there is to be none. */
   waitOrGiveUp(error: unknown, failures: number, signal: AbortSignal): Promise<void>;
-  /** Whether a failure of `fetch` asks for fewer requests. */
-  isThrottling(error: unknown): boolean;
-  /** Whether what `waitOrGiveUp` threw means that the server holds another version. */
-  isChange(error: unknown): boolean;
+  /** The error for a body that broke off, with a `cause` or by ending early. `where` is as "after 5 MiB". */
+  cut(where: string, cause?: unknown): unknown;
+  changed(): FileChanged;
+}
+
+export class FileChanged extends UntarError {}
+
+export function isChange(server: RangeServer, error: unknown): boolean {
+  return error instanceof FileChanged || server.statusOf(error) === 412;
+}
+
+/** Sends a request until it is answered or fails for good. */
+export async function requestRetrying(server: RangeServer, request: Request): Promise<Reply> {
+  for (let failures = 1; ; failures++) {
+    try {
+      return await requestOnce(server, request);
+    } catch (error) {
+      await server.waitOrGiveUp(error, failures, request.signal);
+    }
+  }
+}
+
+export async function requestOnce(server: RangeServer, request: Request): Promise<Reply> {
+  const reply = await server.request(request);
+  if (!reply.tag || reply.tag === (server.requiredTag ?? reply.tag)) return reply;
+  reply.close();
+  throw server.changed();
+}
+
+/** Whether a reply holds the bytes of `version` from `start` on. */
+export function continues(reply: Reply, { tag, size }: Version, start: number): boolean {
+  const isSameFile = reply.tag === (tag ?? reply.tag) && reply.size === (size ?? reply.size);
+  return isSameFile && reply.allowsRanges && reply.range?.start === start && reply.range.end > start;
+}
+
+/**
+ * The first bytes, in hexadecimal, of the compressions whose checksum covers all the content: gzip, bzip2, xz unless
+ * its check is none, and zstd with the checksum flag, also behind the skippable frame of pzstd.
+ */
+const CHECKSUMMED = /^(1f8b08|425a683.314159265359|fd377a585a00000[14a]|(502a4d18.{16})?28b52ffd.[4-7c-f])/;
+export const HEAD_BYTES = 17;
+
+/**
+ * Whether further replies may be joined to this one, whose first bytes are `head`. Something must vouch for the
+ * whole, and a time and a size do not: builds with fixed times replace a file and keep both.
+ */
+export function mayJoin({ allowsRanges, tagFollows }: Reply, isVerified = false, head?: Buffer): boolean {
+  const hasChecksum = CHECKSUMMED.test(head?.toString('hex', 0, HEAD_BYTES) ?? '');
+  return allowsRanges && (isVerified || tagFollows === 'content' || (tagFollows === 'time' && hasChecksum));
 }

@@ -1,3 +1,5 @@
+import { every } from '../../stream/clock.ts';
+
 const TICK_MS = 50;
 const MIN_TICKS = 10;
 /** How many times as long as the others a request may take. */
@@ -18,18 +20,18 @@ interface Timed {
 export class Stragglers {
   readonly #open = new Set<Timed>();
   readonly #finished: Timed[] = [];
-  #timer: NodeJS.Timeout | undefined;
+  #stopTicking = () => {};
 
   /** Times `request`, which is allowed `patience` times the usual tolerance. */
   async watch(request: Promise<void>, bytes: number, patience: number, onStraggle: () => void): Promise<void> {
     const timed = { ticks: 1, bytes, patience, onStraggle };
-    if (this.#open.add(timed).size === 1) this.#timer = setInterval(() => this.#tick(), TICK_MS).unref();
+    if (this.#open.add(timed).size === 1) this.#stopTicking = every(TICK_MS, () => this.#tick());
     try {
       await request;
       if (this.#finished.push(timed) > SAMPLES) this.#finished.shift();
     } finally {
       this.#open.delete(timed);
-      if (this.#open.size === 0) clearInterval(this.#timer);
+      if (this.#open.size === 0) this.#stopTicking();
     }
   }
 

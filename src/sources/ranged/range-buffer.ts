@@ -1,7 +1,7 @@
 import type { Range } from '../source.ts';
 
 /** What one request fetches: near ranges and the gaps between them. It keeps the wanted bytes until they are taken. */
-export class Piece {
+export class RangeBuffer {
   readonly start: number;
   readonly end: number;
   /** Of the next byte to arrive. */

@@ -1,0 +1,146 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { abortError, UntarError, withCode } from '../report/errors.ts';
+import { quote } from '../report/text.ts';
+import { backOff } from '../stream/backoff.ts';
+import { type Address, isExpiry } from './address.ts';
+import { AgentPool } from './agents.ts';
+import { HttpError, type HttpReply, networkFailure, responseBody } from './http.ts';
+import { FileChanged, type RangeServer, type Reply, type Request, type Version } from './ranged/range-server.ts';
+import { parseContentRange, rangeHeader } from './ranges.ts';
+
+const ATTEMPTS = 5;
+const MAX_WAIT_MS = 60_000;
+/** The rate, 10 MB/s, at which a download by ranges must be able to finish before its address expires. */
+const MODEST_BYTES_PER_MS = 10_000;
+/** From this many connections on, one can be left to the first reply at little cost in speed. */
+const MANY_CONNECTIONS = 9;
+
+/** The file behind a URL. */
+export class UrlServer implements RangeServer {
+  readonly requiredTag: string | undefined;
+  /** The answer to the first request that got one. */
+  opening: HttpReply | undefined;
+
+  readonly #address: Address;
+  readonly #agents: AgentPool;
+
+  /** `signal` closes the connections that it keeps. */
+  constructor(address: Address, signal: AbortSignal, requiredTag?: string) {
+    this.requiredTag = requiredTag;
+    this.#address = address;
+    this.#agents = new AgentPool(signal);
+  }
+
+  async request({ range, version, isRepeat, signal }: Request): Promise<Reply> {
+    const headers = range ? { range: rangeHeader(range), ...conditionFor(version, isRepeat) } : {};
+    const request = { method: 'GET', headers, signal } as const;
+    const answer = await (isRepeat
+      ? this.#address.revisit({ ...request, agents: this.#agents }).catch(explainExpiry)
+      : this.#address.follow(request));
+    this.opening ??= answer;
+    return replyOf(answer, this.#address.stallMs);
+  }
+
+  share(size: number, connections: number | undefined) {
+    // An open reply outlives its address, and further requests would not.
+    if (this.#address.expiresWithin(size / MODEST_BYTES_PER_MS)) return { connections: 1, keepsFirstReply: true };
+    const keepsFirstReply = !connections || connections >= MANY_CONNECTIONS || this.#address.mayExpire;
+    return {
+      connections: connections && keepsFirstReply ? Math.max(connections - 1, 1) : connections,
+      keepsFirstReply,
+    };
+  }
+
+  statusOf(error: unknown): number | undefined {
+    const fault = error instanceof UntarError ? error.cause : error;
+    return fault instanceof HttpError ? fault.status : undefined;
+  }
+
+  async waitOrGiveUp(error: unknown, failures: number, signal: AbortSignal): Promise<void> {
+    if (signal.aborted) throw abortError(signal);
+    if (!(error instanceof HttpError)) throw withCode(error, 'source-failed', 'cannot download');
+    const { message, transient, retryAfterMs, status } = error;
+    if (status === 412 && this.opening) throw this.changed();
+    const tooLong = transient && retryAfterMs > MAX_WAIT_MS;
+    if (!transient || failures >= ATTEMPTS || tooLong) {
+      const wait = tooLong
+        ? ` and asked for a wait of ${Math.ceil(retryAfterMs / 1000)} s, over the limit of ${MAX_WAIT_MS / 1000} s`
+        : '';
+      const tries = failures > 1 ? ` (tried ${failures} times)` : '';
+      // An archive that goes missing part way was there.
+      const notFound = (status === 404 || status === 410) && !this.opening && !this.requiredTag;
+      const details = { transient, cause: error, notFound };
+      throw new UntarError('source-failed', `cannot download: ${message}${wait}${tries}`, details);
+    }
+    await backOff(failures, { firstMs: this.#address.retryMs, minMs: retryAfterMs }, signal);
+  }
+
+  cut(where: string, cause: unknown = new Error('the answer ended early')): HttpError {
+    return networkFailure(cause, `the connection broke ${where}`);
+  }
+
+  changed(): FileChanged {
+    return fileChanged();
+  }
+}
+
+export function fileChanged(): FileChanged {
+  return new FileChanged('source-failed', 'the file changed on the server during the download', { transient: true });
+}
+
+function conditionFor(version: Version | undefined, isRepeat = false) {
+  if (!version?.tag || !version.tagFollows) return {};
+  // Azure may leave an ETag unquoted, and If-Range would take that for a date. A date has spaces.
+  return { [isRepeat && !/^"| /.test(version.tag) ? 'if-match' : 'if-range']: version.tag };
+}
+
+function explainExpiry(error: unknown): never {
+  if (!isExpiry(error)) throw error;
+  const cause = `the server stopped serving it part way (status ${error.status}): it is gone, or its address has expired`;
+  throw new HttpError(cause, false);
+}
+
+export function replyOf({ response }: HttpReply, stallMs: number): Reply {
+  const { statusCode, headers } = response;
+  const { etag, 'content-length': length, 'content-encoding': encoding = 'identity' } = headers;
+  // A range that cannot be read is an empty one, which continues nothing.
+  const range =
+    statusCode === 206
+      ? (parseContentRange(headers['content-range']) ?? { start: 0, end: 0, size: undefined })
+      : undefined;
+  const size = range || length === undefined ? range?.size : Number(length);
+  return {
+    tag: etag ?? headers['last-modified'],
+    tagFollows: tagFollows(headers, size),
+    size,
+    range,
+    // A server that encodes on the fly need not give the same bytes twice.
+    allowsRanges: encoding === 'identity' && headers['accept-ranges'] !== 'none',
+    body: responseBody(response, stallMs),
+    close: () => response.destroy(),
+  };
+}
+
+/** IIS gives a file's time and a counter, and lighttpd a 32-bit hash of its time and size. */
+const OTHER_TIME_TAGS = /^"([\da-f]+:[\da-f]+|\d{8,10})"$/;
+
+/** RFC 9110, 8.8.2.2 and 8.8.3. nginx, Apache and Caddy spell out the size or the time in what they call strong. */
+function tagFollows({ etag, date = '', 'last-modified': modified = '' }: IncomingHttpHeaders, size = NaN) {
+  if (!etag) return Date.parse(date) - Date.parse(modified) >= 1000 ? 'time' : undefined;
+  if (etag.startsWith('W/')) return undefined;
+  const numbers = [size, Date.parse(modified) / 1000].filter((number) => number > 0);
+  const spellings = numbers.flatMap((number) => [10, 16, 36].map((radix) => number.toString(radix)));
+  const isOfTime = OTHER_TIME_TAGS.test(etag) || spellings.some((text) => etag.toLowerCase().includes(text));
+  return isOfTime ? 'time' : 'content';
+}
+
+/** Why the bytes of a reply may not be those that were published. */
+export function encodingNote({ response: { headers } }: HttpReply): string | undefined {
+  const { 'content-encoding': sent = 'identity', 'x-goog-stored-content-encoding': stored = 'identity' } = headers;
+  if (sent !== 'identity') {
+    return `The server sent it with Content-Encoding ${quote(sent)}, which is not undone. If the server added that itself, curl --compressed gives the published bytes`;
+  }
+  // Google Cloud Storage decodes what was stored with an encoding, and a proxy that does so warns with 214.
+  if (stored === 'identity' && !headers.warning?.startsWith('214')) return undefined;
+  return 'The server removed the Content-Encoding, such as gzip, that it was stored with. curl -H "Accept-Encoding: gzip" gives the published bytes';
+}
