@@ -82,8 +82,10 @@ function checkBelongTogether(parts: readonly ByteSource[]): void {
     );
   }
   const wholes = new Set(names.filter((name) => !hasTarballEnding(name)).map((name) => nameOfWhole([name])));
-  const archives = [...wholes].filter(hasTarballEnding);
-  if (archives.length > 1) throw invalidOption(`join makes one archive, but was given parts of ${someOf(archives)}`);
+  const archives = [...wholes].filter(hasTarballEnding).sort();
+  // By itself, `d.tar.zaaa` looks like a part of `d.tar.z`.
+  if (!archives.every((name) => name.startsWith(archives[0] as string)))
+    throw invalidOption(`join makes one archive, but was given parts of ${someOf(archives)}`);
 }
 
 /** One part is open at a time: each may hold a descriptor, or many connections and their buffers. */

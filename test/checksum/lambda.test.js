@@ -60,20 +60,20 @@ describe('the fan-out', () => {
   });
 
   it('carries a SHA-512 from one scan to the next', async () => {
-    const bytes = tar(...Array.from({ length: 40 }, (_, index) => file(`f${index}`, `${index}`.repeat(2000))));
+    const bytes = tar(...Array.from({ length: 40 }, (_, index) => file(`f${index}`, `${index}`.repeat(60_000))));
     let result = {};
     let scans = 0;
     for (; !result.summary; scans++) {
       const stop = new AbortController();
       async function* read([{ start, end }]) {
-        for (let at = start; at < end; at += 1000) {
-          if (at - start > 40_000) stop.abort();
-          yield Buffer.from(bytes.subarray(at, at + 1000));
+        for (let at = start; at < end; at += 50_000) {
+          if (at - start > 1_200_000) stop.abort();
+          yield Buffer.from(bytes.subarray(at, at + 50_000));
         }
       }
       const state = result.state && JSON.parse(JSON.stringify(result.state));
       const options = { settings: parseOptions({}), fileName: 'a.tar', wantsSha512: true, state, stop: stop.signal };
-      result = await scan({ size: bytes.length, read }, { ...options, ...SMALL_SEGMENTS });
+      result = await scan({ size: bytes.length, read }, options);
     }
     expect([scans > 2, result.sha512]).toEqual([true, sha512(bytes)]);
   });
