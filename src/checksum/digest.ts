@@ -14,6 +14,10 @@ export interface Digest {
 const BY_HEX_LENGTH: Record<number, Algorithm> = { 64: 'sha256', 128: 'sha512' };
 const BASE64 = /^(?:[\w+/-]{43}=?|[\w+/-]{86}(?:==)?)$/;
 
+/** A digest of some algorithm, or a slip for one, which must not be looked for as a file. */
+const LIKE_A_DIGEST =
+  /^["']?(?:[0-9a-f]{32,}(?:["'\s]|$)|[0-9a-z]{60,}$|(?:sha-?\d+|md5|blake\w+)(?:[:=]|-[\w+/-]{22,}(?:=|$)|-[\w+/-]{43}))/i;
+
 export function displayName(algorithm: Algorithm): string {
   return algorithm.replace('sha', 'SHA-');
 }
@@ -41,4 +45,21 @@ export function parseDigest(word: string): Digest | undefined {
 export function mergeDigests(digests: readonly Digest[]): Digests | undefined {
   const merged: Digests = Object.fromEntries(digests.map(({ algorithm, hex }) => [algorithm, hex]));
   return digests.every(({ algorithm, hex }) => merged[algorithm] === hex) ? merged : undefined;
+}
+
+/** Undefined if the text is not meant as a digest. A whole line of a list is taken too, as `sha256` takes it. */
+export function parseTypedDigests(text: string): Digests | undefined {
+  const words = text.replace(/^(sha-?\d+)\s*(?:\(.*\))?\s*[:=]\s*/i, '$1:').split(/\s+/);
+  if (!LIKE_A_DIGEST.test(words[0] ?? '')) return undefined;
+  // An integrity string may hold several, some of them weak.
+  const isIntegrity = words.every((word) => /^\w+-/.test(word));
+  const found = (isIntegrity ? words : words.slice(0, 1)).flatMap((word) => parseDigest(word) ?? []);
+  if (found.length === 0) {
+    throw new Error(
+      'expected a SHA-256 or SHA-512: 64 or 128 hexadecimal digits, or an integrity string such as sha512-BASE64',
+    );
+  }
+  const digests = mergeDigests(found);
+  if (!digests) throw new Error('it holds two different digests');
+  return digests;
 }

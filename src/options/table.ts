@@ -1,4 +1,4 @@
-import { type Digests, mergeDigests, parseDigest } from '../checksum/digest.ts';
+import { type Digests, parseTypedDigests } from '../checksum/digest.ts';
 import { parseGlob, parseTopDirectory } from './glob.ts';
 import { type HeaderRule, parseHeaderRule } from './header-rule.ts';
 import { isUrl } from './location.ts';
@@ -59,27 +59,11 @@ function parseIndexLocation(location: string): string {
   return isUrl(location) ? parseUrlTemplate(location) : parseIndexFile(location);
 }
 
-/** A digest of some algorithm, or a slip for one, which must not be looked for as a file. */
-const LIKE_A_DIGEST =
-  /^["']?(?:[0-9a-f]{32,}(?:["'\s]|$)|[0-9a-z]{60,}$|(?:sha-?\d+|md5|blake\w+)(?:[:=]|-[\w+/-]{22,}(?:=|$)|-[\w+/-]{43}))/i;
-
-/** The digests, or the location of a list. A whole line of sha256sum's output is taken too, as for `sha256`. */
+/** The digests, or the location of a list. */
 function parseChecksum(value: string): Digests | string {
   if (isUrl(value)) return parseUrlTemplate(value);
   if (value === '-') throw new Error('a list is not read from standard input. Name a file');
-  const words = value.replace(/^(sha-?\d+)\s*(?:\(.*\))?\s*[:=]\s*/i, '$1:').split(/\s+/);
-  if (!LIKE_A_DIGEST.test(words[0] ?? '')) return parseLocation(value);
-  // An integrity string may hold several, some of them weak.
-  const isIntegrity = words.every((word) => /^\w+-/.test(word));
-  const found = (isIntegrity ? words : words.slice(0, 1)).flatMap((word) => parseDigest(word) ?? []);
-  if (found.length === 0) {
-    throw new Error(
-      'expected a SHA-256 or SHA-512: 64 or 128 hexadecimal digits, or an integrity string such as sha512-BASE64',
-    );
-  }
-  const digests = mergeDigests(found);
-  if (!digests) throw new Error('it holds two different digests');
-  return digests;
+  return parseTypedDigests(value) ?? parseLocation(value);
 }
 
 const TABLE = {

@@ -90,7 +90,7 @@ export const byteSize = single('size', (value) => {
 export const digest = single('digest', (value) => {
   // A whole line of sha256sum's output is taken too.
   const hex = /^(?:sha-?256\s*[:=]\s*)?([0-9a-f]{64})(?:\s+\S.*)?$/i.exec(value)?.[1];
-  if (!hex) throw new Error('expected 64 hexadecimal digits');
+  if (!hex) throw new Error('expected 64 hexadecimal digits. A SHA-512, or a list of checksums, belongs in checksum');
   return hex.toLowerCase();
 });
 
