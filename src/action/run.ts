@@ -46,7 +46,7 @@ async function extract(context: ActionContext): Promise<Report> {
   let ended = 0;
   const extracted = await extractArchives(sources, settings, {
     signal,
-    ...{ credentials, authorization: credentials.authorization },
+    credentials,
     onProgress: (progress) => log.progress(progress),
     onOutcome:
       (previews || sharedPaths) &&

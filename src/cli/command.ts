@@ -60,7 +60,7 @@ async function extract(line: CommandLine): Promise<number> {
     ...targetHook(line),
     listsOnly: flags.list,
     listsAsArchived: flags.list && line.spelling === 'tar',
-    ...{ credentials, authorization: credentials.authorization },
+    credentials,
     signal: stop?.signal,
   };
   const kept = flags['keep-old-files'] ? new KeptFiles() : undefined;

@@ -37,7 +37,7 @@ export async function extract(options: ExtractOptions): Promise<Report> {
   try {
     const errors: UntarError[] = [];
     const onArchive = (_: unknown, error?: UntarError) => error && errors.push(error);
-    const hooks = { map, checks, onProgress, onArchive, authorization, credentials, signal: scope.signal };
+    const hooks = { map, checks, onProgress, onArchive, credentials, signal: scope.signal };
     const sources = await sourcesOf(source, scope.signal, { ...credentials, join: settings.join });
     const report = await extractArchives(sources, settings, hooks);
     const [first] = errors;
