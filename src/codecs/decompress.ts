@@ -27,8 +27,7 @@ export interface DecompressOptions extends Omit<DecodeOptions, 'from' | 'to'> {
   label?: string;
   /** Told how many bytes have come out of a layer so far, the stored one included. It may throw. */
   onExpanded(total: number): void;
-  /** Whether each piece of a body is used or copied before the next is asked for, so that it need not stay valid. */
-  lendsBodies: boolean;
+  lendsBodies?: boolean;
 }
 
 export interface TarStream {
@@ -62,7 +61,11 @@ export async function decompress(stored: Chunks, options: DecompressOptions): Pr
     }
     const onEntryPoint = layers === 0 ? options.onEntryPoint : undefined;
     const decoded = decode(content, input, { ...options, warn, onEntryPoint });
-    input = layer(options.lendsBodies ? releasing(decoded, () => lastLayer === layers) : decoded, options);
+    // Memory that another decoder reads on the thread pool is never freed by hand.
+    input = layer(
+      releasing(decoded, () => lastLayer === layers),
+      options,
+    );
     compressions.push(content);
   }
   return { input, compressions, isKnownComplete };

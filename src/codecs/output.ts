@@ -12,7 +12,7 @@ import type { DecodeOptions } from './codec.ts';
 export type Decoder = (input: ChunkReader, output: DecoderOutput, options: DecodeOptions) => Promise<void>;
 
 export const READ_AHEAD = 4 * MiB;
-/** What a piece counts for at least, since a tiny one may hold on to a whole buffer. */
+/** What a chunk counts for at least, since a tiny one may hold on to a whole buffer. */
 const MIN_COST = 64 * 1024;
 
 /** The queue between a decoder and its reader, which lets the decoder run a bounded way ahead. */
@@ -27,7 +27,7 @@ export class DecoderOutput {
   readonly #input: ChunkReader;
   readonly #options: DecodeOptions;
   readonly #stop = new AbortController();
-  readonly #queue: { piece: Buffer | Promise<Buffer>; cost: number }[] = [];
+  readonly #queue: { chunk: Buffer | Promise<Buffer>; cost: number }[] = [];
   readonly #waiting: (() => void)[] = [];
   #queuedCost = 0;
   #lastPoint: number;
@@ -42,17 +42,17 @@ export class DecoderOutput {
     this.signal.addEventListener('abort', () => this.#wake(), { once: true });
   }
 
-  /** Hands `piece` over for good. Resolves when there is room for more. */
-  write(piece: Buffer): Promise<void> {
-    return this.writeLater(piece, piece.length);
+  /** Hands `chunk` over for good. Resolves when there is room for more. */
+  write(chunk: Buffer): Promise<void> {
+    return this.writeLater(chunk, chunk.length);
   }
 
-  /** The same for a piece that is still being decoded, and that moves the offset on by `size`. */
-  async writeLater(piece: Buffer | Promise<Buffer>, size: number): Promise<void> {
+  /** The same for a chunk that is still being decoded, and that moves the offset on by `size`. */
+  async writeLater(chunk: Buffer | Promise<Buffer>, size: number): Promise<void> {
     // The reader meets a failure in its turn, unless it stops sooner.
-    if (piece instanceof Promise) piece.catch(() => {});
+    if (chunk instanceof Promise) chunk.catch(() => {});
     const cost = Math.max(size, MIN_COST);
-    this.#queue.push({ piece, cost });
+    this.#queue.push({ chunk, cost });
     this.#queuedCost += cost;
     this.offset += size;
     this.#wake();
@@ -96,10 +96,10 @@ export class DecoderOutput {
           await this.#change();
           continue;
         }
-        const piece = await next.piece;
+        const chunk = await next.chunk;
         this.#queuedCost -= next.cost;
         this.#wake();
-        for (let start = 0; start < piece.length; start += MiB) yield piece.subarray(start, start + MiB);
+        for (let start = 0; start < chunk.length; start += MiB) yield chunk.subarray(start, start + MiB);
       }
       await decoding;
     } finally {

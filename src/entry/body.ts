@@ -4,7 +4,7 @@ import { entryError } from '../report/errors.ts';
 export class ArchiveBody implements AsyncIterable<Buffer> {
   readonly #path: string;
   readonly #readMore: () => Promise<void>;
-  #pieces: Buffer[] = [];
+  #chunks: Buffer[] = [];
   #missing: number;
   #state: 'unread' | 'reading' | 'released' = 'unread';
 
@@ -14,31 +14,31 @@ export class ArchiveBody implements AsyncIterable<Buffer> {
     this.#readMore = readMore;
   }
 
-  add(piece: Buffer): void {
-    this.#missing -= piece.length;
-    if (this.#state !== 'released') this.#pieces.push(piece);
+  add(chunk: Buffer): void {
+    this.#missing -= chunk.length;
+    if (this.#state !== 'released') this.#chunks.push(chunk);
   }
 
   /** The whole content at once, if it has all arrived. Most files are small, and this spares them a promise. */
   takeIfComplete(): Buffer[] | undefined {
     if (this.#missing > 0 || this.#state !== 'unread') return undefined;
-    const pieces = this.#pieces;
+    const chunks = this.#chunks;
     this.release();
-    return pieces;
+    return chunks;
   }
 
   /** Drops what is unread, now and as it arrives. */
   release(): void {
     this.#state = 'released';
-    this.#pieces = [];
+    this.#chunks = [];
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Buffer> {
     if (this.#state !== 'unread') throw this.#gone();
     this.#state = 'reading';
     while (this.#state === 'reading') {
-      const piece = this.#pieces.shift();
-      if (piece) yield piece;
+      const chunk = this.#chunks.shift();
+      if (chunk) yield chunk;
       else if (this.#missing > 0) await this.#readMore();
       else return;
     }
@@ -57,16 +57,29 @@ export function hole(length: number): Buffer {
   return ZEROS.subarray(0, length);
 }
 
-/** Whether a piece of a body came from `hole`, so that a target may seek past it. */
-export function isHole(piece: Uint8Array): boolean {
-  return piece.buffer === ZEROS.buffer;
+/** Whether a chunk of a body came from `hole`, so that a target may seek past it. */
+export function isHole(chunk: Uint8Array): boolean {
+  return chunk.buffer === ZEROS.buffer;
+}
+
+/** A body for a caller's own code, which may keep the chunks that it reads. */
+export class CopiedBody implements AsyncIterable<Uint8Array> {
+  readonly #body: AsyncIterable<Uint8Array>;
+
+  constructor(body: AsyncIterable<Uint8Array>) {
+    this.#body = body;
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
+    for await (const chunk of this.#body) yield isHole(chunk) ? chunk : Buffer.from(chunk);
+  }
 }
 
 /** A body that holds these bytes, and can be read any number of times. */
-export function bodyOf(...pieces: Uint8Array[]): AsyncIterable<Uint8Array> {
+export function bodyOf(...chunks: Uint8Array[]): AsyncIterable<Uint8Array> {
   return {
     async *[Symbol.asyncIterator]() {
-      yield* pieces;
+      yield* chunks;
     },
   };
 }

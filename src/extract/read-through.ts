@@ -40,7 +40,7 @@ export async function readThrough(source: Source, run: Run, options: ReadThrough
   const writesIndex = settings.writeIndex && !('indexed' in source);
   const indexWriter = writesIndex ? new IndexWriter() : undefined;
   const { warn } = reporter;
-  const reading = new Reading(source, { settings, limits, warn, signal, lendsBodies: true, onRead, indexWriter });
+  const reading = new Reading(source, { settings, limits, warn, signal, onRead, indexWriter });
   const selector = new Selector(settings);
   const writer = new EntryWriter({ target, settings, limits, reporter, signal });
   const pipeline = createPipeline(run, { target, limits, selector, writer, reporter });

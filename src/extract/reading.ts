@@ -87,7 +87,7 @@ export class Reading {
   }
 
   async #readTar(stored: Chunks): Promise<TarReader> {
-    const { settings, limits, indexWriter, lendsBodies = false } = this.#options;
+    const { settings, limits, indexWriter } = this.#options;
     const signal = this.#scope.signal;
     const warn: Warn = (warning) => {
       indexWriter?.entries.warn(warning);
@@ -99,7 +99,6 @@ export class Reading {
       label: this.#source.label,
       maxWindow: settings.maxWindow,
       onExpanded: (total) => limits.checkStream(total, this.bytesRead),
-      lendsBodies,
       warn,
       signal,
     });

@@ -1,4 +1,5 @@
 import { LimitCounter } from '../check/limits.ts';
+import { CopiedBody } from '../entry/body.ts';
 import type { Entry } from '../entry/entry.ts';
 import { Reading } from '../extract/reading.ts';
 import { parseOptions, parseRequestHeaders } from '../options/options.ts';
@@ -55,7 +56,7 @@ async function* readEach(
     for await (const batch of await reading.entries()) {
       for (const entry of batch) {
         limits.addEntry(entry.path, entry.size);
-        yield entry;
+        yield { ...entry, body: new CopiedBody(entry.body) };
       }
     }
   } finally {

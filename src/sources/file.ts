@@ -63,8 +63,8 @@ function openRegularFile(path: string, signal: AbortSignal): OpenedSource {
 
   // Synchronous, like the writes: the system reads ahead by itself, and Node's file streams are slow to load.
   async function* chunks() {
+    const buffer = Buffer.allocUnsafe(chunkSize);
     while (!signal.aborted) {
-      const buffer = Buffer.allocUnsafe(chunkSize);
       const length = readSync(fd, buffer);
       if (length === 0) return;
       yield buffer.subarray(0, length);

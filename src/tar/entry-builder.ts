@@ -85,7 +85,7 @@ export class EntryBuilder implements RecordHandler {
   #format: HeaderFormat = 'v7';
   #seconds = 0;
   #body: ArchiveBody | undefined;
-  #pieces: Buffer[] = [];
+  #chunks: Buffer[] = [];
   #oldSparse: { map: OldSparseMap; header: Buffer; size: number } | undefined;
 
   constructor(options: BuilderOptions) {
@@ -190,16 +190,16 @@ export class EntryBuilder implements RecordHandler {
     this.#metadata.clear();
   }
 
-  data(piece: Buffer): void {
+  data(chunk: Buffer): void {
     // A copy, since a record may span more chunks than stay valid.
-    if (this.#type === 'metadata') this.#pieces.push(Buffer.from(piece));
-    else this.#body?.add(piece);
+    if (this.#type === 'metadata') this.#chunks.push(Buffer.from(chunk));
+    else this.#body?.add(chunk);
   }
 
   end(): void {
     if (this.#type !== 'metadata') return;
-    this.#metadata.add(this.#flag, Buffer.concat(this.#pieces));
-    this.#pieces = [];
+    this.#metadata.add(this.#flag, Buffer.concat(this.#chunks));
+    this.#chunks = [];
   }
 
   #checkFlag(path: string): void {

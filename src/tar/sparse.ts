@@ -106,11 +106,11 @@ async function* withHoles(data: ChunkReader, map: number[], signal: AbortSignal)
     const end = offset + (map[i + 1] as number);
     while (position < end) {
       await pace(signal);
-      const piece = position < offset ? hole(offset - position) : ((await data.next()) as Buffer);
+      const chunk = position < offset ? hole(offset - position) : ((await data.next()) as Buffer);
       const wanted = end - position;
-      data.unread(piece.subarray(wanted));
-      position += Math.min(piece.length, wanted);
-      yield piece.subarray(0, wanted);
+      data.unread(chunk.subarray(wanted));
+      position += Math.min(chunk.length, wanted);
+      yield chunk.subarray(0, wanted);
     }
   }
 }

@@ -12,7 +12,7 @@ export interface RecordHandler {
    */
   inspect(block: Buffer, offset: number): number | 'skip' | 'end';
   begin(header: Header): void;
-  data(piece: Buffer): void;
+  data(chunk: Buffer): void;
   end(): void;
 }
 
@@ -44,8 +44,8 @@ export class TarStreamAdapter {
   constructor(handler: RecordHandler, offset: number) {
     this.#handler = handler;
     this.#firstOffset = this.nextHeader = offset;
-    const stream = shareEntryStream(this.#parser, (piece) => {
-      this.#guard(() => (piece ? handler.data(piece) : this.#end()));
+    const stream = shareEntryStream(this.#parser, (chunk) => {
+      this.#guard(() => (chunk ? handler.data(chunk) : this.#end()));
     });
     this.#parser.on('entry', (header, _, resume) => {
       stream.header = header;
@@ -121,11 +121,11 @@ export class TarStreamAdapter {
  * `onData`, then null. Its `header` must be kept current. A stream for each record, as the public interface has it,
  * costs a dry run of 33,000 tiny files about a tenth more processor time. A test fails when tar-stream is upgraded.
  */
-function shareEntryStream(parser: object, onData: (piece: Buffer | null) => void): { header: Header } {
-  const internals = parser as { _createStream(): { header: Header; push(piece: Buffer | null): boolean } };
+function shareEntryStream(parser: object, onData: (chunk: Buffer | null) => void): { header: Header } {
+  const internals = parser as { _createStream(): { header: Header; push(chunk: Buffer | null): boolean } };
   const stream = internals._createStream();
-  stream.push = (piece) => {
-    onData(piece);
+  stream.push = (chunk) => {
+    onData(chunk);
     return true;
   };
   internals._createStream = () => stream;

@@ -22,17 +22,17 @@ export class FileBatcher {
   }
 
   /** False if the caller should write the file itself. */
-  add(path: string, pieces: Buffer[], file: { size: number; mode: number; seconds: number }): boolean {
+  add(path: string, chunks: Buffer[], file: { size: number; mode: number; seconds: number }): boolean {
     const { size } = file;
     if (this.#unbatchedLeft-- > 0 || size > MAX_FILE_BYTES) return false;
     if (this.#used + size > BATCH_BYTES) this.#send();
     const batch = this.#batch ?? this.#begin();
     if (!batch) return false;
 
-    for (const piece of pieces) {
+    for (const chunk of chunks) {
       // Six times as fast as `set`, which goes byte by byte into shared memory at an odd offset.
-      batch.data.fill(piece, this.#used, this.#used + piece.length);
-      this.#used += piece.length;
+      batch.data.fill(chunk, this.#used, this.#used + chunk.length);
+      this.#used += chunk.length;
     }
     batch.files.push({ path, size, mode: file.mode & 0o777, time: fileTime(file.seconds) });
     if (batch.files.length === FILES_PER_BATCH) this.#send();

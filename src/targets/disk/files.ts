@@ -51,11 +51,11 @@ export function lstatIfThere(path: string): Stats | undefined {
 }
 
 /** Creates a file, never through a link or over another. The system takes the umask off `mode`. */
-export function createFile(path: string, pieces: Uint8Array[], mode: number, seconds: number): void {
+export function createFile(path: string, chunks: Uint8Array[], mode: number, seconds: number): void {
   const fd = openSync(path, 'wx', mode & 0o777);
   try {
     let position = 0;
-    for (const piece of pieces) position = writeAt(fd, piece, position);
+    for (const chunk of chunks) position = writeAt(fd, chunk, position);
     futimesSync(fd, Date.now() / 1000, fileTime(seconds));
   } finally {
     closeSync(fd);
@@ -73,9 +73,9 @@ export async function streamFile(
   try {
     let position = 0;
     let endsInHole = false;
-    for await (const piece of body) {
-      endsInHole = isHole(piece);
-      position = endsInHole ? position + piece.length : writeAt(fd, piece, position);
+    for await (const chunk of body) {
+      endsInHole = isHole(chunk);
+      position = endsInHole ? position + chunk.length : writeAt(fd, chunk, position);
     }
     if (endsInHole) ftruncateSync(fd, position);
     futimesSync(fd, Date.now() / 1000, fileTime(seconds));
@@ -84,9 +84,9 @@ export async function streamFile(
   }
 }
 
-function writeAt(fd: number, piece: Uint8Array, position: number): number {
-  for (let done = 0; done < piece.length; ) done += writeSync(fd, piece, done, piece.length - done, position + done);
-  return position + piece.length;
+function writeAt(fd: number, chunk: Uint8Array, position: number): number {
+  for (let done = 0; done < chunk.length; ) done += writeSync(fd, chunk, done, chunk.length - done, position + done);
+  return position + chunk.length;
 }
 
 /** Copies a staged file with its mode, time and holes. */
@@ -105,13 +105,13 @@ export async function copyFile(from: string, to: string, signal: AbortSignal): P
 
 async function* readWithHoles(path: string, signal: AbortSignal): AsyncGenerator<Uint8Array> {
   const fd = openSync(path, 'r');
-  // One buffer serves, because each piece is written before the next is read.
+  // One buffer serves, because each chunk is written before the next is read.
   const buffer = Buffer.allocUnsafe(COPY_CHUNK_BYTES);
   try {
     for (let length = readSync(fd, buffer); length > 0; length = readSync(fd, buffer)) {
       await pace(signal);
-      const piece = buffer.subarray(0, length);
-      yield isAllZeros(piece) ? hole(length) : piece;
+      const chunk = buffer.subarray(0, length);
+      yield isAllZeros(chunk) ? hole(length) : chunk;
     }
   } finally {
     closeSync(fd);

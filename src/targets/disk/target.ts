@@ -149,12 +149,12 @@ export class DiskTarget implements Target {
   file(entry: CheckedEntry, replaces: boolean): void | Promise<void> {
     const { path, body, size, mode } = entry;
     const seconds = exactSeconds(entry);
-    const pieces = body instanceof ArchiveBody ? body.takeIfComplete() : undefined;
+    const chunks = body instanceof ArchiveBody ? body.takeIfComplete() : undefined;
     // A name like an 8.3 alias must not wait in a batch while a later, longer name is given that alias.
     const mayWait = !replaces && !mayBeShortName(baseOf(path));
-    if (pieces && mayWait && this.#batcher?.add(path, pieces, { size, mode, seconds })) return this.#throwLateFailure();
+    if (chunks && mayWait && this.#batcher?.add(path, chunks, { size, mode, seconds })) return this.#throwLateFailure();
     const create = (to: string) =>
-      pieces ? createFile(to, pieces, mode, seconds) : streamFile(to, body, mode, seconds);
+      chunks ? createFile(to, chunks, mode, seconds) : streamFile(to, body, mode, seconds);
     return replaces ? this.#writeAfterBatches(path, replaces, create) : this.#write(path, replaces, create);
   }
 
