@@ -50,10 +50,8 @@ export class PathNumbers {
   /** Random, so that no archive can be made of names that collide. */
   readonly #seed = (Math.random() * 2 ** 32) | 0;
   // An entry's path is looked up several times in a row, and most lie in the directory of the one before.
-  #lastPath: string | undefined;
+  #lastPath = '';
   #lastNumber = 0;
-  #lastPrefix = '';
-  #lastParent = 0;
 
   /** The path's number, which is new if it had none. */
   add(path: string): number {
@@ -82,26 +80,28 @@ export class PathNumbers {
   }
 
   #lookUp(path: string, adds: boolean): number {
-    if (path === this.#lastPath) return this.#lastNumber;
-    const known = path.startsWith(this.#lastPrefix) ? this.#lastPrefix.length : 0;
-    let parent = known > 0 ? this.#lastParent : 0;
-    let start = known;
-    for (let end = start; end < path.length; end++) {
-      if (path.charCodeAt(end) !== SLASH) continue;
-      parent = this.#child(parent, path, start, end, adds);
-      if (parent === 0) return 0;
+    if (path === this.#lastPath && this.#lastNumber > 0) return this.#lastNumber;
+    const last = this.#lastPath;
+    let shared = 0;
+    while (shared < path.length && shared < last.length && path.charCodeAt(shared) === last.charCodeAt(shared))
+      shared++;
+    // Up from the last path to the directory that the two share, and down from there.
+    let number = this.#lastNumber;
+    let start = number > 0 ? last.length + 1 : 0;
+    for (; number > 0 && start > shared; number = this.#parents.get(number)) start -= this.#lengthOf(number) + 1;
+    for (let end = Math.max(start, shared); end <= path.length; end++) {
+      if (end < path.length && path.charCodeAt(end) !== SLASH) continue;
+      number = this.#child(number, path, start, end, adds);
+      if (number === 0) return 0;
       start = end + 1;
     }
-    if (start > known) {
-      this.#lastPrefix = path.slice(0, start);
-      this.#lastParent = parent;
-    }
-    const number = this.#child(parent, path, start, path.length, adds);
-    if (number > 0) {
-      this.#lastPath = path;
-      this.#lastNumber = number;
-    }
+    this.#lastPath = path;
+    this.#lastNumber = number;
     return number;
+  }
+
+  #lengthOf(number: number): number {
+    return this.#ends.get(number) - this.#ends.get(number - 1);
   }
 
   /** The number of the name in `parent` that `path` has from `start` to `end`. */

@@ -3,7 +3,7 @@
 import { type ErrorCode, entryError, UntarError, withCode } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
 import { interruptible } from '../stream/interruptible.ts';
-import { isHole } from './body.ts';
+import { CopiedBody, isHole } from './body.ts';
 import { ENTRY_TYPES, type Entry } from './entry.ts';
 
 /** Returns the entry, changed or not, or `null` to skip it. Throws to refuse the archive. */
@@ -72,23 +72,10 @@ export function applyMap(map: EntryMap, entry: Entry, signal: AbortSignal): Entr
   return isThenable(mapped) ? mapped.then(finish) : finish(mapped);
 }
 
-/** The engine frees a chunk once the next is asked for, but a caller may keep the chunks that it reads. */
-class CopiedBody implements AsyncIterable<Uint8Array> {
-  readonly #body: Entry['body'];
-
-  constructor(body: Entry['body']) {
-    this.#body = body;
-  }
-
-  async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
-    for await (const chunk of this.#body) yield isHole(chunk) ? chunk : Buffer.from(chunk);
-  }
-}
-
 /** Runs the checks in order. Returns a promise only if one of them does. */
 export function runChecks(checks: readonly EntryCheck[], entry: Entry): void | Promise<void> {
   // A copy, or a check could change a path that has passed the security check.
-  const copy = Object.freeze({ ...entry });
+  const copy = Object.freeze({ ...entry, body: new CopiedBody(entry.body) });
   const refuse = (error: unknown) => {
     throw withCode(error, 'check-failed', `a check refused ${quote(entry.path)}`, entry.path);
   };

@@ -12,7 +12,9 @@ export function isAbsolute(path: string): boolean {
 
 /** Drops `.`, empty components and `a/..`. The `..` of a name that climbs out stay at its front. */
 export function normalise(path: string): string {
-  if (!UNTIDY.test(path)) return path;
+  // Most names need no more than this: tar begins them with `./`, and ends a directory's with a slash.
+  const trimmed = path.slice(path.startsWith('./') ? 2 : 0, path.endsWith('/') ? -1 : path.length);
+  if (!UNTIDY.test(trimmed)) return trimmed;
   const parts: string[] = [];
   for (const part of path.split('/')) {
     if (part === '..' && parts.length > 0 && parts.at(-1) !== '..') parts.pop();

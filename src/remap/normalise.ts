@@ -29,6 +29,7 @@ export function normaliser({ absolutePaths }: Settings, warn: Warn) {
   return (entry: Entry, origin: EntryOrigin): Entry => {
     origin.name = relative(entry.path, entry.path);
     if (entry.type === 'hardlink') origin.linkName = relative(entry.linkTarget ?? '', entry.path);
+    if (origin.name === entry.path && entry.type !== 'hardlink') return entry;
     return { ...entry, path: origin.name, linkTarget: origin.linkName ?? entry.linkTarget };
   };
 }

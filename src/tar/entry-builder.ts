@@ -191,15 +191,16 @@ export class EntryBuilder implements RecordHandler {
   }
 
   data(chunk: Buffer): void {
-    // A copy, since a record may span more chunks than stay valid.
+    // A copy, since a record may span several chunks.
     if (this.#type === 'metadata') this.#chunks.push(Buffer.from(chunk));
     else this.#body?.add(chunk);
   }
 
-  end(): void {
-    if (this.#type !== 'metadata') return;
+  end(): boolean {
+    if (this.#type !== 'metadata') return true;
     this.#metadata.add(this.#flag, Buffer.concat(this.#chunks));
     this.#chunks = [];
+    return false;
   }
 
   #checkFlag(path: string): void {

@@ -44,6 +44,7 @@ export class OldSparseMap implements SparseLayout {
 
 /** The layout that an entry's pax records give, if it is sparse. */
 export function paxSparseLayout(path: string, records: PaxRecords): SparseLayout | undefined {
+  if (records.size === 0) return undefined;
   const major = records.get('GNU.sparse.major');
   const map = records.get('GNU.sparse.map');
   const regions = records.get('GNU.sparse.numblocks');

@@ -24,8 +24,6 @@ export interface TarOptions {
 
 // Bounds the time spent without a turn of the event loop.
 const MAX_READ_BYTES = 1024 * 1024;
-// How far past the current record to parse. Fewer waiting entries save small files a tenth of the peak memory.
-const READ_AHEAD_BYTES = 128 * 1024;
 
 /** Parses a tar as its entries are wanted, and checks how it ends. */
 export class TarReader {
@@ -41,6 +39,8 @@ export class TarReader {
   readonly #builder: EntryBuilder;
   #parser: TarStreamAdapter;
   #offset: number;
+  /** What the parser has been given, and has not used up. */
+  #blocks: Buffer | undefined;
   #finished = false;
   #reading: Promise<void> | undefined;
   #failure: { error: unknown } | undefined;
@@ -79,6 +79,7 @@ export class TarReader {
       } finally {
         stored.body.release();
       }
+      if (queue.length === 0) this.#parser.advance();
     }
   }
 
@@ -106,10 +107,16 @@ export class TarReader {
 
   async #read(): Promise<void> {
     await pace(this.#options.signal);
-    if (this.#parser.endOffset !== undefined) return this.#readTrailer(this.#parser.endOffset);
-    const blocks = await this.#nextBlocks();
-    if (blocks.length < BLOCK) return this.#endWithoutMarker(blocks);
-    await this.#parser.write(blocks, this.#offset);
+    if (!this.#blocks) {
+      if (this.#parser.endOffset !== undefined) return this.#readTrailer(this.#parser.endOffset);
+      const blocks = await this.#nextBlocks();
+      if (blocks.length < BLOCK) return this.#endWithoutMarker(blocks);
+      this.#blocks = blocks;
+      this.#parser.write(blocks, this.#offset);
+    }
+    if (!(await this.#parser.parse())) return;
+    const blocks = this.#blocks;
+    this.#blocks = undefined;
     const { endOffset } = this.#parser;
     const used = endOffset === undefined ? blocks.length : endOffset + BLOCK - this.#offset;
     this.#input.unread(blocks.subarray(used));
@@ -119,8 +126,7 @@ export class TarReader {
   /** The whole blocks that have arrived, at least one. Less than a block is the end of the input. */
   async #nextBlocks(): Promise<Buffer> {
     const chunk = (await this.#input.next()) ?? Buffer.alloc(0);
-    const wanted = Math.max(this.#parser.nextHeader - this.#offset, 0) + READ_AHEAD_BYTES;
-    const length = Math.min(chunk.length - (chunk.length % BLOCK), wanted, MAX_READ_BYTES);
+    const length = Math.min(chunk.length - (chunk.length % BLOCK), MAX_READ_BYTES);
     this.#input.unread(chunk.subarray(length));
     return length > 0 ? chunk.subarray(0, length) : this.#input.read(BLOCK);
   }

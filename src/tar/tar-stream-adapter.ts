@@ -13,7 +13,8 @@ export interface RecordHandler {
   inspect(block: Buffer, offset: number): number | 'skip' | 'end';
   begin(header: Header): void;
   data(chunk: Buffer): void;
-  end(): void;
+  /** Returns whether the record was an entry's, after which parsing pauses. */
+  end(): boolean;
 }
 
 // With this high-water mark, 'drain' follows every write. latin1 keeps a name's bytes, and V7 is an unknown format.
@@ -21,29 +22,32 @@ const OPTIONS = { highWaterMark: 1, filenameEncoding: 'latin1', allowUnknownForm
 
 /**
  * Runs tar-stream over one tar, up to its end marker. tar-stream waits at the end of each record until the handler
- * has seen the next header, and any disagreement between the two about a size or an offset is an error.
+ * has seen the next header, and any disagreement between the two about a size or an offset is an error. It parses one
+ * entry at a time, since entries that wait in a queue outlive collections and so make the heap grow.
  */
 export class TarStreamAdapter {
   /** Where the end marker begins, once it is found. */
   endOffset: number | undefined;
   /** Whether the bytes so far stop short of a record's end. */
   inRecord = false;
-  /** Where the next header is due. */
-  nextHeader: number;
 
   readonly #handler: RecordHandler;
   readonly #parser = extract(OPTIONS);
   readonly #firstOffset: number;
   #blocks: Buffer = Buffer.alloc(0);
   #blocksOffset = 0;
+  #nextHeader: number;
   #expectedSize: number | undefined;
   #resume = () => {};
-  #write = { resolve() {}, reject(_error: unknown) {} };
+  #isPaused = false;
+  #isDrained = true;
+  #failure: { error: unknown } | undefined;
+  #wake = () => {};
 
   /** `offset` is that of the first header. */
   constructor(handler: RecordHandler, offset: number) {
     this.#handler = handler;
-    this.#firstOffset = this.nextHeader = offset;
+    this.#firstOffset = this.#nextHeader = offset;
     const stream = shareEntryStream(this.#parser, (chunk) => {
       this.#guard(() => (chunk ? handler.data(chunk) : this.#end()));
     });
@@ -52,18 +56,52 @@ export class TarStreamAdapter {
       this.#resume = resume;
       this.#guard(() => this.#begin(header));
     });
-    this.#parser.on('drain', () => this.#write.resolve());
-    this.#parser.on('error', (error) => this.#write.reject(withCode(error, 'corrupt', 'a header cannot be read')));
+    this.#parser.on('drain', () => this.#drained());
+    this.#parser.on('error', (error) => this.#fail(withCode(error, 'corrupt', 'a header cannot be read')));
   }
 
-  /** Parses the whole blocks that lie at `offset`. Not to be called again after an error or the end marker. */
-  write(blocks: Buffer, offset: number): Promise<void> {
+  /** Takes the whole blocks that lie at `offset`. Not to be called again after an error or the end marker. */
+  write(blocks: Buffer, offset: number): void {
     this.#blocks = blocks;
     this.#blocksOffset = offset;
-    return new Promise((resolve, reject) => {
-      this.#write = { resolve, reject };
+    this.#isDrained = false;
+    this.#guard(() => {
       if (this.inRecord || this.#inspectNext()) this.#parser.write(blocks);
     });
+  }
+
+  /** If parsing has paused, goes on at once, to the end of the next entry or of the blocks. `parse` tells of a failure. */
+  advance(): void {
+    if (!this.#isPaused) return;
+    this.#isPaused = false;
+    try {
+      if (this.#inspectNext()) this.#resume();
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  /** Like `advance`, but also waits for tar-stream. Resolves to whether the blocks are used up. */
+  async parse(): Promise<boolean> {
+    this.advance();
+    if (!(this.#isPaused || this.#isDrained || this.#failure)) {
+      await new Promise<void>((resolve) => {
+        this.#wake = resolve;
+      });
+    }
+    if (this.#failure) throw this.#failure.error;
+    return this.#isDrained && !this.#isPaused;
+  }
+
+  #drained(): void {
+    this.#isDrained = true;
+    this.#wake();
+  }
+
+  #fail(error: unknown): void {
+    this.#failure ??= { error };
+    this.#parser.destroy();
+    this.#wake();
   }
 
   /** tar-stream calls us from a microtask, where an exception would end the process. */
@@ -71,20 +109,19 @@ export class TarStreamAdapter {
     try {
       action();
     } catch (error) {
-      this.#write.reject(error);
-      this.#parser.destroy();
+      this.#fail(error);
     }
   }
 
   /** Whether tar-stream may go on. */
   #inspectNext(): boolean {
-    for (; this.nextHeader < this.#blocksOffset + this.#blocks.length; this.nextHeader += BLOCK) {
-      const at = this.nextHeader - this.#blocksOffset;
+    for (; this.#nextHeader < this.#blocksOffset + this.#blocks.length; this.#nextHeader += BLOCK) {
+      const at = this.#nextHeader - this.#blocksOffset;
       const block = this.#blocks.subarray(at, at + BLOCK);
-      const verdict = this.#handler.inspect(block, this.nextHeader);
+      const verdict = this.#handler.inspect(block, this.#nextHeader);
       if (verdict === 'end') {
-        this.endOffset = this.nextHeader;
-        this.#write.resolve();
+        this.endOffset = this.#nextHeader;
+        this.#drained();
         return false;
       }
       if (verdict !== 'skip') {
@@ -100,10 +137,10 @@ export class TarStreamAdapter {
   #begin(header: Header): void {
     // tar-stream's types leave this field out.
     const dataOffset = this.#firstOffset + (header as Header & { byteOffset: number }).byteOffset;
-    if (header.size !== this.#expectedSize || dataOffset !== this.nextHeader + BLOCK) {
-      throw new UntarError('corrupt', `the header at byte ${this.nextHeader} can be read in two ways`);
+    if (header.size !== this.#expectedSize || dataOffset !== this.#nextHeader + BLOCK) {
+      throw new UntarError('corrupt', `the header at byte ${this.#nextHeader} can be read in two ways`);
     }
-    this.nextHeader = dataOffset + Math.ceil(header.size / BLOCK) * BLOCK;
+    this.#nextHeader = dataOffset + Math.ceil(header.size / BLOCK) * BLOCK;
     this.inRecord = true;
     this.#handler.begin(header);
     if (header.size === 0) this.#end();
@@ -111,8 +148,9 @@ export class TarStreamAdapter {
 
   #end(): void {
     this.inRecord = false;
-    this.#handler.end();
-    if (this.#inspectNext()) this.#resume();
+    this.#isPaused = this.#handler.end();
+    if (this.#isPaused) this.#wake();
+    else if (this.#inspectNext()) this.#resume();
   }
 }
 

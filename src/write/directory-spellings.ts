@@ -19,6 +19,8 @@ export class DirectorySpellings {
   /** The first directory with each folded path, among the tree's first `#indexed`. */
   readonly #byFoldedPath = new Map<string, DirectoryNode>();
   #indexed = 0;
+  /** Most entries lie in the directory of the one before. */
+  #last = { given: '', path: '' };
   /** How the archive spelled each file or link whose path was changed. */
   readonly #given = new Map<string, string>();
 
@@ -66,8 +68,12 @@ export class DirectorySpellings {
 
   #directory(given: string): string {
     if (!this.#target.isSameDirectory) return given;
+    if (given === this.#last.given) return this.#last.path;
     const known = this.#tree.get(given);
-    if (known) return known.path;
+    if (known) {
+      this.#last = { given, path: known.path };
+      return known.path;
+    }
     const path = this.pathOf(given);
     // Under a parent that is still to be made, nothing can be there yet.
     if (!this.#tree.get(parentOf(path))) return path;

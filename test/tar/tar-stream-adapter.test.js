@@ -17,6 +17,12 @@ function logger(...sizes) {
   return handler;
 }
 
+/** Has the adapter parse all of `blocks`, through every pause. */
+async function parseAll(adapter, blocks, offset) {
+  adapter.write(blocks, offset);
+  while (!(await adapter.parse()));
+}
+
 test('tar-stream is the version whose _createStream the adapter replaces: read its extract.js before an upgrade', () => {
   expect(createRequire(import.meta.url)('tar-stream/package').version).toBe('3.3.0');
 });
@@ -26,18 +32,18 @@ test.each([512, 1024, 1e6])('a write of %i bytes resolves once the handler has a
   const adapter = new TarStreamAdapter(handler, 10_240);
   let offset = 10_240;
   for (const blocks of inPieces(archive(), [size])) {
-    if (adapter.endOffset === undefined) await adapter.write(blocks, offset);
+    if (adapter.endOffset === undefined) await parseAll(adapter, blocks, offset);
     offset += blocks.length;
   }
   expect([handler.log, adapter.endOffset]).toEqual([`a(${'x'.repeat(600)})empty()b(y)`, 10_240 + 3072]);
 });
 
 test('a size on which the handler and tar-stream disagree is corrupt', async () => {
-  await expect(new TarStreamAdapter(logger(599), 0).write(archive(), 0)).rejects.toMatchObject({ code: 'corrupt' });
+  await expect(parseAll(new TarStreamAdapter(logger(599), 0), archive(), 0)).rejects.toMatchObject({ code: 'corrupt' });
 });
 
 test('a header that tar-stream refuses is corrupt', async () => {
-  const write = new TarStreamAdapter(logger(600), 0).write(archive().fill('b', 0, 1), 0);
+  const write = parseAll(new TarStreamAdapter(logger(600), 0), archive().fill('b', 0, 1), 0);
   await expect(write).rejects.toMatchObject({ code: 'corrupt' });
 });
 
@@ -46,5 +52,5 @@ test.each(['inspect', 'begin', 'data', 'end'])('an exception in %s rejects the w
   handler[method] = () => {
     throw new Error(method);
   };
-  await expect(new TarStreamAdapter(handler, 0).write(archive(), 0)).rejects.toThrow(method);
+  await expect(parseAll(new TarStreamAdapter(handler, 0), archive(), 0)).rejects.toThrow(method);
 });
