@@ -1,8 +1,8 @@
 import { constants, createBrotliDecompress } from 'node:zlib';
 import { errnoOf } from '../report/errors.ts';
 import { cutShort, damaged, noMemory, windowTooLarge } from './codec.ts';
-import { skipTrailer } from './members.ts';
 import type { Decoder } from './output.ts';
+import { skipTrailer } from './parts.ts';
 import { CHUNK_BYTES, runZlib } from './zlib-stream.ts';
 
 const LARGE_WINDOW_MARK = 0x11;

@@ -24,7 +24,7 @@ export interface Bzip2Request {
 }
 
 /** Decodes the block or the end of a stream that `bytes` starts with. Throws `truncated` if it runs past them. */
-export function createStep() {
+export function createHandler() {
   blockDecoder.header(new BitReader(Buffer.from('BZh9'), 0).read);
   let work = new Int32Array(0);
   let decoded = new Uint8Array(64 * 1024);

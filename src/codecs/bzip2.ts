@@ -1,9 +1,9 @@
 import { UntarError } from '../report/errors.ts';
 import type { ChunkReader } from '../stream/chunks.ts';
 import { damaged, type EntryPoint, readExactly, stateOf } from './codec.ts';
-import { memberFollows, skipTrailer } from './members.ts';
 import type { Decoder, DecoderOutput } from './output.ts';
-import { isWorthAThread, type RunStep, startSteps } from './threads.ts';
+import { partFollows, skipTrailer } from './parts.ts';
+import { type CallHandler, isWorthAThread, startHandler } from './threads.ts';
 
 const HEADER_BYTES = 4;
 const BLOCK_MAGIC = Buffer.from('314159265359', 'hex');
@@ -27,7 +27,7 @@ interface BlockBoundary {
 }
 
 export const decode: Decoder = async (input, output, { warn, from }) => {
-  const blocks = new BlockReader(input, startSteps('bzip2', output.signal, await isWorthAThread(input)));
+  const blocks = new BlockReader(input, startHandler('bzip2', output.signal, await isWorthAThread(input)));
   let boundary = from?.state && resume(input, from);
   do {
     // A stream's start needs no state.
@@ -39,7 +39,7 @@ export const decode: Decoder = async (input, output, { warn, from }) => {
       boundary = await blocks.decodeNext(boundary, output);
     }
     if (output.isAtStop()) return;
-  } while (await memberFollows(input, SIGNATURES, 'bzip2'));
+  } while (await partFollows(input, SIGNATURES, 'bzip2'));
   await skipTrailer(input, 'bzip2', warn);
 };
 
@@ -60,10 +60,10 @@ function resume(input: ChunkReader, point: EntryPoint): BlockBoundary {
 
 class BlockReader {
   readonly #input: ChunkReader;
-  readonly #run: RunStep<'bzip2'>;
+  readonly #run: CallHandler<'bzip2'>;
   #offer = Number.POSITIVE_INFINITY;
 
-  constructor(input: ChunkReader, run: RunStep<'bzip2'>) {
+  constructor(input: ChunkReader, run: CallHandler<'bzip2'>) {
     this.#input = input;
     this.#run = run;
   }

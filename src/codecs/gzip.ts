@@ -5,8 +5,8 @@ import type { ChunkReader } from '../stream/chunks.ts';
 import { cutShort, damaged, readExactly } from './codec.ts';
 import { decodeState, type MemberState } from './gzip-blocks.ts';
 import { Inflation } from './gzip-inflation.ts';
-import { skipTrailer, skipZeros } from './members.ts';
 import type { Decoder, DecoderOutput } from './output.ts';
+import { skipTrailer, skipZeros } from './parts.ts';
 
 const TINY = { stored: 1024, decoded: 64 * 1024 };
 const FLAG = { headerCrc: 2, extra: 4, name: 8, comment: 16, reserved: 0xe0 };

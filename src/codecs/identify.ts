@@ -32,13 +32,14 @@ const OTHER_COMPRESSIONS: [string, RegExp | undefined, RegExp, string][] = [
 const BROTLI_ENDING = /\.t?br(\.(gz|zst|xz|bz2))?$/i;
 const UNKNOWN = 'data of an unknown kind';
 
-const OTHER_FILES: [string, RegExp][] = [
-  ['a zip file', /^504b(0304|0506|0708)/],
-  ['a 7z file', /^377abcaf271c/],
-  ['a RAR file', /^526172211a07/],
-  ['an ar archive or a Debian package', /^213c617263683e0a/],
-  ['an RPM package', /^edabeedb/],
-  ['a cpio archive', /^30373037303[127]/],
+/** What it is, its first bytes, and the command that unpacks it. */
+const OTHER_FILES: [string, RegExp, string?][] = [
+  ['a zip file', /^504b(0304|0506|0708)/, 'unzip'],
+  ['a 7z file', /^377abcaf271c/, '7z x'],
+  ['a RAR file', /^526172211a07/, 'unrar x'],
+  ['an ar archive or a Debian package', /^213c617263683e0a/, 'ar x or dpkg-deb -x'],
+  ['an RPM package', /^edabeedb/, 'bsdtar -xf'],
+  ['a cpio archive', /^30373037303[127]/, 'cpio -id'],
   ['a PDF document', /^25504446/],
   ['an executable', /^(7f454c46|4d5a|cffaedfe)/],
 ];
@@ -51,14 +52,12 @@ export function identify(head: Buffer, fileName: string, outer: Compression[], l
   // A header comes first, because a tar's first name may begin like any magic number.
   if (head.length === BLOCK && (checksumKind(head) || isAllZeros(head))) return 'tar';
   const hex = head.toString('hex', 0, 8);
-  const find = <T>(table: [T, RegExp][]) => table.find(([, magic]) => magic.test(hex))?.[0];
-
-  const compression = find(COMPRESSIONS);
+  const compression = COMPRESSIONS.find(([, magic]) => magic.test(hex))?.[0];
   if (compression) return compression;
   const path = label.endsWith(fileName) && !label.includes('://') ? withSlashes(label) : fileName;
   const other = OTHER_COMPRESSIONS.find(([, magic]) => magic?.test(hex));
   if (other) throw notRead(other, path, outer);
-  const known = find(OTHER_FILES);
+  const [known, , tool] = OTHER_FILES.find(([, magic]) => magic.test(hex)) ?? [];
   const kind = known ?? describe(head);
   // Brotli has no signature, and may begin with the two letters of a Windows executable.
   const mayBeBrotli = (kind === UNKNOWN || hex.startsWith('4d5a')) && !hasUstarMagic(head) && !outer.includes('brotli');
@@ -69,7 +68,8 @@ export function identify(head: Buffer, fileName: string, outer: Compression[], l
 
   const subject = outer.length > 0 ? `what is inside its ${outer.at(-1)} compression` : 'it';
   const hint = kind === UNKNOWN && outer.length === 0 ? ' (brotli is read only from a name that ends in .br)' : '';
-  throw new UntarError('not-an-archive', `not a tar archive: ${subject} is ${kind}${hint}`);
+  const advice = tool ? `. Unpack that with ${tool}` : '';
+  throw new UntarError('not-an-archive', `not a tar archive: ${subject} is ${kind}${hint}${advice}`);
 }
 
 function notRead([format, , , command]: (typeof OTHER_COMPRESSIONS)[number], path: string, outer: Compression[]) {

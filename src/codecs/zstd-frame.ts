@@ -11,13 +11,13 @@ const LAST_BLOCK = 1;
 const BLOCK_KIND = { runLength: 1, reserved: 3 };
 const MAX_BLOCK_BYTES = 128 * 1024;
 const CHECKSUM_BYTES = 4;
+const TINY_FRAME_BYTES = 4096;
 
 export interface FrameHeader {
   bytes: Buffer;
   window: number;
   contentSize: number | undefined;
   hasChecksum: boolean;
-  hasOneBlock: boolean;
 }
 
 export async function readHeader(input: ChunkReader): Promise<FrameHeader> {
@@ -36,7 +36,6 @@ export async function readHeader(input: ChunkReader): Promise<FrameHeader> {
     window: singleSegment ? size : 2 ** (MIN_WINDOW_LOG + (descriptor >> 3)) * (1 + (descriptor & 7) / 8),
     contentSize: sizeBytes > 0 ? size : undefined,
     hasChecksum: (flags & FLAG.checksum) !== 0,
-    hasOneBlock: (((await input.peek(1))[0] ?? 0) & LAST_BLOCK) !== 0,
   };
 }
 
@@ -55,7 +54,7 @@ export function withWindow(header: FrameHeader, size: number): FrameHeader {
 
 /** The header and the rest of its frame, to the last byte and no further. */
 export async function* readFrame(input: ChunkReader, header: FrameHeader): Chunks {
-  yield header.bytes;
+  let unsent: Buffer | undefined = header.bytes;
   for (let isLast = false; !isLast; ) {
     if ((await input.peek(BLOCK_HEADER_BYTES)).length < BLOCK_HEADER_BYTES) throw cutShort('zstd');
     // All the blocks that start in one chunk go together.
@@ -69,6 +68,13 @@ export async function* readFrame(input: ChunkReader, header: FrameHeader): Chunk
       length += BLOCK_HEADER_BYTES + (kind === BLOCK_KIND.runLength ? 1 : size);
       isLast = (block & LAST_BLOCK) !== 0;
     }
-    yield* input.take(length + (isLast && header.hasChecksum ? CHECKSUM_BYTES : 0), () => cutShort('zstd'));
+    if (isLast && header.hasChecksum) length += CHECKSUM_BYTES;
+    // Each chunk is a trip to the decoder's thread, which is most of what a tiny frame costs.
+    if (unsent && length <= TINY_FRAME_BYTES) yield Buffer.concat([unsent, await readExactly(input, length, 'zstd')]);
+    else {
+      if (unsent) yield unsent;
+      yield* input.take(length, () => cutShort('zstd'));
+    }
+    unsent = undefined;
   }
 }

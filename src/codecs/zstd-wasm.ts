@@ -20,11 +20,23 @@ const BUFFER = { size: 4, position: 8, data: 16 };
 const compiled = new Promise<object>((resolve, reject) => {
   const loader = new ZSTDDecoder();
   loader._init = ({ module }) => resolve(module);
-  loader.init().catch(reject);
+  withoutFetch(() => loader.init()).catch(reject);
 });
 
+/** Where there is a `fetch`, the package asks it for a data: URL, and a program may have put its own in that place. */
+function withoutFetch<T>(run: () => T): T {
+  const original = Object.getOwnPropertyDescriptor(globalThis, 'fetch');
+  if (!original) return run();
+  Reflect.defineProperty(globalThis, 'fetch', { value: undefined });
+  try {
+    return run();
+  } finally {
+    Reflect.defineProperty(globalThis, 'fetch', original);
+  }
+}
+
 /** Decodes from the start of `bytes`, a mebibyte at most. `error` is 0 or one of zstd_errors.h. */
-export async function createStep() {
+export async function createHandler() {
   // An instance of its own, because its memory never shrinks.
   const { exports: lib } = await WebAssembly.instantiate(await compiled, {
     env: { emscripten_notify_memory_growth() {} },

@@ -1,14 +1,16 @@
+import { once } from 'node:events';
 import { UntarError } from '../report/errors.ts';
-import { formatBytes } from '../report/text.ts';
-import { ChunkReader } from '../stream/chunks.ts';
+import type { Warn } from '../report/report.ts';
+import { ChunkReader, type Chunks } from '../stream/chunks.ts';
 import { pace } from '../stream/pace.ts';
 import { MiB } from '../stream/sizes.ts';
-import { cutShort, damaged, noMemory, readExactly, windowTooLarge } from './codec.ts';
-import { memberFollows, skipTrailer } from './members.ts';
+import { cutShort, damaged, noMemory, readExactly } from './codec.ts';
 import type { Decoder, DecoderOutput } from './output.ts';
-import { isWorthAThread, startSteps } from './threads.ts';
+import { partFollows, skipTrailer } from './parts.ts';
+import { isWorthAThread, startHandler } from './threads.ts';
 import { CHUNK_BYTES, runZlib } from './zlib-stream.ts';
-import { type FrameHeader, readFrame, readHeader, withWindow } from './zstd-frame.ts';
+import { type FrameHeader, readFrame, readHeader } from './zstd-frame.ts';
+import { FrameWindow } from './zstd-window.ts';
 
 // Not imported, since Node has zstd only from 22.15 on.
 const zlib = process.getBuiltinModule('node:zlib');
@@ -21,19 +23,42 @@ const PZSTD_ANNOUNCEMENT = Buffer.from('502a4d1804000000', 'hex');
 // From zstd_errors.h.
 const ERROR = { checksum: 22, dictionary: 32, memory: 64 };
 
-/** A build of libzstd. */
+/**
+ * A build of libzstd. One decoder takes all the frames, and so keeps its window from one to the next. A new one for
+ * each would reserve up to 128 MiB for every twelve bytes of input.
+ */
 interface ZstdBuild {
   maxWindow: number;
-  /** `frame` is one whole frame. `onChunk` sees each chunk before it is written, and may throw. */
-  decode(frame: ChunkReader, onChunk: (chunk: Buffer) => void, header: FrameHeader): Promise<void>;
+  /** No chunk of `frames` goes past a frame's end. `onChunk` sees each decoded chunk before it is written, and may throw. */
+  decode(frames: ChunkReader, onChunk: (chunk: Buffer) => void): Promise<void>;
+  /** Resolves once the output has all that the chunks so far gave. */
+  drain?(): Promise<void>;
 }
 
 export const decode: Decoder = async (input, output, { maxWindow, warn }) => {
   const build = typeof zlib.createZstdDecompress === 'function' ? nodeBuild(output) : await wasmBuild(input, output);
+  let frame: FrameWindow | undefined;
+  async function* frames(): Chunks {
+    for await (const declared of frameHeaders(input, output, warn)) {
+      frame = new FrameWindow(declared, maxWindow || Number.POSITIVE_INFINITY, build.maxWindow);
+      yield* readFrame(input, frame.header);
+      await build.drain?.();
+      frame = undefined;
+    }
+  }
+  try {
+    await build.decode(new ChunkReader(frames()), (chunk) => frame?.count(chunk.length));
+  } catch (error) {
+    throw frame?.explain(error) ?? error;
+  }
+};
+
+/** Passes over all that lies between frames. The caller reads the rest of each frame before it asks for the next. */
+async function* frameHeaders(input: ChunkReader, output: DecoderOutput, warn: Warn): AsyncGenerator<FrameHeader> {
   const fromPzstd = (await input.peek(PZSTD_ANNOUNCEMENT.length)).equals(PZSTD_ANNOUNCEMENT);
   let frameDue = true;
   let skippedLast = false;
-  while (!output.isAtStop() && (await memberFollows(input, SIGNATURES, 'zstd'))) {
+  while (!output.isAtStop() && (await partFollows(input, SIGNATURES, 'zstd'))) {
     skippedLast = !(await input.peek(FRAME.length)).equals(FRAME);
     if (skippedLast) {
       const header = await readExactly(input, 8, 'zstd');
@@ -41,7 +66,7 @@ export const decode: Decoder = async (input, output, { maxWindow, warn }) => {
       frameDue ||= fromPzstd && header.equals(PZSTD_ANNOUNCEMENT);
     } else {
       output.markEntryPoint();
-      await decodeFrame(input, build, maxWindow || Number.POSITIVE_INFINITY);
+      yield await readHeader(input);
       frameDue = false;
     }
     await pace(output.signal);
@@ -53,85 +78,38 @@ export const decode: Decoder = async (input, output, { maxWindow, warn }) => {
     warn(warning);
   });
   if (frameDue) throw cutShort('zstd');
-};
-
-async function decodeFrame(input: ChunkReader, build: ZstdBuild, limit: number): Promise<void> {
-  const declared = await readHeader(input);
-  const needed = Math.min(declared.window, declared.contentSize ?? declared.window);
-  if (needed > limit && declared.contentSize !== undefined) throw windowTooLarge('zstd', needed, limit);
-  // `zstd --long=31` on a pipe declares 2 GiB however little follows. No match reaches back past the frame's start,
-  // so a smaller window decodes it exactly for as long as the whole content fits. Past that, the checksum shows it.
-  const header = withWindow(declared, Math.min(limit, build.maxWindow));
-  let size = 0;
-  const hasOutgrownBuild = () => size > build.maxWindow && needed > build.maxWindow;
-  const onChunk = (chunk: Buffer) => {
-    size += chunk.length;
-    if (size > limit && needed > limit) throw windowTooLarge('zstd', needed, limit);
-    if (hasOutgrownBuild() && !header.hasChecksum) throw beyondBuild(needed, build);
-  };
-  try {
-    await build.decode(new ChunkReader(readFrame(input, header)), onChunk, header);
-  } catch (error) {
-    // The step that failed gave no output, and may be the one that went past the window.
-    size += MiB;
-    if (!(error instanceof UntarError) || error.code !== 'corrupt' || header === declared) throw error;
-    if (size > header.window && needed > limit) throw windowTooLarge('zstd', needed, limit);
-    throw hasOutgrownBuild() ? beyondBuild(needed, build) : error;
-  }
 }
 
 function nodeBuild(output: DecoderOutput): ZstdBuild {
   const windowLog = /64|s390x/.test(process.arch) ? 31 : 30;
   const params = { [zlib.constants.ZSTD_d_windowLogMax]: windowLog };
-  const translate = (error: NodeJS.ErrnoException) => failure(error.errno);
+  const decoder = zlib.createZstdDecompress({ chunkSize: CHUNK_BYTES, params });
   return {
     maxWindow: 2 ** windowLog,
-    async decode(frame, onChunk, { hasOneBlock }) {
-      if (!hasOneBlock) {
-        return runZlib(zlib.createZstdDecompress({ chunkSize: CHUNK_BYTES, params }), frame, output, {
-          onChunk,
-          failure: translate,
-        });
-      }
-      // A stream for each of many tiny frames takes six times as long.
-      const stored = await frame.read(MiB);
-      let bytes: Buffer;
-      try {
-        bytes = zlib.zstdDecompressSync(stored, { params });
-      } catch (error) {
-        throw translate(error as Error);
-      }
-      onChunk(bytes);
-      await output.write(bytes);
+    decode: (frames, onChunk) =>
+      runZlib(decoder, frames, output, { onChunk, failure: (error: NodeJS.ErrnoException) => failure(error.errno) }),
+    async drain() {
+      while (decoder.readableLength > 0) await once(decoder, 'data');
     },
   };
 }
 
 async function wasmBuild(input: ChunkReader, output: DecoderOutput): Promise<ZstdBuild> {
-  const run = startSteps('zstd', output.signal, await isWorthAThread(input));
+  const run = startHandler('zstd', output.signal, await isWorthAThread(input));
   return {
     // libzstd's default, which this build has no call to raise.
     maxWindow: 128 * MiB,
-    async decode(frame, onChunk) {
-      // libzstd leaves the frame's last byte unread until it has given all the output.
-      for (let chunk = await frame.next(); chunk; chunk = await frame.next()) {
+    async decode(frames, onChunk) {
+      // libzstd leaves a frame's last byte unread until it has given all the output.
+      for (let chunk = await frames.next(); chunk; chunk = await frames.next()) {
         const { bytes, consumed, error } = await run({ bytes: chunk.subarray(0, MiB) });
         if (error) throw failure(error);
-        frame.unread(chunk.subarray(consumed));
+        frames.unread(chunk.subarray(consumed));
         onChunk(bytes);
         await output.write(bytes);
       }
     },
   };
-}
-
-function beyondBuild(window: number, build: ZstdBuild): UntarError {
-  const newer = window <= 2 ** 31 && build.maxWindow < 2 ** 30 ? 'Node 22.15 or later, or ' : '';
-  return new UntarError(
-    'unsupported',
-    `the zstd stream needs a decoder window of ${formatBytes(window)}, and this Node keeps ` +
-      `${formatBytes(build.maxWindow)} at most. Use ${newer}a pipe: zstd -dc --long=31 FILE | safe-untar -`,
-  );
 }
 
 function failure(code: number | undefined): UntarError {

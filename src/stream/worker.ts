@@ -4,7 +4,7 @@ import type { MessagePort, Worker } from 'node:worker_threads';
 /** Of an error, a thread is sent only the message and these fields. */
 type Answer<Reply> = { reply: Reply } | { message: string; name: string; code: string | undefined };
 
-/** The main thread's end. The worker keeps the process alive only while a request waits. */
+/** The main thread's end. The worker keeps the process alive only while it starts or a request waits. */
 export class WorkerClient<Request, Reply> {
   /** Rejects if the worker ends before it can answer. */
   readonly ready: Promise<unknown>;
@@ -28,7 +28,6 @@ export class WorkerClient<Request, Reply> {
       .on('exit', () => this.close(new Error(endedMessage)));
     this.ready = this.#nextReply();
     this.ready.catch(() => {});
-    this.#worker.unref();
   }
 
   get isClosed(): boolean {

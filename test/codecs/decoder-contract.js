@@ -34,6 +34,15 @@ export async function* inPieces(bytes, size) {
   for (let start = 0; start < bytes.length; start += size) yield Buffer.from(bytes.subarray(start, start + size));
 }
 
+/** As a source may give them: in one buffer, which is spoiled as soon as the next chunk is asked for. */
+async function* inLentChunks(bytes, size) {
+  const buffer = Buffer.alloc(Math.min(size, bytes.length));
+  for (let start = 0; start < bytes.length; start += size) {
+    yield buffer.subarray(0, bytes.copy(buffer, 0, start));
+    buffer.fill(0xaa);
+  }
+}
+
 /** The decoded chunks of a stream. */
 export function decoded(format, chunks, options) {
   const defaults = { maxWindow: 128 * MiB, warn() {}, signal: new AbortController().signal };
@@ -41,9 +50,9 @@ export function decoded(format, chunks, options) {
 }
 
 export async function gather(chunks) {
-  const pieces = [];
-  for await (const chunk of chunks) pieces.push(chunk);
-  return Buffer.concat(pieces);
+  const copies = [];
+  for await (const chunk of chunks) copies.push(Buffer.from(chunk));
+  return Buffer.concat(copies);
 }
 
 /** Resolves to `{ bytes, warnings }` or `{ code, message }`. */
@@ -51,7 +60,10 @@ export async function outcome(format, compressed, { pieceSize = 64 * 1024, ...op
   const warnings = [];
   try {
     const warn = ({ code }) => warnings.push(code);
-    return { bytes: await gather(decoded(format, inPieces(compressed, pieceSize), { warn, ...options })), warnings };
+    return {
+      bytes: await gather(decoded(format, inLentChunks(compressed, pieceSize), { warn, ...options })),
+      warnings,
+    };
   } catch (error) {
     if (!(error instanceof UntarError)) throw error;
     return { code: error.code, message: error.message };

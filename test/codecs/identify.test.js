@@ -28,7 +28,7 @@ test.each([
   [Buffer.from('04224d18', 'hex'), '$(reboot).tar.lz4', /lz4 -dc FILE \|/],
   [noise(512), 'a.tar.lzma', /^unsupported.*--format=lzma a\.tar\.lzma/],
   ['PK\x03\x04', 'a.tar.zip', /^unsupported.*unzip -p/],
-  ['PK\x03\x04', 'a.zip', /^not-an-archive.*zip file/],
+  ['PK\x03\x04', 'a.zip', /^not-an-archive.*zip file.*unzip/],
   ['<html>', 'a.tar.lz4', /^not-an-archive.*HTML/],
 ])('bytes decide, and the name only where they cannot (%#)', (head, name, expected) => {
   expect(kind(head, name)).toMatch(expected);

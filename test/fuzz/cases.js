@@ -19,6 +19,7 @@ import {
   tar,
 } from '../support/raw-tar.js';
 import { largeArchive } from './large-cases.js';
+import { tinyParts } from './tiny-parts.js';
 
 const slots = (...numbers) => Buffer.concat(numbers.map((number) => field(number, 12)));
 
@@ -93,6 +94,7 @@ const WORDS = ['..', '/', '\0', '\n', '=', ' ', ',', '-1', '9'.repeat(20), '\\',
 
 // These take a hundred times as long as the others.
 const LARGE_CASE_EVERY = 100;
+const TINY_PARTS_CASE = 49;
 
 export function makeCase(number) {
   const random = seeded(number);
@@ -105,6 +107,18 @@ export function makeCase(number) {
     tarSize: bytes.length,
   });
   if (number % LARGE_CASE_EVERY === LARGE_CASE_EVERY - 1) return caseOf(largeArchive(pick), [pick([5000, 65_536])]);
+  if (number % LARGE_CASE_EVERY === TINY_PARTS_CASE) {
+    const { bytes, name, count } = tinyParts(pick, SEED);
+    // A part may cost what a record does.
+    const tarSize = bytes.length + 512 * count;
+    return {
+      name,
+      options,
+      sizes: [pick([5000, 65_536])],
+      bytes: name || random(4) ? bytes : gzipSync(bytes),
+      tarSize,
+    };
+  }
 
   const sizes = Array.from({ length: 3 }, () => pick([17, 511, 512, 700, 1e6]));
   const mutateBytes = (bytes) => {

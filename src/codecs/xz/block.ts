@@ -9,7 +9,7 @@ import { CHECK, parseBlockHeader } from './headers.ts';
 import { Lzma2 } from './lzma2.ts';
 
 /** The parts of a block, in order. */
-type XzRequest = { bytes: Buffer } & ({ part: 'header'; check: number } | { part: 'chunk' } | { part: 'checksum' });
+type XzRequest = { bytes: Buffer } & ({ kind: 'header'; check: number } | { kind: 'chunk' } | { kind: 'checksum' });
 
 interface Checksum {
   update(bytes: Buffer): unknown;
@@ -18,7 +18,7 @@ interface Checksum {
 
 const NO_CHECKSUM: Checksum = { update() {}, digest: () => Buffer.alloc(0) };
 
-export async function createStep() {
+export async function createHandler() {
   const lzma2 = new Lzma2();
   const crc64 = await createCRC64();
   let filters: Filter[] = [];
@@ -49,8 +49,8 @@ export async function createStep() {
   }
 
   return (request: XzRequest): { bytes: Buffer } => {
-    if (request.part === 'chunk') return { bytes: unfilter(lzma2.decode(request.bytes), false) };
-    if (request.part === 'header') {
+    if (request.kind === 'chunk') return { bytes: unfilter(lzma2.decode(request.bytes), false) };
+    if (request.kind === 'header') {
       const header = parseBlockHeader(request.bytes);
       lzma2.startBlock(Math.min(header.window, header.decodedSize ?? header.window));
       filters = header.filters;

@@ -2,7 +2,7 @@ import { crc32 } from 'node:zlib';
 import type { ChunkReader } from '../../stream/chunks.ts';
 import { damaged, readExactly } from '../codec.ts';
 
-const PIECE_BYTES = 64 * 1024;
+const CHUNK_BYTES = 64 * 1024;
 const FOOTER_MAGIC = Buffer.from('YZ');
 export const STATE_BYTES = 18;
 
@@ -50,10 +50,10 @@ export class ExpectedIndex {
 
     let recordsCrc = 0;
     let crc = crc32(start);
-    for (let left = this.#recordBytes; left > 0; left -= PIECE_BYTES) {
-      const piece = await readExactly(input, Math.min(left, PIECE_BYTES), 'xz');
-      recordsCrc = crc32(piece, recordsCrc);
-      crc = crc32(piece, crc);
+    for (let left = this.#recordBytes; left > 0; left -= CHUNK_BYTES) {
+      const chunk = await readExactly(input, Math.min(left, CHUNK_BYTES), 'xz');
+      recordsCrc = crc32(chunk, recordsCrc);
+      crc = crc32(chunk, crc);
     }
     if (recordsCrc !== this.#recordsCrc) throw mismatch('index');
 

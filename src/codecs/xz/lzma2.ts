@@ -42,7 +42,7 @@ export function chunkSizes(head: Buffer): { stored: number; decoded: number } {
 
 export class Lzma2 {
   readonly #probabilities = new Uint16Array(LITERAL + 16 * LITERAL_PROBABILITIES);
-  /** A ring that wraps only between chunks, so that each chunk lies in one piece. */
+  /** A ring that wraps only between chunks, so that no chunk is split. */
   #ring = new Uint8Array(0);
   #view = new DataView(this.#ring.buffer);
   #dictionaryBytes = 0;

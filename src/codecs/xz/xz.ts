@@ -5,9 +5,9 @@ import { type ChunkReader, isAllZeros } from '../../stream/chunks.ts';
 import { pace } from '../../stream/pace.ts';
 import { MiB } from '../../stream/sizes.ts';
 import { cutShort, damaged, readExactly, stateOf, windowTooLarge } from '../codec.ts';
-import { memberFollows, skipTrailer, skipZeros } from '../members.ts';
 import { type Decoder, type DecoderOutput, READ_AHEAD } from '../output.ts';
-import { canStartWorker, isWorthAThread, type RunStep, startSteps } from '../threads.ts';
+import { partFollows, skipTrailer, skipZeros } from '../parts.ts';
+import { type CallHandler, canStartWorker, isWorthAThread, startHandler } from '../threads.ts';
 import { ExpectedIndex, paddingAfter, STATE_BYTES } from './expected-index.ts';
 import { type BlockHeader, checkBytes, parseBlockHeader, withoutCrc } from './headers.ts';
 import { chunkSizes } from './lzma2.ts';
@@ -34,7 +34,7 @@ export const decode: Decoder = async (input, output, { maxWindow, warn, from }) 
     // Stream padding is zeros in groups of four.
     input.unread(Buffer.alloc((await skipZeros(input)) % 4));
     await pace(output.signal);
-  } while (await memberFollows(input, [MAGIC], 'xz'));
+  } while (await partFollows(input, [MAGIC], 'xz'));
   await skipTrailer(input, 'xz', warn);
 };
 
@@ -65,19 +65,19 @@ async function readBlock({ input, output, threads, index, maxWindow }: XzStream)
       run(request).then(({ bytes }) => bytes),
       size,
     );
-  await send({ part: 'header', bytes: headerBytes, check });
+  await send({ kind: 'header', bytes: headerBytes, check });
   const [storedStart, decodedStart] = [input.position, output.offset];
   for (let head = await input.peek(CHUNK_HEAD_BYTES); head[0] !== 0; head = await input.peek(CHUNK_HEAD_BYTES)) {
     if (head.length < CHUNK_HEAD_BYTES) throw cutShort('xz');
     const { stored, decoded } = chunkSizes(head);
     if (output.offset + decoded - decodedStart > (header.decodedSize ?? Number.POSITIVE_INFINITY)) throw wrongSize();
-    await send({ part: 'chunk', bytes: await readExactly(input, stored, 'xz') }, decoded);
+    await send({ kind: 'chunk', bytes: await readExactly(input, stored, 'xz') }, decoded);
   }
   await input.read(1);
   const [stored, decoded] = [input.position - storedStart, output.offset - decodedStart];
   if (stored !== (header.storedSize ?? stored) || decoded !== (header.decodedSize ?? decoded)) throw wrongSize();
   if (!isAllZeros(await readExactly(input, paddingAfter(stored), 'xz'))) throw damaged('xz', 'a block is invalid');
-  await send({ part: 'checksum', bytes: await readExactly(input, checksumBytes, 'xz') });
+  await send({ kind: 'checksum', bytes: await readExactly(input, checksumBytes, 'xz') });
   index.add(headerBytes.length + stored + checksumBytes, decoded);
 }
 
@@ -89,7 +89,7 @@ function wrongSize(): Error {
 class Threads {
   readonly #output: DecoderOutput;
   readonly #useWorkers: boolean;
-  readonly #started: RunStep<'xz'>[] = [];
+  readonly #started: CallHandler<'xz'>[] = [];
   #last = -1;
 
   constructor(output: DecoderOutput, useWorkers: boolean) {
@@ -97,13 +97,13 @@ class Threads {
     this.#useWorkers = useWorkers;
   }
 
-  pick({ decodedSize, window }: BlockHeader): RunStep<'xz'> {
+  pick({ decodedSize, window }: BlockHeader): CallHandler<'xz'> {
     const size = decodedSize ?? Number.POSITIVE_INFINITY;
     const affordable = Math.floor(MAX_PARALLEL_BYTES / (size + Math.min(window, size)));
     const available = this.#started.length + Number(this.#useWorkers && canStartWorker());
     const count = Math.max(1, Math.min(affordable, available));
     this.#last = this.#last + 1 < count ? this.#last + 1 : 0;
-    const run = this.#started[this.#last] ?? startSteps('xz', this.#output.signal, this.#useWorkers);
+    const run = this.#started[this.#last] ?? startHandler('xz', this.#output.signal, this.#useWorkers);
     this.#started[this.#last] = run;
     const wanted = this.#useWorkers && affordable > 1 ? Math.min(affordable, this.#started.length + 1) * size : 0;
     this.#output.readAhead = Math.max(this.#output.readAhead, wanted + READ_AHEAD);

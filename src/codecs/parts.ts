@@ -1,4 +1,4 @@
-// What lies between and after the members of a stream: gzip's members, zstd's frames, and the streams of xz and bzip2.
+// What lies between and after the parts of a stream: gzip's members, zstd's frames, and the streams of xz and bzip2.
 import type { Warn } from '../report/report.ts';
 import { type ChunkReader, isAllZeros } from '../stream/chunks.ts';
 import { cutShort, damaged } from './codec.ts';
@@ -6,10 +6,10 @@ import { cutShort, damaged } from './codec.ts';
 const SEARCHED_BYTES = 4096;
 
 /**
- * Whether a member, told by one of `signatures` (all of one length), starts here. A member that is cut or damaged
+ * Whether a part, told by one of `signatures` (all of one length), starts here. A part that is cut or damaged
  * must not pass for trailing data, or its content would be dropped with only a warning.
  */
-export async function memberFollows(input: ChunkReader, signatures: Buffer[], format: string): Promise<boolean> {
+export async function partFollows(input: ChunkReader, signatures: Buffer[], format: string): Promise<boolean> {
   const { length } = signatures[0] as Buffer;
   const start = await input.peek(length);
   if (start.length === 0) return false;
@@ -39,7 +39,7 @@ export async function skipZeros(input: ChunkReader): Promise<number> {
   return input.position - start;
 }
 
-/** Reads what follows the last member. Zeros are padding from a tape or a block device; anything else is reported. */
+/** Reads what follows the last part. Zeros are padding from a tape or a block device; anything else is reported. */
 export async function skipTrailer(input: ChunkReader, format: string, warn: Warn): Promise<void> {
   let onlyZeros = true;
   for (let chunk = await input.next(); chunk; chunk = await input.next()) onlyZeros &&= isAllZeros(chunk);
