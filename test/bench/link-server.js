@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { once } from 'node:events';
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { createServer } from 'node:http';
@@ -36,7 +37,7 @@ export async function startLink({ bytesPerSecond = 40e6, latencyMs = 30, ranges 
       const [start, end] = [Number(first ?? 0), last ? Math.min(Number(last) + 1, size) : size];
       if (first && start >= size) return void response.writeHead(416);
       response.writeHead(first ? 206 : 200, {
-        etag: `"${size}-${mtime.getTime()}"`,
+        etag: `"${hash('md5', `${size} ${mtime.getTime()}`)}"`,
         'last-modified': mtime.toUTCString(),
         'content-type': 'application/octet-stream',
         'content-length': end - start,
