@@ -66,7 +66,8 @@ describe.runIf(has(NGINX, APACHE))('the exact tree comes', () => {
     async function* restarting() {
       let restart;
       for await (const chunk of (await urlSource(server.url).open(t.signal)).chunks) {
-        await (restart ??= server.restart());
+        restart ??= server.restart();
+        await restart;
         yield Buffer.from(chunk);
       }
     }

@@ -1,5 +1,4 @@
 import { createHash } from 'node:crypto';
-import { buffer } from 'node:stream/consumers';
 import { drain } from '../../entry/body.ts';
 import { UntarError } from '../../report/errors.ts';
 import { quote } from '../../report/text.ts';
@@ -25,9 +24,12 @@ export class ArtifactContent {
   }
 
   /** A few bytes that say where things are, without the wait for the digest. */
-  peek(start: number, length: number, signal?: AbortSignal): Promise<Buffer> {
+  async peek(start: number, length: number, signal?: AbortSignal): Promise<Buffer> {
     const end = Math.min(start + length, this.size);
-    return buffer(this.#reader.read(start < end ? [{ start, end }] : [], signal));
+    const copies: Buffer[] = [];
+    for await (const chunk of this.#reader.read(start < end ? [{ start, end }] : [], signal))
+      copies.push(Buffer.from(chunk));
+    return Buffer.concat(copies);
   }
 
   async *read(range: Range, signal: AbortSignal): AsyncGenerator<Buffer> {

@@ -43,10 +43,15 @@ async function rangeOf(content: ArtifactContent, entry: Entry, signal: AbortSign
   return { start, end: start + entry.compressedSize };
 }
 
+/** The inflater queues what it is given, and a chunk is only lent. */
+async function* copied(chunks: Chunks): AsyncGenerator<Buffer> {
+  for await (const chunk of chunks) yield Buffer.from(chunk);
+}
+
 /** Ends only when `stored` has, as that is where the digest is checked: zlib alone ends at the last block. */
 async function* inflated(stored: Chunks): AsyncGenerator<Buffer> {
   const inflater = createInflateRaw({ chunkSize: 1 << 20 });
-  const fed = new Promise((resolve) => pipeline(stored, inflater, resolve));
+  const fed = new Promise((resolve) => pipeline(copied(stored), inflater, resolve));
   try {
     yield* inflater.iterator({ destroyOnReturn: false });
     const error = await fed;
