@@ -17,7 +17,7 @@ export { type PackDestination, type PackOptions, type PackSource, pack } from '.
 export { type ReadOptions, readEntries } from './library/read-entries.ts';
 export type { ArchiveInput, SourceInput } from './library/source-input.ts';
 export type { Options } from './options/public-type.ts';
-export type { Compression, PackReport } from './pack/report.ts';
+export type { PackCompression as Compression, PackReport } from './pack/report.ts';
 export type { WarningCode } from './report/codes.ts';
 export { type ErrorCode, UntarError } from './report/errors.ts';
 export type { ArchiveReport, Progress, Report, Warning } from './report/report.ts';

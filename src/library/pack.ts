@@ -4,7 +4,7 @@ import { isS3, isUrl } from '../options/location.ts';
 import { parseValue } from '../options/options.ts';
 import type { Options } from '../options/public-type.ts';
 import { boolean } from '../options/values.ts';
-import type { Compression, PackReport } from '../pack/report.ts';
+import type { PackCompression, PackReport } from '../pack/report.ts';
 import { PACK_OPTIONS, parsePackSettings } from '../pack/settings.ts';
 import { invalidOption } from '../report/errors.ts';
 import { openScope } from '../stream/scope.ts';
@@ -26,7 +26,7 @@ export interface PackOptions extends Pick<Options, 'exclude' | 'portability' | '
   /** Packs what each symlink in `source` leads to, in place of the link. */
   followSymlinks?: boolean | undefined;
   /** By default the destination's ending decides, and without one it is `gzip`. */
-  compression?: Compression | undefined;
+  compression?: PackCompression | undefined;
   /** Stops the run with the code `aborted`. */
   signal?: AbortSignal | undefined;
 }

@@ -6,11 +6,11 @@ import type * as Zlib from 'node:zlib';
 import { constants, crc32, deflateRaw, type ZlibOptions } from 'node:zlib';
 import { MiB } from '../stream/sizes.ts';
 import { inlineScript, WorkerClient } from '../stream/worker.ts';
-import type { Compression } from './report.ts';
+import type { PackCompression } from './report.ts';
 
 // zstd looks back 2 MiB at its default level, and gzip 32 KiB. Node's zstd decoder, which node-tar uses, reads on past
 // a frame only if that has just filled its output buffer, so the size must be a multiple of 16 KiB.
-export const BLOCK_BYTES: Record<Compression, number> = { gzip: MiB, zstd: 4 * MiB, none: MiB };
+export const BLOCK_BYTES: Record<PackCompression, number> = { gzip: MiB, zstd: 4 * MiB, none: MiB };
 // One thread reads the files, and cannot feed more.
 const MAX_THREADS = { gzip: 32, zstd: 4 };
 // With room for all its output, a block is one task, and its thread never waits for the main one.
@@ -35,7 +35,7 @@ interface Compressor {
 /** Gives one chunk for each block, in order. If `blocks` fails, all that came before is given first. */
 export async function* compress(
   blocks: AsyncIterable<Buffer>,
-  compression: Compression,
+  compression: PackCompression,
   cores = availableParallelism(),
 ): AsyncGenerator<Buffer> {
   if (compression === 'none') return yield* blocks;

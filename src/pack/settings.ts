@@ -5,7 +5,7 @@ import { parseLocation } from '../options/template.ts';
 import * as kinds from '../options/values.ts';
 import { invalidOption } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
-import type { Compression } from './report.ts';
+import type { PackCompression } from './report.ts';
 
 /** The options of the table that packing takes. */
 export const PACK_OPTIONS = [
@@ -17,7 +17,7 @@ export const PACK_OPTIONS = [
 ] as const satisfies OptionName[];
 
 export interface PackSettings extends Settings {
-  compression: Compression;
+  compression: PackCompression;
   /** What made each of `exclude` from its text. */
   parsePattern: (text: string) => Glob;
   /** `SOURCE_DATE_EPOCH`: no entry gets a later time. */
@@ -50,12 +50,12 @@ export function parsePackSettings(
 }
 
 /** Whether the ending of `location` stands for a compression, and for another one than this. */
-export function isMisnamed(location: string, compression: Compression): boolean {
+export function isMisnamed(location: string, compression: PackCompression): boolean {
   if (ZSTD_ENDING.test(location)) return compression !== 'zstd';
   return /\.t?gz$/i.test(location) ? compression !== 'gzip' : UNWRITTEN_ENDING.test(location);
 }
 
-function compressionOf(location: string): Compression {
+function compressionOf(location: string): PackCompression {
   if (/\.tar$/i.test(location)) return 'none';
   if (ZSTD_ENDING.test(location)) return 'zstd';
   if (!UNWRITTEN_ENDING.test(location)) return 'gzip';
