@@ -1,8 +1,8 @@
-// The stored archive is hashed in segments of one size, wherever its entry points lie. So a segment can be held in memory
-// until it is verified, even in an archive that has no entry point.
+// The stored archive is hashed in segments of one size, wherever its entry points lie. So a segment can be held in
+// memory until it is verified, even in an archive that has no entry point.
 import { createHash } from 'node:crypto';
 import { formatNumber } from '../report/text.ts';
-import type { RangeReader } from '../sources/source.ts';
+import type { Range, RangeReader } from '../sources/source.ts';
 import { ChunkReader, type Chunks } from '../stream/chunks.ts';
 import { BLOCK } from '../tar/header-block.ts';
 import type { ArchiveIndex } from './archive-index.ts';
@@ -73,15 +73,20 @@ export class SegmentDigests {
   }
 }
 
-/** Reads the segment at `offset`, and returns it only if it has `digest`. */
-export async function readSegment(input: ChunkReader, offset: number, length: number, digest: Buffer): Promise<Buffer> {
-  const segment = await input.read(length);
-  if (createHash('sha256').update(segment).digest().equals(digest)) return segment;
-  throw foreignIndex(`bytes ${formatNumber(offset)} to ${formatNumber(offset + length)} have another digest`);
-}
-
-export function digestAt(digests: Buffer, segment: number): Buffer {
-  return digests.subarray(segment * DIGEST_BYTES, (segment + 1) * DIGEST_BYTES);
+/** The segments of a range of the archive, each given out only if it has the next of `digests`. */
+export async function* verifiedSegments(
+  input: ChunkReader,
+  { start, end }: Range,
+  segmentSize: number,
+  digests: Buffer,
+) {
+  for (let offset = start, at = 0; offset < end; offset += segmentSize, at += DIGEST_BYTES) {
+    const length = Math.min(segmentSize, end - offset);
+    const segment = await input.read(length);
+    if (sha256Of(segment) !== digests.toString('hex', at, at + DIGEST_BYTES))
+      throw foreignIndex(`bytes ${formatNumber(offset)} to ${formatNumber(offset + length)} have another digest`);
+    yield segment;
+  }
 }
 
 /**
@@ -97,18 +102,15 @@ export async function checkIdentity(archive: RangeReader, index: ArchiveIndex): 
   try {
     if (sha256Of(await input.read(probe.end - probe.start)) !== probe.sha256)
       throw foreignIndex(`it ${probe.start === 0 ? 'begins' : 'ends'} differently`);
-    if (hasMarker) await readSegment(input, marker.start, marker.end - marker.start, digestAt(index.digests, last));
+    if (hasMarker) await verifiedSegments(input, marker, pieceSize, index.digests.subarray(last * DIGEST_BYTES)).next();
   } finally {
     await input.close();
   }
 }
 
 /** A whole archive, each segment of it verified before it is given out. */
-export async function* verified(stored: Chunks, index: { size: number; pieceSize: number; digests: Buffer }): Chunks {
-  const { size, pieceSize, digests } = index;
+export async function* verified(stored: Chunks, { size, pieceSize, digests }: ArchiveIndex): Chunks {
   const input = new ChunkReader(stored);
-  for (let offset = 0; offset < size; offset += pieceSize) {
-    yield await readSegment(input, offset, Math.min(pieceSize, size - offset), digestAt(digests, offset / pieceSize));
-  }
+  yield* verifiedSegments(input, { start: 0, end: size }, pieceSize, digests);
   if (await input.next()) throw foreignIndex(`it has more than ${formatNumber(size)} bytes`);
 }

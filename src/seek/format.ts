@@ -10,13 +10,6 @@ export const FORMAT = 'safe-untar-index';
 export const VERSION = 1;
 export const DIGEST_BYTES = 32;
 
-export interface IndexHeader {
-  format: typeof FORMAT;
-  version: typeof VERSION;
-  /** The stored archive has a digest for each segment of this many bytes. */
-  pieceSize: number;
-}
-
 /** Any line after the header. */
 export type IndexLine =
   | EntryRow

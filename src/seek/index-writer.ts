@@ -11,16 +11,7 @@ import { GiB, MiB } from '../stream/sizes.ts';
 import type { TarReader } from '../tar/tar-reader.ts';
 import { SegmentDigests } from './digests.ts';
 import { EntryRecorder } from './entry-recorder.ts';
-import {
-  DIGEST_BYTES,
-  FORMAT,
-  type IndexHeader,
-  type IndexLine,
-  type IndexSummary,
-  type Point,
-  toPoint,
-  VERSION,
-} from './format.ts';
+import { DIGEST_BYTES, FORMAT, type IndexLine, type IndexSummary, type Point, toPoint, VERSION } from './format.ts';
 
 const SEGMENT_BYTES = MiB / 2;
 // Points lie further apart as the archive goes on: each costs gzip a millisecond, and a terabyte's must fit in memory.
@@ -72,7 +63,7 @@ export class IndexWriter {
   /** To be set as soon as the layers of compression are known. */
   stream: TarStream | undefined;
 
-  readonly #lines = new CompressedLines<IndexHeader | IndexLine>(GZIP_LEVEL);
+  readonly #lines = new CompressedLines<IndexLine | { format: string; version: number; pieceSize: number }>(GZIP_LEVEL);
   readonly #spacing: number | undefined;
   readonly #from: Resumption;
   #points: Point[] = [];

@@ -6,7 +6,7 @@ import { ChunkReader, type Chunks } from '../stream/chunks.ts';
 import { pace } from '../stream/pace.ts';
 import { openScope } from '../stream/scope.ts';
 import type { ArchiveMap } from './archive-index.ts';
-import { digestAt, readSegment } from './digests.ts';
+import { verifiedSegments } from './digests.ts';
 import { DIGEST_BYTES, foreignIndex, fromPoint, type Point, wrongOffsets } from './format.ts';
 
 /** Plain JSON, with all that `readRanges` needs from the index. */
@@ -94,7 +94,7 @@ export async function* readRanges(archive: RangeReader, plan: ReadPlan, options:
   const stored = new ChunkReader(archive.read(plan.spans, signal));
   try {
     for (const span of plan.spans) {
-      const segments = stickyFailure(verifiedSegments(stored, span, plan.pieceSize, options));
+      const segments = stickyFailure(storedSpan(stored, span, plan.pieceSize, options));
       yield* decodeSpan({ [Symbol.asyncIterator]: () => segments }, span, plan.compressions, { ...options, signal });
       // The next span's bytes follow those that this one did not need.
       if (span !== plan.spans.at(-1)) while (!(await segments.next()).done);
@@ -105,17 +105,13 @@ export async function* readRanges(archive: RangeReader, plan: ReadPlan, options:
   }
 }
 
-async function* verifiedSegments(stored: ChunkReader, span: Span, pieceSize: number, { onStored }: RangeReadOptions) {
-  const digests = Buffer.from(span.digests, 'base64');
-  for (let offset = span.start, number = 0; offset < span.end; offset += pieceSize, number++) {
-    const segment = await readSegment(
-      stored,
-      offset,
-      Math.min(pieceSize, span.end - offset),
-      digestAt(digests, number),
-    );
+/** A span's stored bytes from its entry point on. */
+async function* storedSpan(stored: ChunkReader, span: Span, segmentSize: number, { onStored }: RangeReadOptions) {
+  let skip = (span.from?.storedOffset ?? 0) - span.start;
+  for await (const segment of verifiedSegments(stored, span, segmentSize, Buffer.from(span.digests, 'base64'))) {
     onStored?.(segment.length);
-    yield segment.subarray(Math.max((span.from?.storedOffset ?? 0) - offset, 0));
+    yield segment.subarray(skip);
+    skip = 0;
   }
 }
 

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
+import { command } from '../support/command.js';
 import { directory, file, hardLink, symlink, tar } from '../support/raw-tar.js';
-import { refusal, unpack } from '../support/sandbox.js';
+import { refusal, scratch, unpack } from '../support/sandbox.js';
 
 const SITE = tar(directory('./'), file('./index.html', 'i'), directory('./css/'), file('./css/a.css', 'a'));
 const strip = (countDot, stripComponents = 1) => ({ stripComponents, countDot });
@@ -40,4 +41,11 @@ describe('unset', () => {
     expect((await unpack(tar(file('README'), file('a/x'), file('b/x')), strip())).warned).toEqual(['stripped-file']);
     expect((await unpack(SITE)).warned).toEqual([]);
   });
+});
+
+test('the flags that the refusal names work on the command', async () => {
+  const run = (...flags) => command(['-', '-C', scratch(), '--strip-components', '1', ...flags], { input: SITE });
+  const flags = (await run()).stderr.match(/--[a-z-]+/g);
+  expect(flags).toEqual(['--count-dot', '--no-count-dot']);
+  for (const flag of flags) expect((await run(flag)).status).toBe(0);
 });
