@@ -28,7 +28,7 @@ async function indexOf(archive: PassThrough, { settings, signal }: OutputContext
   const indexWriter = new IndexWriter();
   const limits = new LimitCounter(NO_LIMITS);
   const source = streamSource(() => archive, { label: '-', fileName: 'stream' });
-  const reading = new Reading(source, { settings, limits, warn() {}, signal, lendsBodies: true, indexWriter });
+  const reading = new Reading(source, { settings, limits, warn() {}, signal, indexWriter });
   try {
     for await (const batch of await reading.entries()) for (const _ of batch);
   } finally {

@@ -19,7 +19,6 @@ interface OpenIndexedOptions {
   listsOnly: boolean;
   /** The archive's. The index gets them only if it has the same origin. */
   credentials?: Credentials | undefined;
-  authorization?: string | undefined;
 }
 
 /** Loads the index at `location`, checks it against the archive, and decides how much of the archive to read. */
@@ -33,10 +32,7 @@ export async function openIndexed(
   const ranges = await source.openRanges?.(signal, { connections, isVerified: true }).catch((error) => {
     throw withCode(error, 'source-failed', 'cannot open it');
   });
-  const file = await sidecarAt(
-    location,
-    credentialsFor(location, source, options.credentials ?? { authorization: options.authorization }),
-  );
+  const file = await sidecarAt(location, credentialsFor(location, source, options.credentials));
   const open = remembered(readSidecar('index', file, signal, { connections }));
   const index = await loadIndex(open, { settings, signal, archiveSize: ranges?.size });
   const selects = settings.include !== undefined || settings.exclude !== undefined;

@@ -9,6 +9,7 @@ import type { Warn } from '../report/report.ts';
 import { quote } from '../report/text.ts';
 import type { RangeReader } from '../sources/source.ts';
 import { ChunkReader, type Chunks } from '../stream/chunks.ts';
+import { interruptible } from '../stream/interruptible.ts';
 import { openScope, type Scope } from '../stream/scope.ts';
 import { GlobalRecords } from '../tar/metadata.ts';
 import { TarReader } from '../tar/tar-reader.ts';
@@ -119,7 +120,10 @@ class ScanRun {
     const stream = await this.#openTar(warn);
     this.#writer.stream = stream;
     this.#compressions = stream.compressions;
-    const { input, isKnownComplete } = stream;
+    const { isKnownComplete } = stream;
+    // A stop closes the decoders, which must not pass for the end of the archive.
+    const input = new ChunkReader(interruptible(stream.input.rest(), this.#scope.signal));
+    input.position = stream.input.position;
     if (this.#file) await this.#finishFile(this.#file, input);
     if (!(await input.skipTo(offset))) throw this.#cutShort();
 
@@ -225,7 +229,7 @@ class ScanRun {
       signal: this.#scope.signal,
       onExpanded,
     };
-    if (storedOffset === 0) return decompress(this.#stored(), { ...options, fileName, warn, lendsBodies: true });
+    if (storedOffset === 0) return decompress(this.#stored(), { ...options, fileName, warn });
 
     const compressions = this.#compressions ?? [];
     let isKnownComplete = compressions.length > 0;
