@@ -29,8 +29,7 @@ interface PipelineParts {
 /** Every stage that an entry goes through, in order, for one reading of an archive. */
 export function createPipeline({ settings, hooks, signal }: Run, parts: PipelineParts) {
   const { target, limits, selector, writer, reporter } = parts;
-  const { map, checks } = hooks;
-  const hasPassedChecks = false;
+  const { map, checks, hasPassedChecks } = hooks;
   const { warn } = reporter;
   const { tree } = writer;
   return new Pipeline((archived, reason) => reporter.unselected(archived, reason))

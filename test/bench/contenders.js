@@ -13,6 +13,8 @@ export const peer = (name, ...args) => node(join(import.meta.dirname, 'peers.js'
 /** `command(out)` must leave the input's tree in `out`. */
 export const onDisk = ({ expected }, command) => ({ command, verify: (out) => verifyTree(out, expected) });
 export const oursOn = (input) => onDisk(input, (out) => ours(input.path, '-C', out));
+export const baselineOn = (input) =>
+  onDisk(input, (out) => node(join(import.meta.dirname, 'baseline.js'), input.path, out));
 export const tarOn = (input) => onDisk(input, (out) => ['tar', '-xf', input.path, '-C', out]);
 
 /** The Action, with `env` naming its source. */

@@ -3,12 +3,16 @@ import { execFileSync } from 'node:child_process';
 import { createCipheriv } from 'node:crypto';
 import {
   closeSync,
+  cpSync,
   existsSync,
   mkdirSync,
   openSync,
   readdirSync,
   readFileSync,
+  realpathSync,
   renameSync,
+  rmSync,
+  symlinkSync,
   writeFileSync,
   writeSync,
 } from 'node:fs';
@@ -157,11 +161,27 @@ export function nodeModules(scaled) {
   });
 }
 
-/** `tool` is a command with its flags. */
+/** Copies of the npm that is on the PATH: about 2,400 files and directories each. */
+export function npmCopies(count) {
+  return cached(`npm-${count}.tar.gz`, (path, tally) => {
+    const command = realpathSync(execFileSync('sh', ['-c', 'command -v npm'], { encoding: 'utf8' }).trim());
+    const root = join(WORK, 'npm-copies');
+    rmSync(root, { recursive: true, force: true });
+    cpSync(join(command, '../..'), join(root, 'npm'), { recursive: true, dereference: true });
+    const names = Array.from({ length: count }, (_, i) => `npm-${i + 1}`);
+    for (const name of names) {
+      symlinkSync('npm', join(root, name));
+      tallyTree(root, `${name}/`, tally);
+    }
+    execFileSync('tar', ['-czf', path, '--format=gnu', '--dereference', '--hard-dereference', '-C', root, ...names]);
+  });
+}
+
+/** `tool` is a filter, with its flags. */
 export function recompressed({ path, expected }, tool, ending) {
   const target = path.replace(/gz$/, ending);
   if (!existsSync(target)) {
-    execFileSync('sh', ['-c', `gzip -dc "$0" | ${tool} -c > "$1.part" && mv "$1.part" "$1"`, path, target]);
+    execFileSync('sh', ['-c', `gzip -dc "$0" | ${tool} > "$1.part" && mv "$1.part" "$1"`, path, target]);
   }
   return { path: target, expected };
 }

@@ -22,6 +22,17 @@ export function share(work, times, other, goal, { us = 'ours', clock = 'wall' } 
   return { work, result, range, goal: goal && `${goal} or less`, met: value <= goal };
 }
 
+/** Like `share`, with the processor time and the page faults of both. */
+export function costs(work, times, other, goal) {
+  const row = share(work, times, other, goal);
+  const [ours, theirs] = [times.ours, times[other]];
+  const faults = [ours, theirs].map((each) => number(Math.round(median(each.faults)))).join(' and ');
+  return {
+    ...row,
+    result: `${row.result}; processor ${time(ours.cpu)} and ${time(theirs.cpu)}; page faults ${faults}`,
+  };
+}
+
 /** How many times as fast as `other` we are. */
 export function speed(work, times, other, goal) {
   const [ours, theirs] = [times.ours.wall, times[other].wall];
@@ -31,8 +42,8 @@ export function speed(work, times, other, goal) {
 }
 
 /** Runs a contender once. `goal` is in MiB. */
-export async function memory(work, contender, goal) {
-  const peak = await peakMemory(contender);
+export async function memory(work, contender, goal, root) {
+  const peak = await peakMemory(contender, root);
   const result = `${Math.round(peak)} MiB`;
   return { work: `Peak memory, ${work}`, result, goal: `${goal} MiB or less`, met: peak <= goal };
 }

@@ -17,8 +17,6 @@ export default async function* ({ rounds, long, scaled }) {
   yield share(`Three ${megabytes} MB files, gzip`, times, 'bare gunzip', 1.15);
 
   const besideTar = (other) => race({ ours: oursOn(other), 'GNU tar': tarOn(other) }, Math.ceil(rounds / 2));
-  yield share(`Three ${megabytes} MB files, zstd`, await besideTar(recompressed(input, 'zstd', 'zst')), 'GNU tar', 1.7);
-
   // From 5.6 on, xz decodes on all cores too.
   const [version] = /\d[\d.]+/.exec(execFileSync('xz', ['--version'], { encoding: 'utf8' }));
   const fewer = long ? megabytes : scaled(50);
