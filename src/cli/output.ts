@@ -4,6 +4,7 @@ import { count, formatCounts, formatDuration, printable } from '../report/text.t
 import type { CommandLine } from './arguments.ts';
 import { complain } from './complain.ts';
 import { entryHooks } from './entry-output.ts';
+import { tarOptionsWarning } from './implied-flags.ts';
 import { ProgressBar } from './progress-bar.ts';
 
 /** What the command prints as a run goes. */
@@ -15,6 +16,8 @@ export function outputHooks(line: CommandLine, destination: string): Hooks {
   const showsResult = !quiet && !json && !list && !toStdout && line.spelling === 'own';
   const entries = entryHooks(line, destination);
   const waitsShown = new Set<string>();
+  const ignored = line.spelling === 'tar' && !quiet && tarOptionsWarning(false);
+  if (ignored) complain('warning', ignored.message, ignored.code);
   return {
     ...entries,
     onProgress(progress) {

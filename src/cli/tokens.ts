@@ -3,6 +3,7 @@ import { expandHome } from '../options/home.ts';
 import { kebabCase, OPTION_NAMES, OPTIONS, parseValue, takesPath, unknownOption } from '../options/options.ts';
 import { boolean } from '../options/values.ts';
 import { invalidOption, type UntarError } from '../report/errors.ts';
+import { fileKind } from '../sources/file.ts';
 import { ABBREVIATIONS, ALIASES, COMMAND_FLAGS, type Flag, OPTION_LETTERS, TAR_FLAGS } from './flags.ts';
 import { IMPLIED_VALUES, isImplied } from './implied-flags.ts';
 import { tarFlagError } from './tar-advice.ts';
@@ -54,12 +55,20 @@ export function tokenise(args: string[]): { flags: FlagToken[]; words: string[] 
     if (token.kind === 'positional') wordsBefore++;
     if (token.kind !== 'option') continue;
     const { rawName, value, inlineValue } = token;
+    if (value === undefined && rawName.startsWith('--')) refuseSeparateValue(token.name, args[token.index + 1]);
     // Outside tar's spelling, -o is more likely meant to name the destination.
     if (isImplied(rawName, value, isPacking) && (rawName !== '-o' || has('extract', 'get', 'file'))) continue;
     const name = isPacking && /^(-h|--dereference)$/.test(rawName) ? 'follow-symlinks' : token.name;
     flags.push({ ...flagToken({ ...token, name }, isPacking), isInline: Boolean(inlineValue), wordsBefore });
   }
   return { flags, words: positionals };
+}
+
+/** In `--dry-run false`, the second word would pass for an archive or a member. */
+function refuseSeparateValue(name: string, next = ''): void {
+  if (!OPTION_OF_FLAG.has(name) || !/^(true|false)$/i.test(next) || fileKind(next)) return;
+  const flag = /^true$/i.test(next) ? `--${name} alone` : `--no-${name}`;
+  throw invalidOption(`--${name} takes no value after it: give ${flag}`);
 }
 
 interface RawToken {

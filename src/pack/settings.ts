@@ -25,7 +25,7 @@ export interface PackSettings extends Settings {
 }
 
 const COMPRESSIONS = kinds.keyword('gzip', 'zstd', 'none');
-export const GZIP_ENDING = /\.(t?gz|gzip)$/i;
+export const GZIP_ENDING = /\.t?gz$/i;
 const ZSTD_ENDING = /\.t?zstd?$/i;
 const UNWRITTEN_ENDING = /\.(xz|txz|bz2?|bzip2|tbz2?|tb2|tz2|br|tbr|lz|lzip|tlz|lz4|lzma|lzo|z|taz|zip|7z)$/i;
 
@@ -52,7 +52,7 @@ export function parsePackSettings(
 /** Whether the ending of `location` stands for a compression, and for another one than this. */
 export function isMisnamed(location: string, compression: PackCompression): boolean {
   if (ZSTD_ENDING.test(location)) return compression !== 'zstd';
-  return /\.t?gz$/i.test(location) ? compression !== 'gzip' : UNWRITTEN_ENDING.test(location);
+  return GZIP_ENDING.test(location) ? compression !== 'gzip' : UNWRITTEN_ENDING.test(location);
 }
 
 function compressionOf(location: string): PackCompression {

@@ -19,6 +19,8 @@ test.each([
 
 test.each([
   ['a.tar -o out', '-C names the destination'],
+  ['a.tar --count-dot false', 'give --no-count-dot'],
+  ['-xf a.tar --dry-run true', 'give --dry-run alone'],
   ['-cof a.tar d', "tar's -o"],
   ['-cf a.tar --sort=inode d', 'only as name'],
   ['-cf a.tar --group=staff d', 'only as 0'],
@@ -34,6 +36,7 @@ test.each([
   ['-cf o.tgz --exclude *.{key,pem} d', {}, 0, /^warning \(unused-exclusion\).*"d\/k.pem"/],
   ['-cf o.tgz d', { TAR_OPTIONS: '--exclude=.env' }, 0, /^warning \(ignored-variable\).*TAR_OPTIONS/],
   ['-cf o.tgz d', { TAR_OPTIONS: '--owner=0 --no-same-owner' }, 0, /^$/],
+  ['-xf a.tar', { TAR_OPTIONS: '--exclude=a' }, 0, /^warning \(ignored-variable\)/],
   ['extract a.tar', {}, 2, /no subcommands. Use safe-untar ARCHIVE -C DIRECTORY\n/],
   ['-xf a.tar a', {}, 1, /has no member "a". A member is a whole path as archived, such as "dir\/a"/],
 ])('%s with %j', async (line, env, status, stderr) => {

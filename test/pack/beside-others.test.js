@@ -80,6 +80,8 @@ test.each(SEEDS)('path lists choose what @actions/glob does (seed %i)', async (s
   const tree = randomTree(seed);
   const { root, paths, random, pick } = tree;
   vi.spyOn(process, 'cwd').mockReturnValue(root);
+  // @actions/glob prints its debugging lines.
+  vi.spyOn(process.stdout, 'write').mockReturnValue(true);
   // Another difference: brackets also match themselves. Here they are escaped.
   const newLine = (not) => {
     const pattern = patternFor(pick(paths), tree, (sign) => sign.replace('[', '\\['));
