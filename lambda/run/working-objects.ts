@@ -17,11 +17,11 @@ import { UntarError } from '../../src/report/errors.ts';
 import { quote } from '../../src/report/text.ts';
 import { deleteKeys, deleteObject } from '../../src/s3/delete.ts';
 import { listPages } from '../../src/s3/listing.ts';
-import { getObject } from '../../src/s3/object.ts';
+import { compareAndSwap, getObject, putObject } from '../../src/s3/object.ts';
 import type { RequestOptions } from '../../src/s3/request.ts';
 import { abortUpload, type UploadAddress } from '../../src/s3/writable.ts';
 import { ChunkReader, type Chunks } from '../../src/stream/chunks.ts';
-import { putLikeStatus, type StatusObject } from '../status/status.ts';
+import { type StatusObject, withStatusHeaders } from '../status/status.ts';
 import type { Attempt } from './attempt.ts';
 
 /** Bytes of any length. Each writer has an id of its own, so a step that runs twice mixes no chunks. */
@@ -37,7 +37,7 @@ const CHUNK_BYTES = 8 * 1024 * 1024;
 export class WorkingObjects {
   readonly #status: StatusObject;
   readonly #prefix: string;
-  readonly #options: RequestOptions & { signal: AbortSignal };
+  readonly #options: RequestOptions;
 
   constructor({ statusObject, invocation }: Attempt, prefix: string) {
     this.#status = statusObject;
@@ -74,7 +74,10 @@ export class WorkingObjects {
 
   /** Writes over the object whose ETag is `over`, or where there is none. Gives the new ETag if that held. */
   async replace(name: string, value: unknown, over: string | undefined): Promise<string | undefined> {
-    return this.#put(name, await encoded(value), over ? { IfMatch: over } : { IfNoneMatch: '*' });
+    const Body = await encoded(value);
+    return withStatusHeaders(this.#status, (headers) =>
+      compareAndSwap(this.#address(name), { ...headers, Body }, over, this.#options),
+    );
   }
 
   async writeBlob(chunks: Iterable<Buffer>): Promise<StoredBlob> {
@@ -132,8 +135,10 @@ export class WorkingObjects {
     await Readable.from(await this.list('uploads/')).forEach(abort, { concurrency: ABORTS_AT_ONCE });
   }
 
-  #put(name: string, Body: Buffer, condition = {}): Promise<string | undefined> {
-    return putLikeStatus(this.#status, { Key: this.#prefix + name, Body, ...condition }, this.#options.signal);
+  #put(name: string, Body: Buffer): Promise<string> {
+    return withStatusHeaders(this.#status, (headers) =>
+      putObject(this.#address(name), { ...headers, Body }, this.#options),
+    );
   }
 
   #address(name: string) {

@@ -26,8 +26,6 @@ export interface Hooks {
   listsOnly?: boolean | undefined;
   /** The listing is tar's, in which a hard link stays a link and does not need its file. */
   listsAsArchived?: boolean | undefined;
-  /** The Authorization header of URL sources. An index gets it if it has its archive's origin. */
-  authorization?: string | undefined;
   /** Those of URL sources. An index or a list of checksums gets them if it has its archive's origin. */
   credentials?: Credentials | undefined;
   /** The archive passed its checks in an earlier invocation, perhaps of an earlier release, and is partly written. */

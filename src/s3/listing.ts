@@ -20,7 +20,7 @@ export async function* listPages(prefix: S3Address, options: RequestOptions, fro
   } while (token);
 }
 
-export async function listPage(prefix: S3Address, token: string | undefined, options: RequestOptions): Promise<Page> {
+async function listPage(prefix: S3Address, token: string | undefined, options: RequestOptions): Promise<Page> {
   let date = Number.NaN;
   // Keys may hold characters that XML cannot, so they come encoded.
   const input = { Bucket: prefix.bucket, Prefix: prefix.key, ContinuationToken: token, EncodingType: 'url' as const };

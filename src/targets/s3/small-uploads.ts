@@ -25,7 +25,7 @@ const PER_OBJECT =
   /^(authorization|amz-sdk-.*|cache-control|content-.*|if-(none-)?match|x-amz-(date|security-token|content-sha256|checksum-.*|meta-.*|storage-class))$/;
 
 /**
- * PutObject at three fifths of the CPU time, which is what limits an archive of small files. The SDK makes the first
+ * PutObject at about half the SDK's CPU time, which is what limits an archive of small files. The SDK makes the first
  * request; later ones follow its pattern and go straight to the SDK's signer and connections. Whatever S3 refuses
  * is sent again the SDK's way, which knows about redirects, clocks and error documents.
  */

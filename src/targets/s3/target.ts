@@ -15,8 +15,6 @@ import { fileRereader, type RereadFile } from './reread.ts';
 import type { Write } from './write.ts';
 import { S3Writer } from './writer.ts';
 
-export { type Checkpoint, progressed, writesDone } from './checkpoint.ts';
-
 export interface S3TargetOptions extends TargetOptions, Omit<PrefixOptions, 'cutoff'> {
   /** Key prefixes that `prune` must leave. Asked just before it begins, so that the answer is fresh. */
   protectedPrefixes?: (() => Promise<string[]>) | undefined;

@@ -2,7 +2,7 @@ import { CreateMultipartUploadCommand, ListMultipartUploadsCommand } from '@aws-
 import { describe, expect, test, vi } from 'vitest';
 import { extractArchives } from '../../../src/extract/archives.ts';
 import { parseOptions } from '../../../src/options/options.ts';
-import { abandon, progressed, s3Target, writesDone } from '../../../src/targets/s3/target.ts';
+import { abandon, progressed, s3Target, writesDone } from '../../../src/targets/s3/index.ts';
 import {
   file,
   hardLink,
