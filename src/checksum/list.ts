@@ -14,9 +14,11 @@ interface Line extends Digest {
 const MAX_LINE_LENGTH = 4500;
 const NAMES_SHOWN = 5;
 
+/** One that is long enough for a digest. `sha256sum --zero` ends its lines with NUL. */
+const LINE = /[^\r\n\0]{43,}/g;
 const FORMS = [
   // `shasum --tag`, the BSDs and `openssl dgst`.
-  /^(?<tag>[\w/-]+) ?\((?<path>.*)\) ?= ?(?<digest>\S+)$/,
+  /^(?<tag>[\w/-]+) ?\((?<path>.*)\) ?= ?(?<digest>\S{1,128})$/,
   // `sha256sum`, whose `*` marks binary mode, or a digest alone.
   /^(?<digest>\S+)(?:\s+\*?(?<path>\S.*))?$/,
   // PowerShell's `Get-FileHash`.
@@ -37,8 +39,9 @@ export class ChecksumList {
     this.title = `the checksum list ${quote(label)}`;
     const text = decode(bytes).replace(GROUPED, (groups) => `: ${groups.replace(/[:\s]/g, '')}`);
     this.#byName = new Map();
-    // `sha256sum --zero` ends its lines with NUL.
-    for (const line of text.split(/[\r\n\0]+/).flatMap(parseLine)) {
+    for (const [raw] of text.matchAll(LINE)) {
+      const line = parseLine(raw);
+      if (!line) continue;
       const name = componentsOf(line.path).at(-1) ?? '';
       const lines = this.#byName.get(name) ?? [];
       this.#byName.set(name, lines);
@@ -83,11 +86,11 @@ function decode(bytes: Buffer): string {
   return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
 }
 
-function parseLine(raw: string): Line[] {
-  if (raw.length > MAX_LINE_LENGTH) return [];
+function parseLine(raw: string): Line | undefined {
+  if (raw.length > MAX_LINE_LENGTH) return undefined;
   // A clear-text signature may put `- ` before a line. trim() takes a byte-order mark too.
   const line = raw.trim().replace(/^- /, '');
-  if (/^[#;]/.test(line)) return [];
+  if (/^[#;]/.test(line)) return undefined;
   // A leading backslash says that the name is escaped.
   const isEscaped = line.startsWith('\\');
   for (const form of FORMS) {
@@ -96,10 +99,10 @@ function parseLine(raw: string): Line[] {
     if (!decoded && tag) break;
     if (!decoded) continue;
     // What `sha256sum` and `openssl` call their standard input.
-    if (path === '-' || path === 'stdin') return [{ ...decoded, path: '' }];
-    return [{ ...decoded, path: isEscaped ? path.replace(/\\([nr\\])/g, (_, sign) => ESCAPES[sign] ?? '') : path }];
+    if (path === '-' || path === 'stdin') return { ...decoded, path: '' };
+    return { ...decoded, path: isEscaped ? path.replace(/\\([nr\\])/g, (_, sign) => ESCAPES[sign] ?? '') : path };
   }
-  return [];
+  return undefined;
 }
 
 /** A list made on Windows has backslashes, and one made on macOS may have decomposed letters. */
