@@ -17,6 +17,7 @@ params:
     trigger: s3
     eventBus: default
     maxConcurrency: none
+    shardConcurrency: auto # 50, or less than maxConcurrency where that caps the function.
     maxEntries: default
     maxSize: default
     memory: auto # 1769, the least that buys a whole processor, or what maxEntries needs.
@@ -133,6 +134,7 @@ functions:
       UNTAR_STATUS: s3://{bucket}/${self:custom.given.statusPrefix}{key}.json
       UNTAR_EVENT_BUS: ${self:custom.given.eventBus}
       UNTAR_STATE_MACHINE: !Sub ${self:custom.stateMachineArn}
+      SAFE_UNTAR_SHARD_CONCURRENCY: ${self:custom.given.shardConcurrency}
     destinations:
       onFailure:
         type: sqs

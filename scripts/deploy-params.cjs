@@ -5,11 +5,13 @@ const { closest } = require('fastest-levenshtein');
 const ONE_PROCESSOR_MB = 1769;
 const MAX_MEMORY_MB = 10_240;
 const DEFAULT_MAX_ENTRIES = 2_000_000;
+const DEFAULT_SHARD_CONCURRENCY = 50;
 const MB_PER_MILLION_ENTRIES = 900;
 
 const bucket = matching(/^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/, 'the name of a bucket, without s3://');
 const number = (value) => Number(matching(/^[1-9]\d*$/, 'a whole number')(value));
 const seconds = (value) => Number(matching(/^([1-9]\d|[1-8]\d\d|900)$/, 'seconds, from 10 to 900')(value));
+const shardCount = (value) => Number(matching(/^([1-9]\d{0,3}|10000)$/, 'a whole number from 1 to 10000')(value));
 const byteSize = matching(/^\d+(\.\d+)? ?([KMGT](i?B)?)?$/i, 'a size, such as 2TiB');
 const boolean = (value) => matching(/^(true|false)$/i, 'true or false')(value).toLowerCase() === 'true';
 // A wildcard would widen the IAM policy, and braces would be read as a template.
@@ -28,6 +30,7 @@ const PARAMETERS = {
   trigger: (value) => matching(/^(s3|eventbridge|queue)$/i, 's3, eventbridge or queue')(value).toLowerCase(),
   eventBus: matching(/^[\w.-]{1,256}$/, 'the name of an event bus in this account and region'),
   maxConcurrency: (value) => (value === 'none' ? undefined : number(value)),
+  shardConcurrency: (value) => (value === 'auto' ? undefined : shardCount(value)),
   maxEntries: (value) => (value === 'default' ? undefined : number(value)),
   maxSize: (value) => (value === 'default' ? undefined : byteSize(value)),
   memory: (value) => (value === 'auto' ? undefined : number(value)),
@@ -69,6 +72,11 @@ function concurrencyCap({ trigger, maxConcurrency }) {
   throw new Error(`invalid --param maxConcurrency=${maxConcurrency}: with trigger=queue, expected 2 to 1000`);
 }
 
+/** Leaves one of the function's invocations to other archives, unless it has only one. */
+function shardConcurrencyFor({ reservedConcurrency = Number.POSITIVE_INFINITY }) {
+  return Math.max(Math.min(DEFAULT_SHARD_CONCURRENCY, reservedConcurrency - 1), 1);
+}
+
 /**
  * The plan holds every path. The benchmark's `fan-out` group checks this with paths of 60 bytes. Node's heap needs no
  * setting, since Lambda's runtime sizes it by the function's memory.
@@ -83,8 +91,10 @@ function derived(given) {
   const uploadFilter = formEncoded(given.uploadPrefix);
   // Sources disagree on whether EventBridge encodes the key, so its rule takes both.
   const prefixes = [...new Set([given.uploadPrefix, uploadFilter])];
+  const cap = concurrencyCap(given);
   return {
-    ...concurrencyCap(given),
+    ...cap,
+    shardConcurrency: `${given.shardConcurrency ?? shardConcurrencyFor(cap)}`,
     memory: given.memory ?? memoryFor(given.maxEntries),
     limitVariables: {
       ...(given.maxEntries && { UNTAR_MAX_ENTRIES: `${given.maxEntries}` }),

@@ -4,12 +4,12 @@ import { invalidOption, UntarError } from '../../src/report/errors.ts';
 import type { Invocation } from '../aws/invocation.ts';
 import { whyStale } from '../run/locate.ts';
 import { logStep } from '../run/log.ts';
-import { errorOf, failOrResume, failureOf, noteShardFailure, recordFailure } from './failure.ts';
+import { errorOf, failOrResume, failureOf, noteShardDeath, noteShardFailure, recordFailure } from './failure.ts';
 import { afterTheRun, cleanUp, finish } from './finish.ts';
-import { makePlan, type Plan } from './plan.ts';
+import { makePlan, type StoredPlan } from './plan.ts';
 import { scanStep } from './scan.ts';
 import { runShard } from './shard.ts';
-import { start } from './start.ts';
+import { isRefusal, refuseOrRestart, start } from './start.ts';
 import { type ExecutionContext, type State, Step, type StepReply } from './step.ts';
 
 export type { StepReply };
@@ -40,10 +40,12 @@ export async function handleStep(event: StepEvent, invocation: Invocation): Prom
   const { step: name, state } = event;
   const context = event.context ?? {};
   if (name === 'start') return start(state, context, invocation);
+  if (name === 'fail' && isRefusal(state)) return refuseOrRestart(state, context);
   if (!state?.job?.workPrefix) throw invalidOption('this payload is not one that the state machine sends');
   const step = new Step(state.job, invocation);
   try {
     if (name === 'record-failure') return await recordFailure(step, state, context);
+    if (name === 'shard-died') return await noteShardDeath(step, state);
     if (name === 'clean-up') return await cleanUp(step, state);
     if (name === 'fail') return await failOrResume(step, state, context);
     return await work(name, step, state);
@@ -79,20 +81,21 @@ async function work(name: string, step: Step, state: State): Promise<StepReply> 
   }
 }
 
-/** Between two rounds of shards: reads the receipts, and says what is next. */
-async function collect({ job, work }: Step, before: State): Promise<State> {
-  const { stageEnds } = await work.require<Plan>('plan');
-  const done = new Set((await work.list('receipts/')).map(({ name }) => Number(name)));
+/** Between two rounds of shards: reads the receipts, and says what is next. A shard without one runs again. */
+async function collect(step: Step, before: State): Promise<State> {
+  const { job, work, attempt } = step;
+  const { stageEnds } = await work.require<StoredPlan>('plan');
+  const done = await step.finishedShards();
   const missing = [...Array(stageEnds.at(-1) ?? 0).keys()].filter((shard) => !done.has(shard));
   const [first] = missing;
   if (first === undefined) return { job, next: 'finish' };
 
-  // A shard takes back the receipts for parts whose upload was given up.
-  const setbacks = (before.setbacks ?? 0) + (first <= (before.shards?.[0] ?? -1) ? 1 : 0);
+  // Back to an earlier stage: a shard has taken back the receipts for parts whose upload was given up.
+  const setbacks = (before.setbacks ?? 0) + (first < (before.shards?.[0] ?? -1) ? 1 : 0);
   if (setbacks > MAX_SETBACKS) {
     throw new UntarError('destination-failed', 'its multipart uploads keep being aborted from elsewhere');
   }
   const stageEnd = stageEnds.find((end) => end > first) ?? 0;
   const shards = missing.filter((shard) => shard < stageEnd).slice(0, MAX_SHARDS_PER_ROUND);
-  return { job, next: 'shards', shards, setbacks };
+  return { job, next: 'shards', shards, concurrency: attempt.config.shardConcurrency, setbacks };
 }

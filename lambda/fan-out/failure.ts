@@ -1,6 +1,6 @@
 // How an execution fails, and how it goes on when it is redriven.
 import { ERROR_CODES } from '../../src/report/codes.ts';
-import { type ErrorCode, messageOf, type UntarError } from '../../src/report/errors.ts';
+import { type ErrorCode, ifPossible, messageOf, type UntarError } from '../../src/report/errors.ts';
 import { type ArchiveReport, blankReport } from '../../src/report/report.ts';
 import { printable } from '../../src/report/text.ts';
 import { type RequestResult, skipped } from '../events/request.ts';
@@ -12,14 +12,27 @@ import { logResult, logStep } from '../run/log.ts';
 import { waitForSteps } from '../run/step-lease.ts';
 import type { Status } from '../status/status.ts';
 import { afterTheRun, statusWith, toCleanUp } from './finish.ts';
-import { ArchiveFailure } from './replay.ts';
-import type { ExecutionContext, Failure, State, Step, StepReply } from './step.ts';
+import { type ExecutionContext, type Failure, redriveCount, type State, type Step, type StepReply } from './step.ts';
 
 /** An entry's name may be far longer than a state has room for. */
 const MAX_TEXT_LENGTH = 8192;
 
+const MORE_MEMORY = 'Give the function more memory';
+const MORE_TIME = 'Give the function a longer timeout';
+/** By the name that Step Functions gives to the end of an invocation that could not reply. */
+const ADVICE: Record<string, string> = {
+  'Runtime.OutOfMemory': MORE_MEMORY,
+  'Runtime.ExitError': MORE_MEMORY,
+  'Sandbox.Timedout': MORE_TIME,
+  'States.Timeout': MORE_TIME,
+  'Lambda.Unknown': `${MORE_MEMORY} or a longer timeout`,
+  'Lambda.TooManyRequestsException': "Raise maxConcurrency, or the account's quota of concurrent executions",
+  // A shard died, and its child execution could not note why.
+  'States.ExceedToleratedFailureThreshold': `The failed child execution says why. ${MORE_MEMORY} or a longer timeout`,
+};
+
 export function failureOf(error: UntarError, source: string): Failure {
-  const message = error instanceof ArchiveFailure ? error.message : `${printable(source)}: ${error.message}`;
+  const message = `${printable(source)}: ${error.message}`;
   return { code: error.code, message: message.slice(0, MAX_TEXT_LENGTH), path: error.path?.slice(0, MAX_TEXT_LENGTH) };
 }
 
@@ -32,7 +45,11 @@ export function errorOf({ code, message }: Failure): Error {
 export async function recordFailure(step: Step, state: State, context: ExecutionContext): Promise<StepReply> {
   const { job, attempt, work, settings } = step;
   const { request, source, destination, invocation } = attempt;
-  const error = state.error ?? (await shardFailure(step)) ?? caughtFailure(state, source);
+  const redrives = job.redrives ?? 0;
+  // The failure may date from before the redrive, as when one outage ended both a step and this one. So it is tried again.
+  if (redriveCount(context) > redrives) return { job, next: 'failed', redrives };
+
+  const error = state.error ?? (await shardFailure(step)) ?? caughtFailure(state, source, await suspects(step, state));
   const durationMs = Date.now() - Date.parse(job.startedAt);
   const report: ArchiveReport = { ...blankReport(source, destination, 'failed'), durationMs, error };
   // The newer upload's run completes the prefix. After a deletion nothing will.
@@ -55,7 +72,7 @@ export async function recordFailure(step: Step, state: State, context: Execution
   });
   const { unsentEvent } = stored?.status.run.eventPending ? await announce(attempt, stored, result) : result;
   if (unsentEvent) throw unsentEvent;
-  return { job, next: 'failed', error, redrives: context.Execution?.RedriveCount ?? 0 };
+  return { job, next: 'failed', error, redrives };
 }
 
 function isUnfinished(status: Status | undefined, job: Job): boolean {
@@ -68,13 +85,14 @@ function isUnfinished(status: Status | undefined, job: Job): boolean {
  */
 export async function failOrResume(step: Step, state: State, context: ExecutionContext): Promise<StepReply> {
   const { job, attempt, settings } = step;
-  if ((context.Execution?.RedriveCount ?? 0) <= (state.redrives ?? 0)) throw errorOf(state.error as Failure);
+  const redrives = redriveCount(context);
+  if (redrives <= (state.redrives ?? 0)) throw errorOf(state.error as Failure);
   const report = blankReport(attempt.source, attempt.destination, 'continued');
   const isOwn = (status: Status) => isUnfinished(status, job);
   const resumed = (status: Status) => statusWith(report, status, undefined);
   await step.work.clear('errors/');
   if (!settings.dryRun && !(await step.changeStatus(resumed, isOwn))) return afterTheRun(step);
-  return { job, next: 'scan' };
+  return { job: { ...job, redrives }, next: 'scan' };
 }
 
 /** A failed Map does not say why its child failed, so the shard leaves a note. */
@@ -82,27 +100,36 @@ export async function noteShardFailure({ work }: Step, shard: number, failure: F
   await work.write(`errors/${isFinal ? 'final' : 'transient'}-${shard}`, failure).catch(() => {});
 }
 
-async function shardFailure({ work }: Step): Promise<Failure | undefined> {
-  const done = new Set((await work.list('receipts/')).map(({ name }) => name));
-  // They are listed by name, and so the final ones first.
-  const note = (await work.list('errors/')).find(({ name }) => !done.has(name.split('-')[1] ?? ''));
-  return note && work.read<Failure>(`errors/${note.name}`);
+/** For a shard that has used up its tries. One that was killed, for memory or time, could leave no note itself. */
+export async function noteShardDeath(step: Step, state: State): Promise<State> {
+  const { shard = 0 } = state;
+  const error = caughtFailure(state, step.attempt.source, `shard ${shard}`);
+  await noteShardFailure(step, shard, error, true);
+  return { job: step.job, next: 'failed', error };
 }
 
-function caughtFailure({ caught = {} }: State, source: string): Failure {
+async function shardFailure(step: Step): Promise<Failure | undefined> {
+  const done = await step.finishedShards();
+  // They are listed by name, and so the final ones first.
+  const note = (await step.work.list('errors/')).find(({ name }) => !done.has(Number(name.split('-')[1])));
+  return note && step.work.read<Failure>(`errors/${note.name}`);
+}
+
+/** What may have failed, in words, where no note says. */
+async function suspects(step: Step, { shards = [], caught }: State): Promise<string> {
+  if (caught?.Error !== 'States.ExceedToleratedFailureThreshold') return 'a step';
+  const done = await step.finishedShards();
+  const [first, second] = shards.filter((shard) => !done.has(shard));
+  return first === undefined ? 'a shard' : `shard ${first}${second === undefined ? '' : ' or a later one'}`;
+}
+
+function caughtFailure({ caught = {} }: State, source: string, subject: string): Failure {
   const { Error: name = 'an unknown error', Cause: cause = '' } = caught;
-  let text = cause;
-  try {
-    text = String(JSON.parse(cause).errorMessage ?? cause);
-  } catch {}
+  const text = String(ifPossible(() => JSON.parse(cause).errorMessage) ?? cause);
+  // As `errorOf` wrote it.
   const [, code, message] = /^(?:UntarError: )?([a-z-]+): (.*)$/s.exec(text) ?? [];
   if (message && ERROR_CODES.includes(code as ErrorCode)) return { code: code as ErrorCode, message };
-  const advice = /OutOfMemory|signal: killed|heap|ExitError/i.test(`${name} ${cause}`)
-    ? '. Give the function more memory'
-    : '';
   const detail = printable([name, text].filter(Boolean).join(': ')).slice(0, MAX_TEXT_LENGTH);
-  return {
-    code: 'aborted',
-    message: `${printable(source)}: a step failed each time it was tried (${detail})${advice}`,
-  };
+  const problem = `${printable(source)}: ${subject} failed each time it was tried (${detail})`;
+  return { code: 'aborted', message: Object.hasOwn(ADVICE, name) ? `${problem}. ${ADVICE[name]}` : problem };
 }

@@ -14,11 +14,16 @@ import { Lease } from '../status/lease.ts';
 import { readStatus } from '../status/status.ts';
 import { errorOf } from './failure.ts';
 import { outputOf } from './finish.ts';
-import type { ExecutionContext, StepReply } from './step.ts';
+import { type ExecutionContext, redriveCount, type StartState, type StepReply } from './step.ts';
 
-export async function start(input: unknown, context: ExecutionContext, invocation: Invocation): Promise<StepReply> {
-  let job = (input as { job?: Job } | null)?.job;
+type Refusal = Extract<StartState, { next: 'refused' }>;
+
+export async function start(state: unknown, context: ExecutionContext, invocation: Invocation): Promise<StepReply> {
+  const given = (state ?? {}) as { job?: Job; next?: string; input?: unknown };
+  let { job } = given;
   if (job) return { job, next: 'scan' };
+  const input = given.next === 'start' ? given.input : state;
+  const redrives = redriveCount(context);
   const execution = context.Execution?.Id ?? randomUUID();
   try {
     const [request, second] = requestsOf(input);
@@ -33,12 +38,22 @@ export async function start(input: unknown, context: ExecutionContext, invocatio
     if (job) return { job, next: 'scan' };
     const { error } = result.report;
     if (error && result.retry) throw errorOf(error);
-    return error ? { next: 'refused', error } : outputOf(result.report);
+    return error ? { next: 'refused', error, redrives } : outputOf(result.report);
   } catch (error) {
     if (!(error instanceof UntarError)) throw error;
     logRejection(error, invocation);
-    return { next: 'refused', error: { code: error.code, message: error.message } };
+    return { next: 'refused', error: { code: error.code, message: error.message }, redrives };
   }
+}
+
+export function isRefusal(state: unknown): state is Refusal {
+  return (state as Refusal | null)?.next === 'refused';
+}
+
+/** Fails an execution whose input was refused, as when its source is denied. After a redrive it tries the input again. */
+export function refuseOrRestart({ error, redrives = 0 }: Refusal, context: ExecutionContext): StartState {
+  if (redriveCount(context) > redrives) return { next: 'start', input: context.Execution?.Input };
+  throw Object.assign(new Error(error.message), { name: error.code });
 }
 
 async function takeRun(attempt: Attempt, execution: string): Promise<Job | RequestResult> {

@@ -27,6 +27,8 @@ export interface State {
   next: 'scan' | 'plan' | 'shards' | 'shard' | 'finish' | 'clean-up' | 'failed' | 'done';
   /** The numbers of the shards to run. */
   shards?: number[];
+  /** How many of them run at once. */
+  concurrency?: number;
   /** How often the receipts have sent the execution back to shards that it had run. */
   setbacks?: number;
   /** In a child execution: its shard, and whether the store has refused to copy from the archive. */
@@ -36,16 +38,23 @@ export interface State {
   error?: Failure;
   /** What Step Functions caught. */
   caught?: { Error?: string; Cause?: string };
-  /** How often the execution had been redriven when it failed. */
+  /** How often the execution had been redriven when it failed. Any further redrive resumes it. */
   redrives?: number;
 }
 
+/** The state of an execution that was started by hand, while it has no job. */
+export type StartState = { next: 'start'; input: unknown } | { next: 'refused'; error: Failure; redrives: number };
+
 /** `report` is the execution's output. */
-export type StepReply = State | { next: 'done'; report: Report } | { next: 'refused'; error: Failure };
+export type StepReply = State | StartState | { next: 'done'; report: Report };
 
 /** What is read of the context object of Step Functions. A local engine may give none of it. */
 export interface ExecutionContext {
-  Execution?: { Id?: string; RedriveCount?: number };
+  Execution?: { Id?: string; Input?: unknown; RedriveCount?: number };
+}
+
+export function redriveCount(context: ExecutionContext): number {
+  return context.Execution?.RedriveCount ?? 0;
 }
 
 export class Step {
@@ -99,6 +108,10 @@ export class Step {
     if (ranges) return ranges;
     const problem = 'the store does not serve ranges of it, which the state machine needs';
     throw new UntarError('source-failed', `${problem}. Unset UNTAR_STATE_MACHINE`);
+  }
+
+  async finishedShards(): Promise<Set<number>> {
+    return new Set((await this.work.list('receipts/')).map(({ name }) => Number(name)));
   }
 
   readStatus(): Promise<StoredStatus | undefined> {

@@ -1,5 +1,5 @@
 // What the environment says of the function, and the options of a request: the environment's, under the payload's.
-import { isS3 } from '../../src/options/location.ts';
+import { isS3, isUrl } from '../../src/options/location.ts';
 import {
   isBlank,
   kebabCase,
@@ -10,7 +10,7 @@ import {
   unknownOption,
 } from '../../src/options/options.ts';
 import { parseLocation } from '../../src/options/template.ts';
-import { byteSize, type Kind, text } from '../../src/options/values.ts';
+import { byteSize, type Kind, text, wholeNumber } from '../../src/options/values.ts';
 import { UntarError } from '../../src/report/errors.ts';
 import { quote } from '../../src/report/text.ts';
 import type { ArchiveRequest } from '../events/request.ts';
@@ -27,11 +27,16 @@ export interface Config {
   fanOutSize: number;
   /** The most stored bytes in a shard. */
   shardSize: number;
+  /** How many shards of one archive run at once. */
+  shardConcurrency: number;
 }
 
-/** Variables that are no options of a run: they stay out of its `optionsDigest` and its continuations. */
+/**
+ * Variables that are no options of a run: they stay out of its `optionsDigest` and its continuations. A new one begins
+ * with SAFE_UNTAR_, because old code runs with it for a moment during a deployment, and refuses an unknown UNTAR_ name.
+ */
 const FUNCTION_VARIABLES = ['UNTAR_EVENT_BUS', 'UNTAR_STATE_MACHINE', 'UNTAR_FAN_OUT_SIZE', 'UNTAR_SHARD_SIZE'];
-const NAMES = [...OPTION_NAMES, 'status'];
+const NAMES = [...OPTION_NAMES.filter((name) => name !== 'join'), 'status'];
 const DEFAULTS = {
   destination: 's3://{bucket}/extracted/{dir}/{name}/',
   status: 's3://{bucket}/untar-status/{key}.json',
@@ -75,11 +80,17 @@ export function configOf(request: ArchiveRequest): Config {
     stateMachine: variable('UNTAR_STATE_MACHINE', stateMachineArn) || undefined,
     fanOutSize: variable('UNTAR_FAN_OUT_SIZE', byteSize) ?? 4 * GIB,
     shardSize: variable('UNTAR_SHARD_SIZE', positiveSize) ?? GIB,
+    shardConcurrency: variable('SAFE_UNTAR_SHARD_CONCURRENCY', wholeNumber(1)) ?? 50,
   };
   const { destination, manifest, writeIndex, index } = config.settings;
   for (const [name, place] of Object.entries({ destination, manifest, writeIndex, index, status: config.status })) {
     if (place === undefined || isS3(place)) continue;
     throw new UntarError('invalid-option', `invalid ${spell(name)} ${quote(place)}: expected an s3:// address`);
+  }
+  const { checksum } = config.settings;
+  if (typeof checksum === 'string' && !isS3(checksum) && !isUrl(checksum)) {
+    const expected = 'a digest, an s3:// address or a URL';
+    throw new UntarError('invalid-option', `invalid ${spell('checksum')} ${quote(checksum)}: expected ${expected}`);
   }
   return config;
 }

@@ -20,7 +20,7 @@ export async function releaseTo(
   const names = { execution, workPrefix: workPrefixOf(attempt, run.writer) };
   const job = await jobOf(attempt, { ...run, ...names }, checkpoint?.pruned);
   await lease.release(continued(attempt).report, { ...names, checkpoint: undefined, needsExecution: undefined });
-  return job;
+  return checkpoint && attempt.config.settings.verifyFirst ? { ...job, hasPassedChecks: true } : job;
 }
 
 /** Marks the run as failed, which stops its steps. If the status has changed meanwhile, nothing is written. */

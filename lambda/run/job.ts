@@ -16,6 +16,10 @@ export interface Job extends Continuation {
   shardSize: number;
   /** What `prune` had deleted before the hand-over. */
   pruned: number;
+  /** Set if an invocation had verified the archive and begun to write, perhaps under an earlier release's rules. */
+  hasPassedChecks?: boolean;
+  /** How often the execution had been redriven when it last resumed after a failure. */
+  redrives?: number;
 }
 
 type HandedOver = Pick<RunRecord, 'id' | 'invocation' | 'startedAt' | 'execution' | 'workPrefix'>;

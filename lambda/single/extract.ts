@@ -1,5 +1,6 @@
 // Runs the engine on one archive, until it is done or the function's time is nearly over.
 import { extractArchives } from '../../src/extract/archives.ts';
+import { locateArchives, objectsReadFor } from '../../src/extract/locations.ts';
 import type { UntarError } from '../../src/report/errors.ts';
 import type { ArchiveReport } from '../../src/report/report.ts';
 import { s3Source } from '../../src/sources/s3.ts';
@@ -32,9 +33,13 @@ export async function extractUntilWindDown(attempt: Attempt, options: ExtractOpt
   const { config, invocation } = attempt;
   const { windDown } = invocation;
   const { resume } = options;
+  const hasPassedChecks = resume !== undefined && config.settings.verifyFirst;
+  const { checksum } = config.settings;
   const settings = {
     ...config.settings,
     verifyFirst: config.settings.verifyFirst && !resume,
+    // A list of checksums may have been replaced since, by that of the next release.
+    checksum: hasPassedChecks && typeof checksum === 'string' ? undefined : checksum,
     connections: connectionsOf(attempt),
   };
   const { retryOptions, summary } = faultLog(invocation);
@@ -63,11 +68,13 @@ export async function extractUntilWindDown(attempt: Attempt, options: ExtractOpt
     const { archives } = await extractArchives([source], settings, {
       signal: AbortSignal.any([stop.signal, options.signal ?? stop.signal]),
       metadata: ownOutputMetadata,
+      hasPassedChecks,
       onArchive: (_, fault) => {
         error = fault;
       },
       openTarget: (destination, given) => {
-        const protectedObjects = [...(given.protectedObjects ?? []), attempt.statusObject];
+        const inputs = locateArchives([source], config.settings).flatMap(objectsReadFor);
+        const protectedObjects = [...(given.protectedObjects ?? []), ...inputs, attempt.statusObject];
         target = s3Target(destination, settings, { ...given, ...targetOptions, protectedObjects });
         return target;
       },

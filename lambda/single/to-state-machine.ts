@@ -1,5 +1,6 @@
 // Starts an execution for an archive that one invocation cannot unpack.
 import { createHash, randomUUID } from 'node:crypto';
+import { isPinned } from '../../src/options/options.ts';
 import { abandon, type Checkpoint } from '../../src/targets/s3/index.ts';
 import { executionArn, executionState, startExecution } from '../aws/services.ts';
 import { continued, type RequestResult, skipped } from '../events/request.ts';
@@ -12,7 +13,7 @@ import type { Lease } from '../status/lease.ts';
 export function isLarge({ archive: { size }, config: { stateMachine, fanOutSize, settings } }: Attempt): boolean {
   if (!stateMachine || size === undefined) return false;
   // Its size says nothing of how much of it will be read.
-  if (settings.index && (settings.include || settings.exclude) && !settings.sha256) return false;
+  if (settings.index && (settings.include || settings.exclude) && !isPinned(settings)) return false;
   return size >= fanOutSize;
 }
 

@@ -17,7 +17,7 @@ import { it } from '../support/world.js';
 const FILES = { 'top/a.txt': 'a', 'top/b/c.txt': 'c' };
 const ONE_TRY = { env: { AWS_MAX_ATTEMPTS: '1' } };
 
-describe.concurrent('events', () => {
+describe('events', () => {
   it('unpacks from every shape, with a key that needs decoding', async ({ world }) => {
     const shapes = {
       notification,

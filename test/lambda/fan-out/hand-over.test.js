@@ -3,10 +3,10 @@ import { gzipSync, zstdCompressSync } from 'node:zlib';
 import { PutBucketVersioningCommand } from '@aws-sdk/client-s3';
 import validate from 'asl-validator';
 import { describe, expect } from 'vitest';
-import { MAY_STRAGGLE } from '../../support/stragglers.js';
+import { noise } from '../../support/random.js';
+import { KIB, MIB, manyFiles, noiseFiles, tarOf, treeOf } from '../support/archives.js';
 import { definition } from '../support/step-functions.js';
-import { hold, isFileWrite, manyFiles, treeOf, until } from '../support/world.js';
-import { it, KIB, MIB, noise, noiseFiles, tarOf, workingObjects } from './world.js';
+import { hold, isFileWrite, it, until, workingObjects } from '../support/world.js';
 
 const KEY = 'incoming/a.tgz';
 const PREFIX = 'extracted/incoming/a/';
@@ -96,7 +96,7 @@ describe('the function', () => {
     expect(await world.status(KEY)).toMatchObject({ status: 'failed' });
   });
 
-  it.for(['UNTAR_STATE_MACHINE', 'UNTAR_FAN_OUT_SIZE', 'UNTAR_SHARD_SIZE'])(
+  it.for(['UNTAR_STATE_MACHINE', 'UNTAR_FAN_OUT_SIZE', 'UNTAR_SHARD_SIZE', 'SAFE_UNTAR_SHARD_CONCURRENCY'])(
     'names a malformed %s',
     async (name, { machine }) => {
       const { thrown } = await machine.invoke({ source: 's3://bucket/a.tgz' }, { env: { [name]: 'large' } });
@@ -142,17 +142,22 @@ describe('an execution', () => {
     expect((await machine.start({ sorce: 'x' }).run()).error).toMatchObject({ name: 'invalid-option' });
     const missing = { source: `s3://${world.bucket}/none.tgz` };
     expect((await machine.start(missing).run()).error).toMatchObject({ name: 'source-failed' });
-    expect(machine.steps).toEqual(['start', 'start']);
+    expect(machine.steps).toEqual(['start', 'fail', 'start', 'fail']);
   });
 
-  it('reads each shard by its own ranges', MAY_STRAGGLE, async ({ world, machine }) => {
+  it('reads each shard by its own ranges', async ({ world, machine }) => {
     const files = noiseFiles(120, 50 * KIB);
     const bytes = gzipSync(await tarOf(Object.entries(files)));
+    machine.settings.maxConcurrency = 1;
+    world.proxy.fault = (request) => void Object.assign(request, { step: machine.steps.length });
     await machine.unpack((await world.put(KEY, bytes)).event, { env: { UNTAR_SHARD_SIZE: '2 MiB' } });
     expect(await world.tree(PREFIX)).toEqual(treeOf(files));
     expect(machine.count('shard')).toBe(3);
     const ranges = world.proxy.requests.filter(({ method, path }) => method === 'GET' && path.endsWith(KEY));
-    const lengths = ranges.map(({ headers }) => headers.range.match(/\d+/g)).map(([first, last]) => last - first + 1);
+    // A range that straggles is asked for again, up to the same last byte.
+    const bounds = ranges.map(({ headers, step }) => [step, ...headers.range.match(/\d+/g)]);
+    const firsts = new Map(bounds.toReversed().map(([step, first, last]) => [`${step} ${last}`, last - first + 1]));
+    const lengths = [...firsts.values()];
     expect(lengths.reduce((sum, length) => sum + length) / bytes.length).toBeLessThan(2.2);
   });
 
@@ -194,7 +199,7 @@ describe('an execution', () => {
     machine.around = ({ step }, call) => {
       if (step !== 'scan') return undefined;
       const isReading = () => world.proxy.requests.some((request) => isBulk(request) && request.status);
-      return call({}, (instance) => until(isReading).then(() => setTimeout(instance.runOutOfTime, 1000)));
+      return call({}, (instance) => until(isReading).then(() => instance.runOutOfTime(1000)));
     };
     expect((await machine.unpack(event)).error.message).toMatch(/^limit-exceeded: .*no entry point.*pzstd/);
     expect(await world.keys('extracted/')).toEqual([]);

@@ -13,7 +13,7 @@ const down = () => jsonReply(500, { __type: 'InternalException' });
 const denied = () => jsonReply(400, { __type: 'AccessDeniedException', message: 'not authorized' });
 const entryFails = () => jsonReply(200, { FailedEntryCount: 1, Entries: [{ ErrorCode: 'ThrottlingException' }] });
 
-describe.concurrent('the completion event', () => {
+describe('the completion event', () => {
   it("follows the final status, holds the report, and matches the manual's rule", async ({ world }) => {
     const { event, etag } = await world.upload('a.tgz', FILES);
     let status;
@@ -96,9 +96,9 @@ describe.concurrent('the completion event', () => {
     ['answers with a page', () => ({ status: 502, body: '<html>' }), /answered with HTTP 502$/],
     ['denies it', denied, /events:PutEvents/],
     ['fails the entry', entryFails, /Throttling/],
-    ['hangs', () => ({ stall: 'request' }), /in time/],
+    ['hangs', (world) => world.instance.advanceClock(5000) && { stall: 'request' }, /in time/],
   ])('goes to an invocation of its own if the bus %s', async ([, refuse, message], { world }) => {
-    world.bus.refuse = refuse;
+    world.bus.refuse = () => refuse(world);
     const { reply, logs } = await world.invoke((await world.upload('a.tgz', FILES)).event, BUS);
     expect(reply).toMatchObject({ ok: true, archives: [{ eventError: expect.stringMatching(message) }] });
     expect(logs).toMatchObject([{ level: 'WARN', status: 'extracted', Failures: 0, UnsentEvents: 1 }]);

@@ -1,6 +1,7 @@
 import { CopyObjectCommand, GetObjectCommand, PutBucketVersioningCommand } from '@aws-sdk/client-s3';
 import { describe, expect } from 'vitest';
-import { hold, isFileWrite, isStatusWrite, it, largeContent, manyFiles, tarball, until } from '../support/world.js';
+import { largeContent, manyFiles, tarball } from '../support/archives.js';
+import { hold, isFileWrite, isStatusWrite, it, until } from '../support/world.js';
 
 const [OLD, NEW] = [manyFiles(10, 'old'), manyFiles(10, 'new')];
 const statusReads = ({ requests }) => requests.filter(({ method, path }) => method === 'GET' && path.endsWith('.json'));
@@ -11,7 +12,7 @@ function someoneWaits(proxy) {
   return until(() => statusReads(proxy).length >= enough);
 }
 
-describe.concurrent('once, and the newest', () => {
+describe('once, and the newest', () => {
   it('says incomplete before the first file, and complete only after the slowest', async ({ world }) => {
     await world.invoke((await world.upload('a.tgz', OLD)).event);
     const { event, etag } = await world.upload('a.tgz', NEW);
@@ -79,7 +80,7 @@ describe.concurrent('once, and the newest', () => {
   ])('does not undo a newer upload that overtakes it as it %s', async ([, matches], { world }) => {
     const old = await world.upload('a.tgz', OLD);
     const delayed = hold(world.proxy, matches);
-    const late = world.start().invoke(old.event);
+    const late = world.invoke(old.event);
     await delayed.reached;
     world.proxy.reset();
     const { event, etag } = await world.upload('a.tgz', NEW);
@@ -93,7 +94,7 @@ describe.concurrent('once, and the newest', () => {
   it('makes a newer upload wait for the writes of an older one', async ({ world }) => {
     const old = await world.upload('a.tgz', OLD);
     const slow = hold(world.proxy, (request) => isFileWrite(request) && String(request.body) === 'old 3');
-    const first = world.start().invoke(old.event);
+    const first = world.invoke(old.event);
     await slow.reached;
     const { event, etag } = await world.upload('a.tgz', NEW);
     const second = world.invoke(event);
@@ -108,7 +109,7 @@ describe.concurrent('once, and the newest', () => {
   it('lets one of several invocations that claim at the same moment do the work', async ({ world }) => {
     const { event } = await world.upload('a.tgz', OLD);
     const claims = hold(world.proxy, isStatusWrite);
-    const calls = [1, 2, 3].map(() => world.start().invoke(event));
+    const calls = [1, 2, 3].map(() => world.invoke(event));
     await until(() => world.proxy.requests.filter(isStatusWrite).length === 3);
     claims.release();
     const statuses = (await Promise.all(calls)).map(({ archive }) => archive.status);
@@ -143,7 +144,7 @@ describe.concurrent('once, and the newest', () => {
   });
 });
 
-describe.concurrent('no loops', () => {
+describe('no loops', () => {
   const inner = tarball({ 'deeper.txt': 'x' });
 
   it.for([

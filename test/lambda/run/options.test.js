@@ -5,7 +5,7 @@ import { isFileWrite, it } from '../support/world.js';
 
 const FILES = { 'top/a.txt': 'a', 'top/b.log': 'b' };
 
-describe.concurrent('options', () => {
+describe('options', () => {
   it('takes them from the environment, and lets a payload override or lift them', async ({ world }) => {
     const { source, event } = await world.upload('in/site.tgz', FILES);
     const env = {
@@ -149,4 +149,11 @@ describe.concurrent('options', () => {
     expect((await world.invoke({ source, dryRun: true })).archive).toMatchObject({ status: 'checked', files: 2 });
     expect(await world.keys()).toEqual(['no-ending']);
   });
+});
+
+it.for([
+  [{ checksum: 'SHA256SUMS' }, /invalid checksum .*expected a digest, an s3:\/\/ address or a URL/],
+  [{ join: true }, /unknown option "join"/],
+])('refuses %j, which only other fronts can serve', async ([options, message], { world }) => {
+  expect((await world.invoke({ source: 's3://bucket/a.tgz', ...options })).thrown.message).toMatch(message);
 });

@@ -1,7 +1,8 @@
 // Accounts whose bucket policies and roles refuse what an open one allows.
 import { describe, expect } from 'vitest';
+import { largeContent } from '../support/archives.js';
 import { batch } from '../support/events.js';
-import { it, largeContent } from '../support/world.js';
+import { it } from '../support/world.js';
 
 const DENIED = { status: 403, code: 'AccessDenied' };
 const KEY_HEADER = 'x-amz-server-side-encryption-aws-kms-key-id';
@@ -23,7 +24,7 @@ function judgeKeys(world, judge) {
 }
 
 // A store that checks signatures would notice the headers that the proxy takes out.
-describe.concurrent.skipIf(process.env.TEST_S3_ENDPOINT)('kms-key-id', () => {
+describe.skipIf(process.env.TEST_S3_ENDPOINT)('kms-key-id', () => {
   it('encrypts every object, where the bucket demands it', async ({ world }) => {
     const link = { type: 'symlink', linkname: 'a' };
     const { event } = await world.upload('a.tgz', { a: 'a', link, large: largeContent(9) });
@@ -51,7 +52,7 @@ describe.concurrent.skipIf(process.env.TEST_S3_ENDPOINT)('kms-key-id', () => {
   });
 });
 
-describe.concurrent('denied access', () => {
+describe('denied access', () => {
   it.for([
     ['source', /a%20b\.tgz(\?|$)/],
     ['status', /untar-status/],

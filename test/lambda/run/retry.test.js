@@ -1,6 +1,7 @@
 import { describe, expect } from 'vitest';
+import { largeContent, manyFiles, treeOf } from '../support/archives.js';
 import { sqs } from '../support/events.js';
-import { hold, isFileWrite, it, largeContent, manyFiles, openUploads, treeOf, until } from '../support/world.js';
+import { hold, isFileWrite, it, openUploads, until } from '../support/world.js';
 
 const FILES = manyFiles(6);
 const ONE_BY_ONE = { AWS_MAX_ATTEMPTS: '1', UNTAR_CONCURRENCY: '1' };
@@ -13,7 +14,7 @@ function failFrom(world, index) {
   world.proxy.fault = (request) => (fails(request) ? { status: 500 } : undefined);
 }
 
-describe.concurrent('the retry after a transient failure', () => {
+describe('the retry after a transient failure', () => {
   it.for([
     ['an event', ({ event }) => event, 'always'],
     ['a queued message', ({ event }) => sqs(event), 'error'],
@@ -44,6 +45,7 @@ describe.concurrent('the retry after a transient failure', () => {
     const doomed = world.start();
     doomed.invoke(event, { env: ONE_BY_ONE });
     await held.reached;
+    doomed.advanceClock(5000);
     await until(async () => (await world.status('a.tgz')).run.checkpoint, 200);
     doomed.kill();
     world.proxy.reset();

@@ -2,7 +2,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { isFileWrite, it, manyFiles } from '../support/world.js';
+import { manyFiles } from '../support/archives.js';
+import { isFileWrite, it } from '../support/world.js';
 
 const FILES = manyFiles(3);
 

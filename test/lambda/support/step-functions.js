@@ -1,4 +1,5 @@
-// Step Functions on 127.0.0.1: the two calls that the function makes, over aws-local-stepfunctions.
+// Step Functions on 127.0.0.1: the calls that the function and its user make, over aws-local-stepfunctions.
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
@@ -7,21 +8,22 @@ import { StateMachine } from 'aws-local-stepfunctions';
 
 export const STATE_MACHINE = 'arn:aws:states:us-east-1:123456789012:stateMachine:untar';
 
-/** The committed definition, with its placeholders filled in. */
-export function definition() {
-  const text = readFileSync(new URL('../../../lambda/state-machine.asl.json', import.meta.url), 'utf8');
+/** The committed definition, or the one given, with its placeholders filled in. */
+export function definition(text = readFileSync(new URL('../../../lambda/state-machine.asl.json', import.meta.url))) {
   const values = { FunctionArn: 'arn:aws:lambda:us-east-1:123456789012:function:untar', Partition: 'aws' };
-  return JSON.parse(text.replace(/\$\{(\w+)\}/g, (_, name) => values[name]));
+  return JSON.parse(String(text).replace(/\$\{(\w+)\}/g, (_, name) => values[name]));
 }
 
 /**
  * `invoke(payload)` calls the function, and rejects as Lambda would. An execution that the function starts waits for
- * its `run()`. `maxConcurrency` lowers that of the Map, and `retryMs` is the wait before any retry.
+ * its `run()`, and `onStart` is told of it. `maxConcurrency` replaces that of the Map, and `retryMs` the wait before
+ * any retry, unless they are null. `definition` is a definition's text. All can be changed in `service.settings`.
  */
-export async function startStepFunctions(invoke, { maxConcurrency = 3, retryMs = 10 } = {}) {
+export async function startStepFunctions(invoke, given = {}) {
+  const settings = { invoke, maxConcurrency: 3, retryMs: 0, ...given };
   const executions = [];
   const create = (name, input) => {
-    const execution = new Execution(name, input, { invoke, maxConcurrency, retryMs });
+    const execution = new Execution(name, input, settings);
     executions.push(execution);
     return execution;
   };
@@ -29,11 +31,26 @@ export async function startStepFunctions(invoke, { maxConcurrency = 3, retryMs =
     StartExecution({ name, input }) {
       const same = executions.find((execution) => execution.name === name);
       if (same && (same.status !== 'RUNNING' || JSON.stringify(same.input) !== input)) return 'ExecutionAlreadyExists';
-      return { executionArn: (same ?? create(name, JSON.parse(input))).arn };
+      const execution = same ?? create(name ?? randomUUID(), JSON.parse(input));
+      if (!same) settings.onStart?.(execution);
+      return { executionArn: execution.arn };
     },
     DescribeExecution({ executionArn }) {
-      const { status } = executions.find(({ arn }) => arn === executionArn) ?? {};
-      return status ? { executionArn, status } : 'ExecutionDoesNotExist';
+      const execution = executions.find(({ arn }) => arn === executionArn);
+      if (!execution) return 'ExecutionDoesNotExist';
+      const { output, error } = execution.status === 'RUNNING' ? {} : (execution.outcome ?? {});
+      return {
+        executionArn,
+        status: execution.status,
+        output: JSON.stringify(output),
+        error: error?.name,
+        cause: error?.message,
+      };
+    },
+    StopExecution({ executionArn }) {
+      const execution = executions.find(({ arn }) => arn === executionArn);
+      execution?.stop();
+      return execution ? { stopDate: Date.now() / 1000 } : 'ExecutionDoesNotExist';
     },
   };
   const server = createServer(async (request, response) => {
@@ -49,6 +66,7 @@ export async function startStepFunctions(invoke, { maxConcurrency = 3, retryMs =
   const service = {
     env: { AWS_ENDPOINT_URL_SFN: `http://127.0.0.1:${server.address().port}`, UNTAR_STATE_MACHINE: STATE_MACHINE },
     executions,
+    settings,
     calls: [],
     /** May be set to a function that gives the name of an error to answer an action with. */
     refuse: undefined,
@@ -79,7 +97,7 @@ class Execution {
 
   /** Resolves to `{ output }` or `{ error }`. */
   run() {
-    return this.#runFrom({ name: definition().StartAt, input: this.input });
+    return this.#runFrom({ name: 'Start', input: this.input });
   }
 
   /** The engine has no redrive. As AWS documents it, the state that did not succeed is entered again with its input. */
@@ -95,23 +113,26 @@ class Execution {
 
   async #runFrom({ name, input }) {
     const { invoke, maxConcurrency, retryMs } = this.#options;
-    const machine = definition();
-    machine.States.Shards.MaxConcurrency = maxConcurrency;
+    const machine = asOnAws(definition(this.#options.definition));
+    if (maxConcurrency)
+      Object.assign(machine.States.Shards, { MaxConcurrency: maxConcurrency, MaxConcurrencyPath: undefined });
     const tasks = Object.keys({ ...machine.States, ...machine.States.Shards.ItemProcessor.States });
     const forAll = (value) => Object.fromEntries(tasks.map((task) => [task, value]));
     let isOver = false;
     const handler = async ({ Payload }) => {
       // The engine goes on retrying the children of an execution that has ended.
       if (isOver) throw Object.assign(new Error('the execution has ended'), { isRetryable: false, isCatchable: false });
+      // The engine takes the input of a redrive's first state for that of the execution.
+      if (Payload.context) Payload.context.Execution.Input = this.input;
       return { Payload: await invoke(withinLimit(Payload)).then(withinLimit) };
     };
-    // The validator would call the states before a redrive's first unreachable.
-    const validationOptions = { checkArn: false, noValidate: name !== machine.StartAt };
+    // A test of its own validates the definition.
+    const validationOptions = { noValidate: true };
     const { result, abort, eventLogs } = new StateMachine({ ...machine, StartAt: name }, { validationOptions }).run(
       input,
       {
         context: { Execution: { Id: this.arn, RedriveCount: this.#redrives } },
-        overrides: { taskResourceLocalHandlers: forAll(handler), retryIntervalOverrides: forAll(retryMs) },
+        overrides: { taskResourceLocalHandlers: forAll(handler), retryIntervalOverrides: forAll(retryMs ?? undefined) },
       },
     );
     [this.status, this.#abort] = ['RUNNING', abort];
@@ -123,9 +144,22 @@ class Execution {
       if (type === 'StateEntered' && state.name in machine.States) this.#last = state;
     }
     isOver = true;
-    if (this.status === 'RUNNING') this.status = (await outcome).error ? 'FAILED' : 'SUCCEEDED';
-    return outcome;
+    this.outcome = await outcome;
+    if (this.status === 'RUNNING') this.status = this.outcome.error ? 'FAILED' : 'SUCCEEDED';
+    return this.outcome;
   }
+}
+
+/** The engine gives a Map its child's error. AWS documents that a Distributed Map gives only this one. */
+function asOnAws(machine) {
+  const [catcher] = machine.States.Shards.Catch;
+  const Result = {
+    Error: 'States.ExceedToleratedFailureThreshold',
+    Cause: 'The specified tolerated failure threshold was exceeded',
+  };
+  machine.States.MapFailed = { Type: 'Pass', Result, ResultPath: catcher.ResultPath, Next: catcher.Next };
+  catcher.Next = 'MapFailed';
+  return machine;
 }
 
 function withinLimit(data) {

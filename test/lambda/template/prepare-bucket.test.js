@@ -35,7 +35,7 @@ async function deploy(world, notifications, { RequestType = 'Create', Trigger = 
   return seen;
 }
 
-describe.concurrent('preparing an existing bucket', () => {
+describe('preparing an existing bucket', () => {
   it("removes an earlier stack's notification, and nobody else's", async ({ world }) => {
     const others = [
       notifies('by-hand', { prefix: 'other/' }),

@@ -2,9 +2,10 @@
 import { createHash } from 'node:crypto';
 import { gunzipSync, gzipSync, zstdCompressSync } from 'node:zlib';
 import { describe, expect } from 'vitest';
+import { noise } from '../../support/random.js';
 import * as raw from '../../support/raw-tar.js';
-import { largeContent, openUploads } from '../support/world.js';
-import { hardLink, it, KIB, MIB, noise, noiseFiles, objectsUnder, symlink, tarOf, workingObjects } from './world.js';
+import { hardLink, KIB, largeContent, MIB, noiseFiles, symlink, tarOf } from '../support/archives.js';
+import { it, openUploads, workingObjects } from '../support/world.js';
 
 const ENTRIES = [
   ['./', { type: 'directory' }],
@@ -79,6 +80,24 @@ const REFUSALS = {
   'no-match of include': { options: { include: 'nothing' } },
   'path-conflict': { options: { manifest: 's3://{bucket}/out/tree/twice' } },
 };
+
+/** All that S3 says of each object under a prefix, but for its time and the mark that names its run. */
+async function objectsUnder(prefix, world) {
+  const describe = async (Key) => {
+    const { $metadata: _m, LastModified: _l, ChecksumCRC32: _c, ChecksumType: _t, ...head } = await world.head(Key);
+    // The npm server keeps no tags, and Ceph gives none to a copy.
+    delete head.TagCount;
+    const made = world.proxy.requests.findLast(({ method, path, query }) => {
+      return path === `/${world.bucket}/${Key}` && /PUT|POST/.test(method) && !query.uploadId;
+    });
+    if (Key.endsWith('manifest.jsonl')) delete head.Metadata['file-mtime'];
+    return [
+      Key,
+      { ...head, Metadata: { ...head.Metadata, 'untar-write': undefined }, tags: made?.headers['x-amz-tagging'] },
+    ];
+  };
+  return Object.fromEntries(await Promise.all((await world.keys(prefix)).map(describe)));
+}
 
 /** Gives what one way of unpacking shows, and leaves the bucket as it found it. */
 async function observe({ world }, { options, there = {} }, source, unpack) {

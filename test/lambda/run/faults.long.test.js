@@ -1,16 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect } from 'vitest';
-import {
-  hold,
-  isFileWrite,
-  isStatusWrite,
-  it,
-  largeContent,
-  manyFiles,
-  openUploads,
-  treeOf,
-  until,
-} from '../support/world.js';
+import { largeContent, manyFiles, treeOf } from '../support/archives.js';
+import { hold, isFileWrite, isStatusWrite, it, openUploads, until } from '../support/world.js';
 
 const FILES = { ...manyFiles(25), large: largeContent(10) };
 const LINK = { link: { type: 'symlink', linkname: 'f/1' } };
@@ -20,12 +11,12 @@ const PAST_A_LEASE_MS = 31_000;
 const seeded = (seed, count, max) => fc.sample(fc.noBias(fc.nat(max)), { seed, numRuns: count });
 const isUploadStart = ({ method, query }) => method === 'POST' && 'uploads' in query;
 
-describe.concurrent('faults', () => {
+describe('faults', () => {
   it('stops writing when it cannot renew its lease', async ({ world }) => {
-    const { event } = await world.upload('a.tgz', manyFiles(500));
+    const { event } = await world.upload('a.tgz', manyFiles(3));
     let statusWrites = 0;
     world.proxy.fault = (request) => {
-      if (isFileWrite(request)) return { delay: 200 };
+      if (isFileWrite(request)) return world.instance.advanceClock(20_000) && { stall: 'request' };
       const isRenewal = isStatusWrite(request) && statusWrites++ > 0 && request.body.includes('"running"');
       return isRenewal ? { stall: 'request' } : undefined;
     };
@@ -40,12 +31,14 @@ describe.concurrent('faults', () => {
     const call = world.invoke(event);
     await reached;
     const { run } = await world.status('a.tgz');
+    world.instance.advanceClock(5000);
     const isRenewed = async () => (await world.status('a.tgz')).run.leaseUntil > run.leaseUntil;
     await until(isRenewed, 200);
 
     world.proxy.reset();
     await world.start().invoke(event, { clockAheadMs: 2 * PAST_A_LEASE_MS });
     const status = await world.status('a.tgz');
+    world.instance.advanceClock(5000);
     expect((await call).thrown).toMatchObject({ transient: true });
     expect(await world.status('a.tgz')).toEqual({ ...status, complete: true });
   });
@@ -56,7 +49,7 @@ describe.concurrent('faults', () => {
     world.proxy.fault = (request) => (isFileWrite(request) && doomed.kill() ? { cut: 'request' } : undefined);
     expect(await doomed.invoke(event, { timeoutMs: 10_000 })).toEqual({ killed: true });
     world.proxy.reset();
-    expect((await world.invoke(event)).archive.status).toBe('extracted');
+    expect((await world.invoke(event, { clockAheadMs: 11_000 })).archive.status).toBe('extracted');
   });
 
   it.for([
@@ -94,7 +87,7 @@ describe.concurrent('faults', () => {
       if (request.method === 'GET' && request.path.endsWith('/a.tgz')) return downloads.shift();
       return [...faults, { stall: 'answer' }][picks.pop()];
     };
-    const { archive } = await world.invoke(event, { env: { SAFE_UNTAR_S3_STALL_SECONDS: '1' } });
+    const { archive } = await world.start().invoke(event, { env: { SAFE_UNTAR_S3_STALL_SECONDS: '1' } });
     expect(archive.status).toBe('extracted');
     expect(await world.tree('extracted/a/')).toEqual(TREE);
     expect(world.proxy.requests.filter(({ headers }) => headers.range && headers['if-match'])).not.toEqual([]);

@@ -1,6 +1,7 @@
 import { describe, expect } from 'vitest';
+import { largeContent, manyFiles, treeOf } from '../support/archives.js';
 import { batch, sqs } from '../support/events.js';
-import { hold, isFileWrite, it, largeContent, manyFiles, openUploads, treeOf } from '../support/world.js';
+import { hold, isFileWrite, it, openUploads } from '../support/world.js';
 
 const STALL = { stall: 'request' };
 const FILES = { ...manyFiles(6), large: largeContent(17), last: 'last' };
@@ -30,7 +31,10 @@ describe.concurrent('past the timeout', () => {
     for (const event of queue) {
       let allowed = 2;
       world.proxy.fault = (request) => (isFileWrite(request) && allowed-- <= 0 ? STALL : undefined);
-      statuses.push((await world.invoke(event, { timeoutMs: 10_000 })).archive.status);
+      const isDue = (requests) => answered(requests) === 2 && allowed < 0;
+      const options = { timeoutMs: 10_000 };
+      const call = queue.length < 3 ? world.invokeUntil(isDue, event, options) : world.invoke(event, options);
+      statuses.push((await call).archive.status);
       queue.push(...world.continuations.splice(0));
     }
     expect(statuses).toEqual(['continued', 'continued', 'extracted']);
@@ -134,7 +138,7 @@ describe.concurrent('past the timeout', () => {
     const [first, late] = [await world.upload('first.tgz', { a: 'a' }), await world.upload('late.tgz', { b: 'b' })];
     const instance = world.start();
     world.proxy.fault = (request) => {
-      if (request === world.proxy.requests[0]) instance.passAMinute();
+      if (request === world.proxy.requests[0]) instance.spend(60_000);
       return isDownload('late.tgz')(request) && instance.runOutOfTime() ? STALL : undefined;
     };
     const { logs } = await instance.invoke(sqs(first.event, late.event));
@@ -150,10 +154,10 @@ describe.concurrent('past the timeout', () => {
   ])('returns to the queue an archive whose download stalls %s', async ([, fault], { world }) => {
     const { event } = await world.upload('a.tgz', FILES);
     world.proxy.fault = (request) => (isDownload('.tgz')(request) ? fault : undefined);
-    // An invocation that a busy machine starts late hands the archive on, and the next one decides.
-    let { logs } = await world.invoke(sqs(event), { timeoutMs: 10_000 });
-    while (logs[0].status === 'continued')
-      ({ logs } = await world.invoke(world.continuations.pop(), { timeoutMs: 10_000 }));
+    // With this timeout, a wait of 650 ms is a stall.
+    const options = { timeoutMs: 10_000, afterIdleMs: 1000 };
+    const hasStalled = sends((request) => isDownload('.tgz')(request) && (fault === STALL || request.status));
+    const { logs } = await world.invokeUntil(hasStalled, sqs(event), options);
     expect(logs).toMatchObject([{ Retries: 1, error: { message: expect.stringMatching(/a\.tgz.* stalled/) } }]);
   });
 
@@ -206,7 +210,7 @@ describe.concurrent('past the timeout', () => {
     expect(await world.tree('extracted/a/')).toEqual(treeOf(FILES));
   });
 
-  it('makes way for a newer upload', async ({ world }) => {
+  it('gives up its lease for a newer upload', async ({ world }) => {
     const { next } = await pausedRun(world);
     const newer = world.start().invoke((await world.upload('a.tgz', { last: 'newer' })).event);
     expect((await world.invoke(next)).archive.reason).toBe('replaced');

@@ -18,7 +18,7 @@ const STACKS = {
   },
   'new-eventbridge': { trigger: 'eventbridge', uploadPrefix: 'up é/', ...EXTRAS },
   'existing-eventbridge': { trigger: 'eventbridge', existingBucket: true, uploadPrefix: '/', destinationBucket: 'out' },
-  'new-queue': { trigger: 'queue', maxEntries: 5_000_000 },
+  'new-queue': { trigger: 'queue', maxEntries: 5_000_000, shardConcurrency: 200 },
   'existing-queue': { trigger: 'queue', existingBucket: true, timeout: 100, ...EXTRAS },
 };
 
@@ -71,6 +71,8 @@ test.each(['new-bucket', 'existing-bucket'])('a released stack (%s) updates in p
     ...Variables,
     UNTAR_EVENT_BUS: 'default',
     UNTAR_STATE_MACHINE: { 'Fn::Sub': expect.stringMatching(/:stateMachine:safe-untar-dev-fan-out$/) },
+    // The released code refuses an UNTAR_ name that it does not know, and runs with these during a deployment.
+    SAFE_UNTAR_SHARD_CONCURRENCY: '50',
   });
 });
 
@@ -150,6 +152,12 @@ test('maxConcurrency caps the queue where there is one, and else the function', 
   expect(propertiesOf('existing-queue', 'UntarLambdaFunction')).not.toHaveProperty('ReservedConcurrentExecutions');
   expect(propertiesOf('existing-queue', 'UploadQueueMapping').ScalingConfig).toEqual({ MaximumConcurrency: 5 });
   expect(propertiesOf('new-queue', 'UploadQueueMapping')).not.toHaveProperty('ScalingConfig');
+});
+
+test('shardConcurrency is as given, or else less than a maxConcurrency that caps the function', () => {
+  const shardsOf = (stack) =>
+    propertiesOf(stack, 'UntarLambdaFunction').Environment.Variables.SAFE_UNTAR_SHARD_CONCURRENCY;
+  expect(['new-queue', 'new-eventbridge', 'existing-queue'].map(shardsOf)).toEqual(['200', '4', '50']);
 });
 
 test('the state machine is the committed one, and may only call the function and itself', () => {

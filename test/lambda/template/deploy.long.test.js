@@ -4,12 +4,13 @@ import { globSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:f
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, vi } from 'vitest';
+import { largeContent } from '../support/archives.js';
 import { OSLS, packaged, project, run, unzip } from '../support/framework.js';
 import { denials, statementsOf } from '../support/iam.js';
 import { ROOT } from '../support/instance.js';
 import { replyOf } from '../support/instances.js';
 import { startStepFunctions } from '../support/step-functions.js';
-import { it, largeContent } from '../support/world.js';
+import { it } from '../support/world.js';
 
 const ACTIONS = {
   AbortMultipartUpload: 's3:AbortMultipartUpload',
@@ -34,7 +35,11 @@ const ACTIONS = {
 const hasAws = spawnSync('sh', ['-c', 'command -v aws']).status === 0;
 const ofType = ({ Resources }, type) => Object.values(Resources).filter(({ Type }) => Type === type);
 
-describe.concurrent('serverless.yml', () => {
+// Only to catch a hang: packaging takes minutes on a busy machine.
+const HANG_MS = 900_000;
+vi.setConfig({ testTimeout: HANG_MS });
+
+describe('serverless.yml', () => {
   it('packages offline a zip whose handler works within its IAM policy', async ({ world, onTestFinished }) => {
     const place = project(world.env, onTestFinished);
     const { template, zip } = await packaged(place, { bucket: world.bucket });
@@ -125,15 +130,9 @@ describe.concurrent('serverless.yml', () => {
     expect(Resources.FailuresAlarm.Properties).toMatchObject({ Namespace: 'safe-untar', MetricName: 'Failures' });
   });
 
-  it.for([
-    [{}, /bucket=NAME is required/],
-    [{ bucket: 'abc', uploadprefix: 'up/' }, /Did you mean uploadPrefix/],
-    [{ bucket: 'abc', destinationPrefix: '/' }, /overwrite uploads/],
-    [{ bucket: 'abc', statusPrefix: 'extracted/status' }, /overwrite status objects/],
-    [{ bucket: 'abc', trigger: 'queue', maxConcurrency: 1 }, /2 to 1000/],
-  ])('refuses the parameters %j', async ([params, message], { s3, onTestFinished }) => {
-    const packaging = packaged(project(s3.env, onTestFinished), params);
-    expect((await packaging.catch((error) => error)).stdout).toMatch(message);
+  it('stops at a parameter that is refused', async ({ s3, onTestFinished }) => {
+    const packaging = packaged(project(s3.env, onTestFinished), {});
+    expect((await packaging.catch((error) => error)).stdout).toMatch(/bucket=NAME is required/);
   });
 
   it.runIf(hasAws || process.env.CI)('answers the aws command of the manual', async ({ world, onTestFinished }) => {
@@ -143,7 +142,7 @@ describe.concurrent('serverless.yml', () => {
     const server = spawn(process.execPath, [OSLS, ...flags], { ...place, stdio: ['ignore', 'ignore', 'ignore'] });
     onTestFinished(() => server.kill('SIGKILL'));
     const endpoint = `http://127.0.0.1:${port}`;
-    await vi.waitFor(() => fetch(endpoint), { timeout: 100_000, interval: 200 });
+    await vi.waitFor(() => fetch(endpoint), { timeout: HANG_MS, interval: 200 });
 
     await world.upload('incoming/site.tgz', { 'site/index.html': 'hello' });
     const manual = readFileSync(join(ROOT, 'docs/lambda.md'), 'utf8');

@@ -1,14 +1,21 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { describe, expect } from 'vitest';
-import { seeded } from '../../support/random.js';
-import { hold, isFileWrite, largeContent, openUploads, treeOf, until } from '../support/world.js';
-import { hardLink, it, KIB, listedUploads, MIB, noise, noiseFiles, tarOf, workingObjects } from './world.js';
+import { noise, seeded } from '../../support/random.js';
+import { hardLink, KIB, largeContent, MIB, noiseFiles, tarOf, treeOf } from '../support/archives.js';
+import {
+  hold,
+  isFileWrite,
+  it,
+  LEASES_LAPSED,
+  listedUploads,
+  openUploads,
+  until,
+  workingObjects,
+} from '../support/world.js';
 
 const KEY = 'incoming/a.tgz';
 const PREFIX = 'extracted/incoming/a/';
 const DENIED = { status: 403, code: 'AccessDenied' };
-const LEASES_LAPSED = { clockAheadMs: 60_000 };
 const PRUNE = { env: { UNTAR_PRUNE: 'true' } };
 
 const writesTo = (world, name) => world.proxy.requests.filter((each) => isFileWrite(each) && each.path.endsWith(name));
@@ -141,8 +148,8 @@ describe('a step whose time runs out goes on', () => {
           : query.partNumber === '3';
       if (!isDue || machine.count(step) > 1) return undefined;
       const running = instance;
-      await (step === 'scan' ? sleep(1500) : until(() => writesTo(world, 'large').some(({ status }) => status)));
-      if (machine.count(step) === 1 && machine.steps.at(-1) === step) running.runOutOfTime();
+      if (step !== 'scan') await until(() => writesTo(world, 'large').some(({ status }) => status));
+      if (machine.count(step) === 1 && machine.steps.at(-1) === step) running.runOutOfTime(step === 'scan' ? 1500 : 0);
       return { stall: 'request' };
     };
     machine.around = (_, call) => call({}, (given) => (instance = given));
