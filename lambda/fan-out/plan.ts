@@ -24,8 +24,6 @@ export interface StoredPlan {
   taken: StoredBlob;
 }
 
-export type Plan = StoredPlan;
-
 const SHARD_WRITES_AT_ONCE = 2;
 
 export function shardName({ id }: Pick<StoredPlan, 'id'>, number: number): string {

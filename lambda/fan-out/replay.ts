@@ -3,7 +3,6 @@
 import { locateArchives, objectsReadFor } from '../../src/extract/locations.ts';
 import { type PlanOptions, planArchive } from '../../src/extract/plan.ts';
 import { isPinned } from '../../src/options/options.ts';
-import { UntarError } from '../../src/report/errors.ts';
 import { loadIndex } from '../../src/seek/archive-index.ts';
 import { indexedSource } from '../../src/seek/indexed-archive.ts';
 import { select } from '../../src/seek/selection.ts';
@@ -17,8 +16,6 @@ interface Earlier extends Pick<PlanOptions<Prefix>, 'existed'> {
   cutoff?: number | undefined;
 }
 
-export class ArchiveFailure extends UntarError {}
-
 /** Throws if the archive is refused. */
 export async function planFromIndex(step: Step, { existed, cutoff }: Earlier) {
   const { settings, signal, attempt, retryOptions } = step;
@@ -28,7 +25,7 @@ export async function planFromIndex(step: Step, { existed, cutoff }: Earlier) {
   const access = { reads: 'on-demand', ranges: await step.openArchive(), selection, isTrusted: true } as const;
 
   const ownObjects = [...locateArchives([step.source], settings).flatMap(objectsReadFor), attempt.statusObject];
-  const hooks = { metadata: ownOutputMetadata, hasPassedChecks: existed !== undefined };
+  const hooks = { metadata: ownOutputMetadata, hasPassedChecks: existed !== undefined || step.job.hasPassedChecks };
   // The scan has seen to the index that the options name, and to the checksum.
   const run = {
     settings: { ...settings, index: undefined, checksum: undefined },
