@@ -8,10 +8,9 @@ const FLAG = { singleSegment: 0x20, checksum: 0x04 };
 const MIN_WINDOW_LOG = 10;
 const BLOCK_HEADER_BYTES = 3;
 const LAST_BLOCK = 1;
-const BLOCK_KIND = { runLength: 1, reserved: 3 };
+const BLOCK_KIND = { runLength: 1, compressed: 2, reserved: 3 };
 const MAX_BLOCK_BYTES = 128 * 1024;
 const CHECKSUM_BYTES = 4;
-const TINY_FRAME_BYTES = 4096;
 
 export interface FrameHeader {
   bytes: Buffer;
@@ -52,29 +51,36 @@ export function withWindow(header: FrameHeader, size: number): FrameHeader {
   return { ...header, bytes, window: 2 ** log };
 }
 
+/** The whole frame, if its last block is in sight and it cannot give more than one block does. It then needs no larger window. */
+export async function readSmallFrame(input: ChunkReader, header: FrameHeader): Promise<Buffer | undefined> {
+  const { stored, maxDecoded, isLast } = await blocksAhead(input, header);
+  if (!isLast || maxDecoded > MAX_BLOCK_BYTES || stored > 2 * MAX_BLOCK_BYTES) return undefined;
+  return Buffer.concat([withWindow(header, maxDecoded).bytes, await readExactly(input, stored, 'zstd')]);
+}
+
 /** The header and the rest of its frame, to the last byte and no further. */
 export async function* readFrame(input: ChunkReader, header: FrameHeader): Chunks {
-  let unsent: Buffer | undefined = header.bytes;
+  yield header.bytes;
   for (let isLast = false; !isLast; ) {
-    if ((await input.peek(BLOCK_HEADER_BYTES)).length < BLOCK_HEADER_BYTES) throw cutShort('zstd');
-    // All the blocks that start in one chunk go together.
-    const chunk = (await input.next()) as Buffer;
-    input.unread(chunk);
-    let length = 0;
-    while (!isLast && length + BLOCK_HEADER_BYTES <= chunk.length) {
-      const block = chunk.readUIntLE(length, BLOCK_HEADER_BYTES);
-      const [kind, size] = [(block >> 1) & 3, block >> 3];
-      if (kind === BLOCK_KIND.reserved || size > MAX_BLOCK_BYTES) throw damaged('zstd', 'a block header is invalid');
-      length += BLOCK_HEADER_BYTES + (kind === BLOCK_KIND.runLength ? 1 : size);
-      isLast = (block & LAST_BLOCK) !== 0;
-    }
-    if (isLast && header.hasChecksum) length += CHECKSUM_BYTES;
-    // Each chunk is a trip to the decoder's thread, which is most of what a tiny frame costs.
-    if (unsent && length <= TINY_FRAME_BYTES) yield Buffer.concat([unsent, await readExactly(input, length, 'zstd')]);
-    else {
-      if (unsent) yield unsent;
-      yield* input.take(length, () => cutShort('zstd'));
-    }
-    unsent = undefined;
+    const blocks = await blocksAhead(input, header);
+    yield* input.take(blocks.stored, () => cutShort('zstd'));
+    isLast = blocks.isLast;
   }
+}
+
+/** Measures the frame's blocks that start in the next chunk, and leaves them in `input`. */
+async function blocksAhead(input: ChunkReader, { hasChecksum }: FrameHeader) {
+  if ((await input.peek(BLOCK_HEADER_BYTES)).length < BLOCK_HEADER_BYTES) throw cutShort('zstd');
+  const chunk = (await input.next()) as Buffer;
+  input.unread(chunk);
+  let [stored, maxDecoded, isLast] = [0, 0, false];
+  while (!isLast && stored + BLOCK_HEADER_BYTES <= chunk.length) {
+    const block = chunk.readUIntLE(stored, BLOCK_HEADER_BYTES);
+    const [kind, size] = [(block >> 1) & 3, block >> 3];
+    if (kind === BLOCK_KIND.reserved || size > MAX_BLOCK_BYTES) throw damaged('zstd', 'a block header is invalid');
+    stored += BLOCK_HEADER_BYTES + (kind === BLOCK_KIND.runLength ? 1 : size);
+    maxDecoded += kind === BLOCK_KIND.compressed ? MAX_BLOCK_BYTES : size;
+    isLast = (block & LAST_BLOCK) !== 0;
+  }
+  return { stored: stored + (isLast && hasChecksum ? CHECKSUM_BYTES : 0), maxDecoded, isLast };
 }

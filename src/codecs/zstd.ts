@@ -9,7 +9,7 @@ import type { Decoder, DecoderOutput } from './output.ts';
 import { partFollows, skipTrailer } from './parts.ts';
 import { isWorthAThread, startHandler } from './threads.ts';
 import { CHUNK_BYTES, runZlib } from './zlib-stream.ts';
-import { type FrameHeader, readFrame, readHeader } from './zstd-frame.ts';
+import { type FrameHeader, readFrame, readHeader, readSmallFrame } from './zstd-frame.ts';
 import { FrameWindow } from './zstd-window.ts';
 
 // Not imported, since Node has zstd only from 22.15 on.
@@ -24,13 +24,15 @@ const PZSTD_ANNOUNCEMENT = Buffer.from('502a4d1804000000', 'hex');
 const ERROR = { checksum: 22, dictionary: 32, memory: 64 };
 
 /**
- * A build of libzstd. One decoder takes all the frames, and so keeps its window from one to the next. A new one for
+ * A build of libzstd. One decoder takes all but the small frames, and so keeps its window from one to the next. A new one for
  * each would reserve up to 128 MiB for every twelve bytes of input.
  */
 interface ZstdBuild {
   maxWindow: number;
   /** No chunk of `frames` goes past a frame's end. `onChunk` sees each decoded chunk before it is written, and may throw. */
   decode(frames: ChunkReader, onChunk: (chunk: Buffer) => void): Promise<void>;
+  /** Decodes a frame from `readSmallFrame` at once, in a third of the processor time of a trip to the thread pool. */
+  decodeSmall?(frame: Buffer, onChunk: (chunk: Buffer) => void): Promise<void>;
   /** Resolves once the output has all that the chunks so far gave. */
   drain?(): Promise<void>;
 }
@@ -38,16 +40,20 @@ interface ZstdBuild {
 export const decode: Decoder = async (input, output, { maxWindow, warn }) => {
   const build = typeof zlib.createZstdDecompress === 'function' ? nodeBuild(output) : await wasmBuild(input, output);
   let frame: FrameWindow | undefined;
+  const count = (chunk: Buffer) => frame?.count(chunk.length);
   async function* frames(): Chunks {
     for await (const declared of frameHeaders(input, output, warn)) {
       frame = new FrameWindow(declared, maxWindow || Number.POSITIVE_INFINITY, build.maxWindow);
-      yield* readFrame(input, frame.header);
+      const small = await readSmallFrame(input, frame.header);
+      if (!small) yield* readFrame(input, frame.header);
+      else if (build.decodeSmall) await build.decodeSmall(small, count);
+      else yield small;
       await build.drain?.();
       frame = undefined;
     }
   }
   try {
-    await build.decode(new ChunkReader(frames()), (chunk) => frame?.count(chunk.length));
+    await build.decode(new ChunkReader(frames()), count);
   } catch (error) {
     throw frame?.explain(error) ?? error;
   }
@@ -83,11 +89,23 @@ async function* frameHeaders(input: ChunkReader, output: DecoderOutput, warn: Wa
 function nodeBuild(output: DecoderOutput): ZstdBuild {
   const windowLog = /64|s390x/.test(process.arch) ? 31 : 30;
   const params = { [zlib.constants.ZSTD_d_windowLogMax]: windowLog };
-  const decoder = zlib.createZstdDecompress({ chunkSize: CHUNK_BYTES, params });
+  // The default takes a stream for cut short if it was given no frame at all.
+  const finishFlush = zlib.constants.ZSTD_e_continue;
+  const decoder = zlib.createZstdDecompress({ chunkSize: CHUNK_BYTES, params, finishFlush });
   return {
     maxWindow: 2 ** windowLog,
     decode: (frames, onChunk) =>
       runZlib(decoder, frames, output, { onChunk, failure: (error: NodeJS.ErrnoException) => failure(error.errno) }),
+    decodeSmall(frame, onChunk) {
+      let bytes: Buffer;
+      try {
+        bytes = zlib.zstdDecompressSync(frame);
+      } catch (error) {
+        throw failure((error as NodeJS.ErrnoException).errno);
+      }
+      onChunk(bytes);
+      return output.write(bytes);
+    },
     async drain() {
       while (decoder.readableLength > 0) await once(decoder, 'data');
     },

@@ -11,10 +11,10 @@ test.each(Object.keys(TINY_PARTS))('reads past many %s', async (kind) => {
   expect(await treeOf(source)).toEqual({ a: 'text' });
 });
 
-test('all the frames of a zstd stream share one decoder, and so one window', async () => {
+test('zstd frames that may be large share one decoder, and so one window', async () => {
   const create = vi.fn(zlib.createZstdDecompress);
   const spy = vi.spyOn(zlib, 'createZstdDecompress', 'get').mockReturnValue(create);
   onTestFinished(() => spy.mockRestore());
-  expect(await treeOf(TINY_PARTS['zstd frames of two blocks'](archive, 100))).toEqual({ a: 'text' });
+  expect(await treeOf(TINY_PARTS['zstd frames of two compressed blocks'](archive, 100))).toEqual({ a: 'text' });
   expect(create).toHaveBeenCalledOnce();
 });

@@ -109,8 +109,8 @@ export function makeCase(number) {
   if (number % LARGE_CASE_EVERY === LARGE_CASE_EVERY - 1) return caseOf(largeArchive(pick), [pick([5000, 65_536])]);
   if (number % LARGE_CASE_EVERY === TINY_PARTS_CASE) {
     const { bytes, name, count } = tinyParts(pick, SEED);
-    // A part may cost what a record does.
-    const tarSize = bytes.length + 512 * count;
+    // A part may cost what a file of one block does.
+    const tarSize = bytes.length + 1024 * count;
     return {
       name,
       options,

@@ -26,6 +26,7 @@ export const TINY_PARTS = {
   'empty zstd frames': zstdFrames(ZSTD.large + LAST_EMPTY),
   'zstd frames of two blocks': zstdFrames(ZSTD.large + EMPTY + LAST_EMPTY),
   'zstd frames of one byte': zstdFrames(ZSTD.huge + EMPTY + LAST_ZERO),
+  'zstd frames of two compressed blocks': zstdFrames(ZSTD.large + '1c0000080000' + '1d0000080000'),
   'zstd frames of changing windows': zstdFrames(ZSTD.large + EMPTY + LAST_ZERO + ZSTD.small + LAST_ZERO),
   'skippable zstd frames': zstdFrames('502a4d1800000000'),
   'empty zstd blocks': (tar, count) =>
