@@ -4,7 +4,7 @@ import { ifPossible, UntarError } from '../../src/report/errors.ts';
 import type { ArchiveReport } from '../../src/report/report.ts';
 import { quote } from '../../src/report/text.ts';
 import { statusOf } from '../../src/s3/faults.ts';
-import { compareAndSwap, getObject, type PutFields, putObject } from '../../src/s3/object.ts';
+import { compareAndSwap, getObject, type PutFields } from '../../src/s3/object.ts';
 import type { Checkpoint } from '../../src/targets/s3/index.ts';
 
 /** One upload of a key. The time tells apart two uploads of the same bytes to a bucket without versions. */
@@ -96,15 +96,6 @@ export async function withStatusHeaders<T>(object: StatusObject, write: (headers
     Object.assign(object, { headers: fallbackHeaders, fallbackHeaders: undefined });
     return written;
   }
-}
-
-export function putLikeStatus(object: StatusObject, input: PutFields & { Key: string }, signal: AbortSignal) {
-  const [address, options] = [{ ...object, key: input.Key }, { code: 'destination-failed', signal } as const];
-  const put =
-    input.IfMatch || input.IfNoneMatch
-      ? (fields: PutFields) => compareAndSwap(address, fields, input.IfMatch, options)
-      : (fields: PutFields) => putObject(address, fields, options);
-  return withStatusHeaders(object, (headers) => put({ ...headers, ...input }));
 }
 
 // Version 1 stores `initialCheckpoint` as `outset`.

@@ -22,7 +22,9 @@ async function expectOneRedriveToFinish({ world, machine }, trouble) {
   world.bus.refuse = undefined;
   const failures = () => world.bus.events.filter(({ DetailType }) => DetailType === 'Archive Failed').length;
   const failuresBefore = failures();
-  expect(await execution.redrive()).toMatchObject({ output: { archives: [{ status: 'extracted', files: 2 }] } });
+  const { output, error } = await execution.redrive();
+  expect(error).toBeUndefined();
+  expect(output.archives).toMatchObject([{ status: 'extracted', files: 2 }]);
   expect(await world.tree('extracted/incoming/a/')).toEqual(treeOf(FILES));
   expect(await world.status(KEY)).toMatchObject({ complete: true });
   expect(failures()).toBe(failuresBefore);

@@ -5,13 +5,11 @@ import { seeded } from '../../support/random.js';
 import { KIB, noiseFiles, tarOf, treeOf } from '../support/archives.js';
 import { it } from '../support/world.js';
 
-vi.setConfig({ testTimeout: 900_000 });
-
 /** Unpacks `count` shards, each of which keeps its slot for `shardMs`. Gives how many calls ran or waited at once. */
 async function simulate({ world, machine }, { count, slots, shardMs, env }) {
   const files = noiseFiles(count, 4 * KIB);
   const { event } = await world.put('incoming/a.tar', await tarOf(Object.entries(files)));
-  Object.assign(machine.variables, { UNTAR_SHARD_SIZE: '4 KiB' }, env);
+  Object.assign(machine.variables, { UNTAR_SHARD_SIZE: '1 KiB' }, env);
   Object.assign(machine.settings, { maxConcurrency: null, retryMs: null });
   const execution = await machine.handOver(event);
 

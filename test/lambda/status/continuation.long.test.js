@@ -23,7 +23,7 @@ async function pausedRun(world, options = {}) {
   return { ...object, next: world.continuations[0] };
 }
 
-describe.concurrent('past the timeout', () => {
+describe('past the timeout', () => {
   it('finishes with a timeout of 10 s', async ({ world }) => {
     const files = manyFiles(6);
     const queue = [(await world.upload('a.tgz', files)).event];
@@ -56,7 +56,7 @@ describe.concurrent('past the timeout', () => {
     world.proxy.fault = stallsPartTwo;
     const second = await world.invokeUntil((requests) => answered(requests) === 3, world.continuations[0]);
     world.proxy.fault = () => undefined;
-    const third = await world.start().invoke(world.continuations[1]);
+    const third = await world.invoke(world.continuations[1]);
     expect(second.archive.status).toBe('continued');
     expect(third.archive).toMatchObject({ status: 'extracted', files: 8, bytes: 17 * 1024 * 1024 + 40 });
     expect([first, second, third].map(({ logs }) => logs[0].Files)).toEqual([undefined, undefined, 8]);
@@ -93,7 +93,7 @@ describe.concurrent('past the timeout', () => {
     expect(world.continuations).toMatchObject([{ continuation: { source: slow.source } }]);
 
     const held = hold(world.proxy, isFileWrite);
-    const continuing = world.start().invoke(world.continuations[0]);
+    const continuing = world.invoke(world.continuations[0]);
     await held.reached;
     expect((await world.invoke(slow.event)).archive.status).toBe('continued');
     held.release();
@@ -212,7 +212,7 @@ describe.concurrent('past the timeout', () => {
 
   it('gives up its lease for a newer upload', async ({ world }) => {
     const { next } = await pausedRun(world);
-    const newer = world.start().invoke((await world.upload('a.tgz', { last: 'newer' })).event);
+    const newer = world.invoke((await world.upload('a.tgz', { last: 'newer' })).event);
     expect((await world.invoke(next)).archive.reason).toBe('replaced');
     expect((await newer).archive.status).toBe('extracted');
     expect(String(await world.get('extracted/a/last'))).toBe('newer');

@@ -135,7 +135,11 @@ class Execution {
         overrides: { taskResourceLocalHandlers: forAll(handler), retryIntervalOverrides: forAll(retryMs ?? undefined) },
       },
     );
-    [this.status, this.#abort] = ['RUNNING', abort];
+    this.status = 'RUNNING';
+    this.#abort = () => {
+      isOver = true;
+      abort();
+    };
     const outcome = result.then(
       (output) => ({ output }),
       (error) => ({ error: error.cause ?? error }),

@@ -21,6 +21,10 @@ import { instancePool, replyOf } from './instances.js';
 import { startStepFunctions } from './step-functions.js';
 
 const PART_BYTES = 10 * MIB;
+/** Only to catch a hang. On a busy machine a test that starts several processes takes minutes. */
+export const HANG_MS = 600_000;
+vi.setConfig({ testTimeout: HANG_MS });
+
 /** The time at which every call begins. It stands still, so that no lease lapses because the machine is slow. */
 const EPOCH = Date.now();
 /** For a call that comes after every earlier one would have ended. */
@@ -194,7 +198,7 @@ async function putInParts(client, address, content) {
   return client.send(new CompleteMultipartUploadCommand({ ...address, UploadId, MultipartUpload: { Parts } }));
 }
 
-export const until = (condition, interval = 20) => vi.waitUntil(condition, { timeout: 100_000, interval });
+export const until = (condition, interval = 20) => vi.waitUntil(condition, { timeout: HANG_MS, interval });
 
 export const isFileWrite = ({ method, path }) => method === 'PUT' && path.includes('/extracted/');
 export const isStatusWrite = ({ method, path }) => method === 'PUT' && path.includes('/untar-status/');

@@ -10,7 +10,7 @@ import { denials, statementsOf } from '../support/iam.js';
 import { ROOT } from '../support/instance.js';
 import { replyOf } from '../support/instances.js';
 import { startStepFunctions } from '../support/step-functions.js';
-import { it } from '../support/world.js';
+import { HANG_MS, it } from '../support/world.js';
 
 const ACTIONS = {
   AbortMultipartUpload: 's3:AbortMultipartUpload',
@@ -34,10 +34,6 @@ const ACTIONS = {
 
 const hasAws = spawnSync('sh', ['-c', 'command -v aws']).status === 0;
 const ofType = ({ Resources }, type) => Object.values(Resources).filter(({ Type }) => Type === type);
-
-// Only to catch a hang: packaging takes minutes on a busy machine.
-const HANG_MS = 900_000;
-vi.setConfig({ testTimeout: HANG_MS });
 
 describe('serverless.yml', () => {
   it('packages offline a zip whose handler works within its IAM policy', async ({ world, onTestFinished }) => {
