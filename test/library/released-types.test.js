@@ -19,7 +19,7 @@ async function install(commit, destination) {
 
 const namesIn = (text, keyword) =>
   [...text.matchAll(new RegExp(`${keyword} (?:type )?{([^}]*)} from`, 'g'))]
-    .flatMap(([, list]) => list.match(/\w+/g).filter((word) => word !== 'type'))
+    .flatMap(([, list]) => list.match(/\w+(?=\s*(,|$))/g))
     .sort();
 
 test.each([
