@@ -1,75 +1,56 @@
-// Shows the Lambda function at work on a local S3 server, with no AWS account. With --fan-out it shows an
-// archive that is spread over many invocations.
+// Shows the Lambda function at work on a local stack, with no AWS account. With --fan-out it shows an archive that
+// is spread over many invocations.
+import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
 import { parseArgs } from 'node:util';
-import {
-  CreateBucketCommand,
-  ListObjectsV2Command,
-  PutBucketNotificationConfigurationCommand,
-  PutObjectCommand,
-  S3Client,
-} from '@aws-sdk/client-s3';
-import { CreateQueueCommand, GetQueueAttributesCommand, ReceiveMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
-import { buildApp } from 'fauxqs';
+import { gzipSync } from 'node:zlib';
+import { ListObjectsV2Command, PutObjectCommand } from '@aws-sdk/client-s3';
+import { pack } from 'tar-stream';
+import { startLocalStack } from './local-stack.js';
 
-const { values } = parseArgs({ options: { 'fan-out': { type: 'boolean' } } });
-const large = values['fan-out'] && (await import('./demo-fan-out.js'));
+const isLarge = parseArgs({ options: { 'fan-out': { type: 'boolean' } } }).values['fan-out'];
 const Bucket = 'demo';
 const Key = 'incoming/sample.tgz';
 
-const server = buildApp({ logger: false });
-const endpoint = await server.listen({ host: '127.0.0.1', port: 0 });
-// Whatever account and options this shell is set up for, the handler gets the local server and the defaults.
-for (const name of Object.keys(process.env)) if (/^(AWS|UNTAR)_/i.test(name)) delete process.env[name];
-Object.assign(process.env, {
-  AWS_ENDPOINT_URL: endpoint,
-  AWS_IGNORE_CONFIGURED_ENDPOINT_URLS: 'false',
-  AWS_ACCESS_KEY_ID: 'demo',
-  AWS_SECRET_ACCESS_KEY: 'demo',
-  AWS_REGION: 'us-east-1',
-  AWS_EC2_METADATA_DISABLED: 'true',
+const ended = Promise.withResolvers();
+const stack = await startLocalStack({
+  bucket: Bucket,
+  onEvent(_event, { reply, archive, thrown }) {
+    if (!reply) ended.reject(new Error(`the function failed: ${thrown?.message}`));
+    else if (archive.status !== 'continued') ended.resolve(reply);
+  },
+  onStep({ step, state }, { next, shards = [] }) {
+    console.log(`   ${[step, state.shard].join(' ').padEnd(10)} -> ${[next, ...shards].join(' ')}`);
+  },
+  onExecution: ({ output, error }) => (error ? ended.reject(error) : ended.resolve(output)),
 });
-const s3 = new S3Client({ endpoint, forcePathStyle: true });
-const sqs = new SQSClient({ endpoint, useQueueUrlAsEndpoint: false });
+if (isLarge) Object.assign(stack.variables, { UNTAR_FAN_OUT_SIZE: '1 MiB', UNTAR_SHARD_SIZE: '1 MiB' });
 
-console.log(`1. Started a local S3 server at ${endpoint}`);
-await s3.send(new CreateBucketCommand({ Bucket }));
-const QueueUrl = await watchBucket();
-
-const Body = large ? await large.largeSample() : readFileSync(new URL('../test/fixtures/sample.tgz', import.meta.url));
-await s3.send(new PutObjectCommand({ Bucket, Key, Body }));
-console.log(`2. Uploaded the sample to s3://${Bucket}/${Key}`);
-
-const event = await nextNotification();
-console.log(`3. Handing the server's ${event.Records[0].eventName} notification to the handler:\n`);
-const report = await (large ? large.fanOut(event) : unpack(event));
-console.log(`\n4. It replied:\n\n${JSON.stringify(report, null, 2)}\n\n5. The bucket now holds:\n`);
-
-const { Contents } = await s3.send(new ListObjectsV2Command({ Bucket }));
-for (const object of Contents) console.log(`${String(object.Size).padStart(8)}  ${object.Key}`);
-
-await server.close();
-process.exitCode = report.ok ? 0 : 1;
-
-async function unpack(event) {
-  const { handler } = await import('../dist/lambda/index.mjs');
-  return handler(event, { awsRequestId: 'demo', functionName: 'demo', getRemainingTimeInMillis: () => 900_000 });
-}
-
-/** The server has no Lambda to call, so its notifications go to a queue. */
-async function watchBucket() {
-  const { QueueUrl } = await sqs.send(new CreateQueueCommand({ QueueName: 'uploads' }));
-  const { Attributes } = await sqs.send(new GetQueueAttributesCommand({ QueueUrl, AttributeNames: ['QueueArn'] }));
-  const Filter = { Key: { FilterRules: [{ Name: 'prefix', Value: 'incoming/' }] } };
-  const QueueConfigurations = [{ QueueArn: Attributes.QueueArn, Events: ['s3:ObjectCreated:*'], Filter }];
-  await s3.send(
-    new PutBucketNotificationConfigurationCommand({ Bucket, NotificationConfiguration: { QueueConfigurations } }),
+try {
+  console.log(`1. Started a local S3 server at ${stack.env.AWS_ENDPOINT_URL}`);
+  const Body = isLarge ? await largeSample() : readFileSync(new URL('../test/fixtures/sample.tgz', import.meta.url));
+  await stack.s3.send(new PutObjectCommand({ Bucket, Key, Body }));
+  console.log(`2. Uploaded the sample to s3://${Bucket}/${Key}`);
+  console.log(
+    `3. Its notification calls the function${isLarge ? ', which starts the state machine. The steps:\n' : ''}`,
   );
-  return QueueUrl;
+
+  const report = await ended.promise;
+  console.log(`\n4. The report:\n\n${JSON.stringify(report, null, 2)}\n\n5. The bucket now holds:\n`);
+  const { Contents } = await stack.s3.send(new ListObjectsV2Command({ Bucket }));
+  for (const object of Contents) console.log(`${String(object.Size).padStart(8)}  ${object.Key}`);
+  process.exitCode = report.ok ? 0 : 1;
+} finally {
+  await stack.stop();
 }
 
-async function nextNotification() {
-  const { Messages } = await sqs.send(new ReceiveMessageCommand({ QueueUrl, WaitTimeSeconds: 20 }));
-  if (!Messages?.length) throw new Error('the server sent no notification');
-  return JSON.parse(Messages[0].Body);
+/** Small files, one that is split over two shards, and a link to it. */
+async function largeSample() {
+  const tar = pack();
+  for (let number = 1; number <= 9; number++) tar.entry({ name: `photos/${number}.jpg` }, randomBytes(300_000));
+  tar.entry({ name: 'video.mp4' }, Buffer.alloc(12_000_000, 'frame'));
+  tar.entry({ name: 'latest.mp4', type: 'symlink', linkname: 'video.mp4' });
+  tar.finalize();
+  return gzipSync(await buffer(tar));
 }
