@@ -13,14 +13,18 @@ const NEEDS = {
 const exclude = Object.keys(NEEDS).filter((file) => !has(...NEEDS[file]));
 for (const file of exclude) console.warn(`Skipping ${file}, which needs ${NEEDS[file].join(', ')}`);
 
+const LONG = 'test/**/*.long.test.js';
+
 export default defineConfig({
   // The timeouts only catch a hang: no test measures speed.
   test: {
     maxWorkers: '100%',
     reporters: ['dot'],
-    include: ['test/**/*.test.js'],
-    exclude,
     testTimeout: 120_000,
     hookTimeout: 120_000,
+    projects: [
+      { extends: true, test: { name: 'quick', include: ['test/**/*.test.js'], exclude: [...exclude, LONG] } },
+      { extends: true, test: { name: 'long', include: [LONG], exclude } },
+    ],
   },
 });

@@ -41,7 +41,7 @@ async function deny(stack, matches) {
   stack.variables.AWS_ENDPOINT_URL_S3 = proxy.endpoint;
 }
 
-const like = expect.stringMatching;
+const like = (pattern) => expect.stringMatching(pattern);
 
 test('a sound stack passes, and only what the check made is removed', async () => {
   const variables = { UNTAR_PRUNE: 'true', UNTAR_MANIFEST: 's3://{bucket}/extracted/{name}.jsonl' };
