@@ -5,9 +5,8 @@ import { request as httpsRequest } from 'node:https';
 import { unescape as percentDecode } from 'node:querystring';
 import { errnoOf, messageOf } from '../report/errors.ts';
 import { printable, quote } from '../report/text.ts';
-import type { Chunks } from '../stream/chunks.ts';
 import { every } from '../stream/clock.ts';
-import { watchChunks, watchStall } from '../stream/stall.ts';
+import { watchStall } from '../stream/stall.ts';
 import { type AgentPool, closeIdleConnections, createAgent } from './agents.ts';
 import { proxyFor } from './proxy.ts';
 import type { Credentials } from './request-headers.ts';
@@ -88,11 +87,6 @@ export async function exchange(request: HttpRequest): Promise<HttpReply> {
     ? `. It sets the cookie ${quote(cookie)}, and cookies are not sent back: request-headers can give a Cookie line`
     : '';
   throw new HttpError(`the server redirected more than ${MAX_REDIRECTS} times${hint}`, false);
-}
-
-/** A response's bytes. They fail if the server falls silent while they are awaited. */
-export function responseBody(response: IncomingMessage, stallMs: number): Chunks {
-  return watchChunks<Buffer>(response, stallMs, () => response.destroy(silence(stallMs)));
 }
 
 function parseUrl(url: string): URL {
@@ -219,7 +213,7 @@ function responseTo(url: URL, proxy: string | undefined, request: HttpRequest): 
   }).finally(() => stopWaiting());
 }
 
-function silence(stallMs: number): Error {
+export function silence(stallMs: number): Error {
   return new Error(`no answer for ${stallMs / 1000} s`);
 }
 

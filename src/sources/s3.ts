@@ -5,11 +5,12 @@ import { s3Client } from '../s3/client.ts';
 import { s3Error, statusOf } from '../s3/faults.ts';
 import { addressOf, readOf, type S3Object, unquoted } from '../s3/object.ts';
 import { type Operation, type RetryOptions, reportStall, waitOrGiveUp } from '../s3/request.ts';
-import { watchChunks, watchStall } from '../stream/stall.ts';
+import { watchStall } from '../stream/stall.ts';
 import { download } from './ranged/download.ts';
 import { FileChanged, type RangeServer, type Reply, type Request } from './ranged/range-server.ts';
 import { openRanges } from './ranged/reader.ts';
 import { parseContentRange, rangeHeader } from './ranges.ts';
+import { responseBody } from './response-body.ts';
 import type { ByteSource } from './source.ts';
 
 /** An archive in S3. Every reading gets the bytes that the first one found, or fails. */
@@ -105,7 +106,7 @@ class S3Server implements RangeServer {
       size: sent ? sent.size : output.ContentLength,
       range: sent,
       allowsRanges: true,
-      body: watchChunks<Buffer>(body, stallMs, onStall),
+      body: responseBody(body, stallMs, onStall),
       close: () => body.destroy(),
     };
   }

@@ -4,9 +4,10 @@ import { quote } from '../report/text.ts';
 import { backOff } from '../stream/backoff.ts';
 import { type Address, isExpiry } from './address.ts';
 import { AgentPool } from './agents.ts';
-import { HttpError, type HttpReply, networkFailure, responseBody } from './http.ts';
+import { HttpError, type HttpReply, networkFailure, silence } from './http.ts';
 import { FileChanged, type RangeServer, type Reply, type Request, type Version } from './ranged/range-server.ts';
 import { parseContentRange, rangeHeader } from './ranges.ts';
+import { responseBody } from './response-body.ts';
 
 const ATTEMPTS = 5;
 const MAX_WAIT_MS = 60_000;
@@ -116,7 +117,7 @@ export function replyOf({ response }: HttpReply, stallMs: number): Reply {
     range,
     // A server that encodes on the fly need not give the same bytes twice.
     allowsRanges: encoding === 'identity' && headers['accept-ranges'] !== 'none',
-    body: responseBody(response, stallMs),
+    body: responseBody(response, stallMs, () => response.destroy(silence(stallMs))),
     close: () => response.destroy(),
   };
 }

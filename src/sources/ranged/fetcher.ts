@@ -121,7 +121,7 @@ export class Fetcher {
         this.#failures = 0;
         onBytes();
         // A server may send more than was asked for, or less.
-        if (range.position > range.end) return;
+        if (range.isComplete && reply.range.end > range.end) return;
       }
     } catch (error) {
       throw server.cut(where, error);

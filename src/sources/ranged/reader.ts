@@ -63,7 +63,7 @@ export class RangedReader implements RangeReader {
     let length = 0;
     try {
       for await (const chunk of body) {
-        chunks.push(chunk);
+        chunks.push(Buffer.from(chunk));
         length += chunk.length;
         if (length > limit) break;
       }
@@ -97,10 +97,10 @@ export class RangedReader implements RangeReader {
     const total = ranges.reduce((sum, { start, end }) => sum + end - start, 0);
     const share = Math.min(Math.ceil(total / this.#connections), Math.floor(READ_AHEAD_BYTES / this.#connections));
     const { start, bytes } = this.#prefetched;
+    const spare: Buffer[] = [];
     for (const group of groupRanges(ranges, Math.min(Math.max(share, MIN_RANGE_BYTES), MAX_RANGE_BYTES))) {
-      const range = new RangeBuffer(group);
-      // A copy, since a chunk is its receiver's to change.
-      if (start <= range.start) range.add(Buffer.from(bytes.subarray(range.start - start, range.end - start)));
+      const range = new RangeBuffer(group, spare);
+      if (start <= range.start && range.start < start + bytes.length) range.add(bytes.subarray(range.start - start));
       yield range;
     }
   }
@@ -145,7 +145,7 @@ export class ReadAhead {
     const [range] = this.#queue;
     const chunk = range?.take();
     if (chunk || !range?.isComplete) return chunk;
-    this.#queue.shift();
+    this.#queue.shift()?.release();
     this.#bytes -= range.end - range.start;
     this.#askForMore();
     setImmediate(this.#onChange);
