@@ -32,6 +32,10 @@ export class Address {
     this.retryMs = options.retryMs ?? 400;
   }
 
+  get origin(): string {
+    return new URL(this.#url).origin;
+  }
+
   /** Whether it may stop working for good: a query can be a signature, and nothing renews it. */
   get mayExpire(): boolean {
     return !this.#options.renew && new URL(this.#url).search !== '';

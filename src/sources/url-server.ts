@@ -1,20 +1,31 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { abortError, UntarError, withCode } from '../report/errors.ts';
-import { quote } from '../report/text.ts';
 import { backOff } from '../stream/backoff.ts';
 import { type Address, isExpiry } from './address.ts';
 import { AgentPool } from './agents.ts';
 import { HttpError, type HttpReply, networkFailure, silence } from './http.ts';
-import { FileChanged, type RangeServer, type Reply, type Request, type Version } from './ranged/range-server.ts';
+import {
+  FileChanged,
+  isThrottling,
+  type RangeServer,
+  type Reply,
+  type Request,
+  type Version,
+} from './ranged/range-server.ts';
 import { parseContentRange, rangeHeader } from './ranges.ts';
 import { responseBody } from './response-body.ts';
 
 const ATTEMPTS = 5;
+/** After our own ranges have used up a server's allowance, its refusals are waited out for about a minute. */
+const ATTEMPTS_AFTER_RANGES = 8;
 const MAX_WAIT_MS = 60_000;
 /** The rate, 10 MB/s, at which a download by ranges must be able to finish before its address expires. */
 const MODEST_BYTES_PER_MS = 10_000;
 /** From this many connections on, one can be left to the first reply at little cost in speed. */
 const MANY_CONNECTIONS = 9;
+
+/** The origins that have throttled a range. */
+const exhausted = new Set<string>();
 
 /** The file behind a URL. */
 export class UrlServer implements RangeServer {
@@ -63,7 +74,9 @@ export class UrlServer implements RangeServer {
     const { message, transient, retryAfterMs, status } = error;
     if (status === 412 && this.opening) throw this.changed();
     const tooLong = transient && retryAfterMs > MAX_WAIT_MS;
-    if (!transient || failures >= ATTEMPTS || tooLong) {
+    const isExhausted = isThrottling(status) && !this.opening && exhausted.has(this.#address.origin);
+    if (isThrottling(status) && this.opening) exhausted.add(this.#address.origin);
+    if (!transient || failures >= (isExhausted ? ATTEMPTS_AFTER_RANGES : ATTEMPTS) || tooLong) {
       const wait = tooLong
         ? ` and asked for a wait of ${Math.ceil(retryAfterMs / 1000)} s, over the limit of ${MAX_WAIT_MS / 1000} s`
         : '';
@@ -133,15 +146,4 @@ function tagFollows({ etag, date = '', 'last-modified': modified = '' }: Incomin
   const spellings = numbers.flatMap((number) => [10, 16, 36].map((radix) => number.toString(radix)));
   const isOfTime = OTHER_TIME_TAGS.test(etag) || spellings.some((text) => etag.toLowerCase().includes(text));
   return isOfTime ? 'time' : 'content';
-}
-
-/** Why the bytes of a reply may not be those that were published. */
-export function encodingNote({ response: { headers } }: HttpReply): string | undefined {
-  const { 'content-encoding': sent = 'identity', 'x-goog-stored-content-encoding': stored = 'identity' } = headers;
-  if (sent !== 'identity') {
-    return `The server sent it with Content-Encoding ${quote(sent)}, which is not undone. If the server added that itself, curl --compressed gives the published bytes`;
-  }
-  // Google Cloud Storage decodes what was stored with an encoding, and a proxy that does so warns with 214.
-  if (stored === 'identity' && !headers.warning?.startsWith('214')) return undefined;
-  return 'The server removed the Content-Encoding, such as gzip, that it was stored with. curl -H "Accept-Encoding: gzip" gives the published bytes';
 }

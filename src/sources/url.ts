@@ -35,17 +35,16 @@ export function urlSource(url: string, options: AddressOptions = {}): UrlSource 
     }
   };
   const name = label.split('/').findLast(Boolean) ?? '';
-  let encodingNote: string | undefined;
+  let latest: Download | undefined;
   return {
     label,
     fileName: (ifPossible(() => decodeURIComponent(name)) ?? name).replace(/^.*[\\/]/s, '') || 'archive',
     rereadable: false,
     async open(signal, how = {}) {
-      const download = await remote((file) => file.download(signal, how));
-      encodingNote = download.encodingNote;
-      return download;
+      latest = await remote((file) => file.download(signal, how));
+      return latest;
     },
-    encodingNote: () => encodingNote,
+    encodingNote: () => latest?.encodingNote(),
     openRanges: (signal, how = {}) => remote((file) => file.openRanges(signal, how)),
     describe: (signal) => remote((file) => file.describe(signal)),
   };

@@ -1,7 +1,9 @@
 // Remote archives through the bundled command.
+import { hash } from 'node:crypto';
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { makeCertificate, sendFile, serve, serveProxy } from '../action/support/http.js';
 import { file, MIB, noise, shown, tarball, treeOf, useS3 } from '../s3/harness.js';
@@ -49,6 +51,17 @@ test('leaves nothing when the file changes part way, once the first reply is clo
   const { status, stderr, tree } = await unpack(t, [server.url, '--connections', '8']);
   expect([status === 0, tree]).toEqual([false, {}]);
   expect(stderr).toContain('changed on the server');
+});
+
+test.for([
+  ['gunzips it, as Google Cloud Storage does', 'a', SMALL, { 'x-goog-stored-content-encoding': 'gzip' }, true],
+  ['gunzips it without a word', 'a.tgz', SMALL, {}, true],
+  ['gzips it again', 'a.tgz', gzipSync(gzipSync(SMALL)), { 'content-encoding': 'gzip' }, true],
+  ['has another file', 'a.tgz', gzipSync(SMALL, { level: 0 }), {}, false],
+])('a wrong digest names the encoding, if any, of a server that %s', async ([, name, body, headers, isNamed], t) => {
+  const { url } = await serve(t, (_, response) => response.writeHead(200, headers).end(body));
+  const { stderr, tree } = await unpack(t, [`${url}/${name}`, '--sha256', hash('sha256', gzipSync(SMALL))]);
+  expect([tree, /digest-mismatch/.test(stderr), /Content-Encoding.*gzip/.test(stderr)]).toEqual([{}, true, isNamed]);
 });
 
 test('sends ranges over TLS through the tunnels of a proxy', async (t) => {

@@ -589,6 +589,15 @@ describe('the connections for ranges', () => {
     expect(server.mostAtOnce).toBe(2);
   });
 
+  test('do not cost the next archive its download, where they used up the requests allowed', async (t) => {
+    const first = firstReplyAfter(({ kind }) => kind === 'range', { status: 503 });
+    const server = await serveRanges(t, BODY, (request) =>
+      request.kind === 'whole' && request.nth > 1 ? (request.nth < 8 ? { status: 503 } : WHOLE) : first(request),
+    );
+    await readsBody(t, byUrl(server));
+    await readsBody(t, byUrl(server), { connections: 1 });
+  });
+
   test('outlast any number of failures while other ranges arrive', async (t) => {
     const server = await serveRanges(t, BODY, ({ kind, nth }) => kind === 'range' && nth % 4 !== 0 && { status: 500 });
     const reader = await byUrl(server).openRanges(until(t), { connections: 2 });

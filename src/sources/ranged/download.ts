@@ -22,16 +22,19 @@ export async function download(server: RangeServer, signal: AbortSignal, options
     first.close();
     throw new UntarError('source-failed', 'cannot download: the server sent a range when asked for the whole file');
   }
-  return { first, chunks: new Download(server, first, signal, options).chunks() };
+  const reading = new Download(server, first, signal, options);
+  return { first, chunks: reading.chunks(), head: () => reading.head };
 }
 
 class Download {
+  /** The first bytes, once they have been read. */
+  head: Buffer | undefined;
+
   readonly #server: RangeServer;
   readonly #signal: AbortSignal;
   readonly #options: OpenOptions;
   /** The latest reply that began at the first byte, and has proved to hold the bytes given out. */
   #whole: Reply;
-  #head: Buffer | undefined;
   /** How many bytes have been given out, and their CRC-32. */
   #position = 0;
   #checksum = 0;
@@ -52,7 +55,7 @@ class Download {
         // A server that has refused ranges for good would refuse a resumption too.
         body ??= await this.#reconnect(bet.failure?.transient ?? true);
         for await (const chunk of body) {
-          this.#head ??= Buffer.from(chunk.subarray(0, HEAD_BYTES));
+          this.head ??= Buffer.from(chunk.subarray(0, HEAD_BYTES));
           failures = 0;
           this.#position += chunk.length;
           this.#checksum = crc32(chunk, this.#checksum);
@@ -74,7 +77,7 @@ class Download {
 
   /** The bytes from the position on: by a range if that is safe and the server agrees, or else by starting over. */
   async #reconnect(hasRanges: boolean): Promise<Chunks> {
-    const mayResume = hasRanges && this.#position > 0 && mayJoin(this.#whole, this.#options.isVerified, this.#head);
+    const mayResume = hasRanges && this.#position > 0 && mayJoin(this.#whole, this.#options.isVerified, this.head);
     const resumption = mayResume && { range: { start: this.#position }, version: this.#whole };
     const reply = await requestOnce(this.#server, { ...resumption, signal: this.#signal });
     if (!reply.range) return this.#afterRepeated(reply);

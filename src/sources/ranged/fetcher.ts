@@ -1,7 +1,7 @@
 import { UntarError } from '../../report/errors.ts';
 import { formatBytes } from '../../report/text.ts';
 import type { RangeBuffer } from './range-buffer.ts';
-import { continues, isChange, type RangeServer, requestOnce, type Version } from './range-server.ts';
+import { continues, isChange, isThrottling, type RangeServer, requestOnce, type Version } from './range-server.ts';
 import { Stragglers } from './stragglers.ts';
 
 /** The successes that earn one more connection. It grows when that one is refused, so a fixed limit is seldom tested. */
@@ -91,7 +91,7 @@ export class Fetcher {
         return;
       }
       // Some servers drop the connections that they do not want, so a repeated failure is a refusal too.
-      const isRefusal = isEmpty && (job.hasFailed || [429, 503].includes(this.#server.statusOf(error) ?? 0));
+      const isRefusal = isEmpty && (job.hasFailed || isThrottling(this.#server.statusOf(error)));
       job.hasFailed = isEmpty;
       if (isRefusal) this.#lower();
       // The connection stays taken meanwhile, or the next range would ignore a Retry-After.

@@ -53,6 +53,10 @@ export function isChange(server: RangeServer, error: unknown): boolean {
   return error instanceof FileChanged || server.statusOf(error) === 412;
 }
 
+export function isThrottling(status: number | undefined): boolean {
+  return status === 429 || status === 503;
+}
+
 /** Sends a request until it is answered or fails for good. */
 export async function requestRetrying(server: RangeServer, request: Request): Promise<Reply> {
   for (let failures = 1; ; failures++) {
