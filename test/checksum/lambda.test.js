@@ -2,8 +2,9 @@ import { createHash } from 'node:crypto';
 import { describe, expect } from 'vitest';
 import { parseOptions } from '../../src/options/options.ts';
 import { scan } from '../../src/seek/scan.ts';
-import { it } from '../lambda/fan-out/world.js';
-import { isFileWrite, manyFiles, tarball } from '../lambda/support/world.js';
+import { serve } from '../action/support/http.js';
+import { manyFiles, tarball } from '../lambda/support/archives.js';
+import { isFileWrite, it } from '../lambda/support/world.js';
 import { file, tar } from '../support/raw-tar.js';
 
 const FILES = manyFiles(4);
@@ -20,6 +21,13 @@ describe('the function', () => {
     await world.put('a.tgz.sha512', LIST);
     await world.invoke(event, { env: { UNTAR_CHECKSUM: 's3://{bucket}/{key}.sha512' } });
     expect(await world.tree(OUT)).toEqual(FILES);
+  });
+
+  it('takes a list from a URL', async ({ world, onTestFinished }) => {
+    const { source } = await world.put('a.tgz', ARCHIVE);
+    const site = await serve({ onTestFinished }, (_, response) => response.end(LIST));
+    await world.invoke({ source, checksum: `${site.url}/{key}.sha512` });
+    expect([await world.tree(OUT), site.requests[0].url]).toEqual([FILES, '/a.tgz.sha512']);
   });
 
   it.for([{ checksum: '/etc/SUMS' }, { join: true }])('refuses %o', async (options, { world }) => {
