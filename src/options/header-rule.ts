@@ -1,7 +1,8 @@
 import { baseOf } from '../entry/paths.ts';
 import { nearest, quote } from '../report/text.ts';
-import { bareGlob, matcher, parseGlob } from './glob.ts';
+import { bareGlob, parseGlob } from './glob.ts';
 import { withSlashes } from './glob-separators.ts';
+import { matcher } from './glob-syntax.ts';
 
 export const METADATA_PREFIX = 'x-amz-meta-';
 

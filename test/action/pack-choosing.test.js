@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { namesIn } from '../pack/support.js';
+import { plant } from '../support/trees.js';
 import { serveUploads } from './pack-service.js';
 import { newJob } from './support/runner.js';
 
@@ -26,6 +27,23 @@ test('a ! line that misses its file gets a warning', async (t) => {
     expect.stringMatching(/"!dist\/secret".*"secret\/k"/),
     expect.stringMatching(/"!\*.pem".*"sub\/a.pem"/),
   ]);
+});
+
+test('so does each slip, in a ! line and in exclude', async (t) => {
+  const slips = ['*.map, *.pem', '*.pem .env', '"*.pem"', 'sub/*', 'dist\\sub\\*.pem', '/no/such/host/dist/sub/a.pem'];
+  const inputs = { path: ['dist', ...slips].join('\n!'), exclude: slips.slice(0, -1).join('\n') };
+  const { warnings } = await pack(t, ['dist/sub/a.pem'], inputs);
+  expect(warnings).toEqual(Array(11).fill(expect.stringContaining('"dist/sub/a.pem" is packed')));
+});
+
+test('a link whose target is not packed gets a warning, or is followed', async (t) => {
+  const files = { 'dist/lib.so': '-> ../vendor/lib.so', 'vendor/lib.so': '' };
+  const { env } = await serveUploads(t);
+  const job = newJob(t, {}, env);
+  plant(job.workspace, files);
+  const run = (artifact, follow) => job.run({ path: 'dist', artifact, 'follow-symlinks': follow }, {}, 'pack');
+  expect(await run('a', false)).toMatchObject({ warnings: [expect.stringContaining('follow-symlinks')] });
+  expect(await run('b', true)).toMatchObject({ warnings: [], outputs: { files: '1' } });
 });
 
 const HIDDEN = {

@@ -73,7 +73,7 @@ async function packed(source, settings) {
 const UNLIKE_ACTIONS_GLOB = {
   'extglobs are patterns': /[?*+@!]\(.*\)|^!\(/,
   '!!a excludes !a': /^!\s*!/,
-  'a/** is never a file a': /\/\*\*$/,
+  'a/** does not pack a file a': /\/\*\*$/,
 };
 
 test.each(SEEDS)('path lists choose what @actions/glob does (seed %i)', async (seed) => {
