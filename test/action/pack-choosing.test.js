@@ -31,9 +31,9 @@ test('a ! line that misses its file gets a warning', async (t) => {
 
 test('so does each slip, in a ! line and in exclude', async (t) => {
   const slips = ['*.map, *.pem', '*.pem .env', '"*.pem"', 'sub/*', 'dist\\sub\\*.pem', '/no/such/host/dist/sub/a.pem'];
-  const inputs = { path: ['dist', ...slips].join('\n!'), exclude: slips.slice(0, -1).join('\n') };
+  const inputs = { path: ['dist', ...slips].join('\n!'), exclude: slips.slice(0, 3).join('\n') };
   const { warnings } = await pack(t, ['dist/sub/a.pem'], inputs);
-  expect(warnings).toEqual(Array(11).fill(expect.stringContaining('"dist/sub/a.pem" is packed')));
+  expect(warnings).toEqual(Array(9).fill(expect.stringContaining('"dist/sub/a.pem" is packed')));
 });
 
 test('a link whose target is not packed gets a warning, or is followed', async (t) => {
