@@ -13,6 +13,8 @@ const ofZeros = (command, length) => after(command, () => run(command, Buffer.al
 /** Windows of 128 MiB, 1 KiB and 2 GiB, with no content size. */
 const ZSTD = { large: '28b52ffd0088', small: '28b52ffd0000', huge: '28b52ffd00a8' };
 const [EMPTY, LAST_EMPTY, LAST_ZERO] = ['000000', '010000', '0b000000'];
+/** One literal zero each. */
+const [COMPRESSED, LAST_COMPRESSED] = ['1c0000080000', '1d0000080000'];
 const zstdFrames = (text) => after('zstd', () => hex(text));
 
 export const TINY_PARTS = {
@@ -26,7 +28,7 @@ export const TINY_PARTS = {
   'empty zstd frames': zstdFrames(ZSTD.large + LAST_EMPTY),
   'zstd frames of two blocks': zstdFrames(ZSTD.large + EMPTY + LAST_EMPTY),
   'zstd frames of one byte': zstdFrames(ZSTD.huge + EMPTY + LAST_ZERO),
-  'zstd frames of two compressed blocks': zstdFrames(ZSTD.large + '1c0000080000' + '1d0000080000'),
+  'zstd frames of two compressed blocks': zstdFrames(ZSTD.large + COMPRESSED + LAST_COMPRESSED),
   'zstd frames of changing windows': zstdFrames(ZSTD.large + EMPTY + LAST_ZERO + ZSTD.small + LAST_ZERO),
   'skippable zstd frames': zstdFrames('502a4d1800000000'),
   'empty zstd blocks': (tar, count) =>
