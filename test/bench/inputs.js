@@ -3,7 +3,6 @@ import { execFileSync } from 'node:child_process';
 import { createCipheriv } from 'node:crypto';
 import {
   closeSync,
-  cpSync,
   existsSync,
   mkdirSync,
   openSync,
@@ -167,7 +166,8 @@ export function npmCopies(count) {
     const command = realpathSync(execFileSync('sh', ['-c', 'command -v npm'], { encoding: 'utf8' }).trim());
     const root = join(WORK, 'npm-copies');
     rmSync(root, { recursive: true, force: true });
-    cpSync(join(command, '../..'), join(root, 'npm'), { recursive: true, dereference: true });
+    mkdirSync(root);
+    execFileSync('cp', ['-RL', join(command, '../..'), join(root, 'npm')]);
     const names = Array.from({ length: count }, (_, i) => `npm-${i + 1}`);
     for (const name of names) {
       symlinkSync('npm', join(root, name));
