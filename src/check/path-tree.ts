@@ -11,6 +11,8 @@ export interface DirectoryNode {
   path: SafePath;
   /** Absent for a parent that the archive only implies. */
   metadata: { mode: number; seconds: number } | undefined;
+  /** The mode that the target made it with. A later entry may have given `metadata` another. */
+  firstMode: number | undefined;
 }
 
 /** Unlike the other nodes, this is a copy of what the tree holds: to change it there, call `update`. */
@@ -181,5 +183,5 @@ export class PathTree {
 }
 
 export function directoryNode(path: SafePath, metadata?: DirectoryNode['metadata']): DirectoryNode {
-  return { kind: 'directory', path, metadata };
+  return { kind: 'directory', path, metadata, firstMode: metadata?.mode };
 }

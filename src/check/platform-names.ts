@@ -1,4 +1,5 @@
 // What each system makes of a file name. Pure functions, so every system's rules can be applied on any other.
+import { baseOf } from '../entry/paths.ts';
 import { quote } from '../report/text.ts';
 
 export const PLATFORMS = ['windows', 'linux', 'macos'] as const;
@@ -47,9 +48,9 @@ export function possibleNameProblem(path: string, platform: Platform): string | 
   return firstProblem(path, platform, (name) => RULES[platform](name) ?? aliasProblem(name));
 }
 
-/** Whether any file system could have made this name as an 8.3 alias. Samba and Wine put a hash after the tilde. */
-export function mayBeShortName(name: string): boolean {
-  return name.includes('~') && /^[^.]{1,8}(\.[^.]{1,3})?$/.test(name);
+/** Whether a file system could have made a path's last name as an 8.3 alias. Samba and Wine put a hash after the tilde. */
+export function mayBeShortName(path: string): boolean {
+  return path.includes('~') && /^(?=.*~)[^.]{1,8}(\.[^.]{1,3})?$/s.test(baseOf(path));
 }
 
 function firstProblem(path: string, platform: Platform, rule: (name: string) => string | undefined) {

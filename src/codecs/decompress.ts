@@ -27,7 +27,6 @@ export interface DecompressOptions extends Omit<DecodeOptions, 'from' | 'to'> {
   label?: string;
   /** Told how many bytes have come out of a layer so far, the stored one included. It may throw. */
   onExpanded(total: number): void;
-  lendsBodies?: boolean;
 }
 
 export interface TarStream {
@@ -60,7 +59,11 @@ export async function decompress(stored: Chunks, options: DecompressOptions): Pr
       throw new UntarError('limit-exceeded', `it has more than the fixed limit of ${MAX_LAYERS} layers of compression`);
     }
     const onEntryPoint = layers === 0 ? options.onEntryPoint : undefined;
-    const decoded = decode(content, input, { ...options, warn, onEntryPoint });
+    const decoded = decode(content, layers === 0 ? new ChunkReader(readingAhead(input)) : input, {
+      ...options,
+      warn,
+      onEntryPoint,
+    });
     // Memory that another decoder reads on the thread pool is never freed by hand.
     input = layer(
       releasing(decoded, () => lastLayer === layers),
@@ -78,6 +81,23 @@ export async function* decode(compression: Compression, input: ChunkReader, opti
   yield* output.read(decoder(input, output, options));
   if (options.to && output.offset !== options.to.decodedOffset) {
     throw damaged(compression, 'an entry point does not belong to it');
+  }
+}
+
+/**
+ * Copies each stored chunk, so that the next can be read and hashed while the decoder works on this one, and not while
+ * it waits.
+ */
+async function* readingAhead(input: ChunkReader): AsyncGenerator<Buffer> {
+  let copy = Buffer.alloc(0);
+  for (let chunk = await input.next(); chunk; ) {
+    if (copy.length < chunk.length) copy = Buffer.allocUnsafe(chunk.length);
+    const length = chunk.copy(copy);
+    const next = new Promise(setImmediate).then(() => input.next());
+    // Thrown below, unless the decoder stops sooner.
+    next.catch(() => {});
+    yield copy.subarray(0, length);
+    chunk = await next;
   }
 }
 

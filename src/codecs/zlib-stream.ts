@@ -1,7 +1,7 @@
 import type { Transform } from 'node:stream';
 import type { Zlib } from 'node:zlib';
+import { abortError } from '../report/errors.ts';
 import type { ChunkReader } from '../stream/chunks.ts';
-import { pace } from '../stream/pace.ts';
 import { MiB } from '../stream/sizes.ts';
 import type { DecoderOutput } from './output.ts';
 
@@ -47,7 +47,7 @@ async function feed(
 ): Promise<void> {
   const next = () => (hooks.next ? hooks.next() : input.next());
   for (let chunk = await next(); chunk && !decoder.destroyed; chunk = await next()) {
-    await pace(signal);
+    if (signal.aborted) throw abortError(signal);
     const before = decoder.bytesWritten;
     const written = chunk;
     await new Promise((resolve) => decoder.write(written, resolve));

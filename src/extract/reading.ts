@@ -22,7 +22,6 @@ interface ReadingOptions {
   limits: LimitCounter;
   warn: Warn;
   signal: AbortSignal;
-  lendsBodies?: boolean;
   onRead?: () => void;
   indexWriter?: IndexWriter | undefined;
 }

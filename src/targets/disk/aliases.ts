@@ -28,7 +28,7 @@ export class ListedNames {
 
   /** Throws if `path`, at which the destination has something, leads there only as an 8.3 alias. */
   refuseAlias(path: string): void {
-    if (mayBeShortName(baseOf(path)) && this.spellingOf(path) === undefined) throw aliasError(path);
+    if (mayBeShortName(path) && this.spellingOf(path) === undefined) throw aliasError(path);
   }
 
   /** `path`, at which the destination has something, with its last name as that is listed. */
@@ -100,6 +100,6 @@ export class MoveGuard {
 
   /** Whether another move could come to share this path. Others cost no system call. */
   #mayCollide(path: string): boolean {
-    return mayBeShortName(baseOf(path)) || (this.#shared.size > 0 && this.#shared.has(foldName(path)));
+    return mayBeShortName(path) || (this.#shared.size > 0 && this.#shared.has(foldName(path)));
   }
 }

@@ -175,6 +175,8 @@ export class Commit {
       return;
     }
     setTime(path, metadata.seconds);
+    const isAsStaged = !found && !this.#crossDevice.used && directory.firstMode === metadata.mode;
+    if (isAsStaged && (metadata.mode & OWNER) === OWNER) return;
     const { mode } = lstatSync(path);
     // A setgid or sticky bit that the directory has comes from the destination, not from the archive.
     const wanted = (metadata.mode & this.#options.staging.allowedMode) | (mode & 0o7000);

@@ -22,8 +22,7 @@ export class FileBatcher {
   }
 
   /** False if the caller should write the file itself. */
-  add(path: string, chunks: Buffer[], file: { size: number; mode: number; seconds: number }): boolean {
-    const { size } = file;
+  add(path: string, chunks: Buffer[], size: number, mode: number, seconds: number): boolean {
     if (this.#unbatchedLeft-- > 0 || size > MAX_FILE_BYTES) return false;
     if (this.#used + size > BATCH_BYTES) this.#send();
     const batch = this.#batch ?? this.#begin();
@@ -34,8 +33,10 @@ export class FileBatcher {
       batch.data.fill(chunk, this.#used, this.#used + chunk.length);
       this.#used += chunk.length;
     }
-    batch.files.push({ path, size, mode: file.mode & 0o777, time: fileTime(file.seconds) });
-    if (batch.files.length === FILES_PER_BATCH) this.#send();
+    batch.sizes.push(size);
+    batch.modes.push(mode & 0o777);
+    batch.times.push(fileTime(seconds));
+    if (batch.paths.push(path) === FILES_PER_BATCH) this.#send();
     return true;
   }
 
@@ -50,7 +51,7 @@ export class FileBatcher {
 
   #begin(): Batch | undefined {
     const data = fileThread.takeBuffer();
-    this.#batch = data && { data, root: this.#root, files: [] };
+    this.#batch = data && { data, root: this.#root, paths: [], sizes: [], modes: [], times: [] };
     return this.#batch;
   }
 

@@ -13,7 +13,11 @@ export interface Batch {
   /** The files' contents, one after another, in memory that both threads see. */
   data: Buffer;
   root: string;
-  files: { path: string; size: number; mode: number; time: number | string }[];
+  // A list for each field, since an object for each file would be sent with all its keys.
+  paths: string[];
+  sizes: number[];
+  modes: number[];
+  times: (number | string)[];
 }
 
 /** Why a batch was not all written. */
@@ -23,15 +27,20 @@ export interface BatchFailure {
 }
 
 /** Runs on the thread, from its source text, so it can use nothing else of this module. */
-function writeBatch({ data, root, files }: Batch, fs: typeof FileSystem): BatchFailure | undefined {
+function writeBatch(
+  { data, root, paths, sizes, modes, times }: Batch,
+  fs: typeof FileSystem,
+): BatchFailure | undefined {
   const now = Date.now() / 1000;
   let start = 0;
-  for (const { path, size, mode, time } of files) {
+  for (let i = 0; i < paths.length; i++) {
+    const path = paths[i] as string;
+    const size = sizes[i] as number;
     try {
-      const fd = fs.openSync(root + path, 'wx', mode);
+      const fd = fs.openSync(root + path, 'wx', modes[i]);
       try {
         for (let done = 0; done < size; ) done += fs.writeSync(fd, data, start + done, size - done);
-        fs.futimesSync(fd, now, time);
+        fs.futimesSync(fd, now, times[i] as number | string);
       } finally {
         fs.closeSync(fd);
       }
@@ -64,7 +73,7 @@ class FileThread {
     } catch (error) {
       // A thread that has ended cannot say at which file.
       const { code, errno, message } = error as NodeJS.ErrnoException;
-      return { path: batch.files[0]?.path ?? '', error: { code, errno, message } };
+      return { path: batch.paths[0] ?? '', error: { code, errno, message } };
     } finally {
       this.#free.push(batch.data);
     }

@@ -9,7 +9,7 @@ import { describeOwner, isAlive, isStagingName } from './owner.ts';
 
 const ENDING = '.lock';
 // Runs that merely commit at the same moment are not worth a message.
-const QUIET_WAIT_MS = 250;
+const QUIET_WAIT_SECONDS = 0.25;
 
 /** The staging directory whose lock file this is, if it is one. */
 export function lockOwner(name: string): string | undefined {
@@ -29,7 +29,7 @@ export async function withLock(
   const { destination, name } = staging;
   const lock = join(destination, name + ENDING);
   const isRival = (owner: string | undefined) => owner !== undefined && owner !== name && isAlive(destination, owner);
-  const quietUntil = performance.now() + QUIET_WAIT_MS;
+  const quietUntil = process.uptime() + QUIET_WAIT_SECONDS;
   let announced = false;
   for (;;) {
     await pace(signal);
@@ -42,7 +42,7 @@ export async function withLock(
       // Must not fail a run whose commit is done. A lock file that stays is ignored, and the next run removes it.
       ifPossible(() => unlinkSync(lock));
     }
-    if (!announced && performance.now() >= quietUntil) {
+    if (!announced && process.uptime() >= quietUntil) {
       announced = true;
       onWait?.(`waiting for another run to finish writing to ${quote(destination)}: ${describeOwner(rival)}`);
     }

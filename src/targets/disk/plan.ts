@@ -4,7 +4,6 @@ import { Column, type PathNumbers } from '../../check/name-table.ts';
 import type { DirectoryNode, PathNode, PathTree } from '../../check/path-tree.ts';
 import { HOST_PLATFORM, mayBeShortName } from '../../check/platform-names.ts';
 import type { SafePath } from '../../check/security.ts';
-import { baseOf } from '../../entry/paths.ts';
 import type { Settings } from '../../options/options.ts';
 import { entryError } from '../../report/errors.ts';
 import { systemError } from '../../report/system-error.ts';
@@ -46,7 +45,7 @@ export class Moves {
 
   add(path: SafePath, replaces?: string): void {
     const number = this.#paths.add(path);
-    (mayBeShortName(baseOf(path)) ? this.#first : this.#rest).push(number);
+    (mayBeShortName(path) ? this.#first : this.#rest).push(number);
     if (replaces !== undefined) this.#backups.set(number, this.#replaced.push(this.#paths.add(replaces)));
   }
 

@@ -2,7 +2,6 @@
 import { accessSync, constants, readdirSync, readlinkSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, sep } from 'node:path';
 import { mayBeShortName } from '../../check/platform-names.ts';
-import { baseOf } from '../../entry/paths.ts';
 import { entryError, errnoOf, ifPossible, UntarError } from '../../report/errors.ts';
 import { systemError } from '../../report/system-error.ts';
 import { MAX_NAMES_SHOWN, quote, someOf } from '../../report/text.ts';
@@ -50,7 +49,7 @@ export function cannotWrite(cause: unknown, path: string, destination: string): 
 
 /** The file system takes an entry's name for that of another entry. */
 export function collisionError(path: string): UntarError {
-  const problem = mayBeShortName(baseOf(path))
+  const problem = mayBeShortName(path)
     ? "is the 8.3 alias of another entry, or differs from that entry's name only in a way that this file system ignores"
     : 'differs from an earlier name only in a way that this file system ignores';
   return entryError('path-conflict', path, `${problem}. ${MOVE_OR_EXCLUDE}`);

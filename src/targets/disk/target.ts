@@ -4,7 +4,7 @@ import type { PathTree } from '../../check/path-tree.ts';
 import { HOST_PLATFORM, mayBeShortName } from '../../check/platform-names.ts';
 import type { CheckedEntry, SafePath } from '../../check/security.ts';
 import { ArchiveBody } from '../../entry/body.ts';
-import { baseOf, parentOf } from '../../entry/paths.ts';
+import { parentOf } from '../../entry/paths.ts';
 import { exactSeconds } from '../../entry/time.ts';
 import type { Settings } from '../../options/options.ts';
 import { errnoOf, UntarError } from '../../report/errors.ts';
@@ -128,19 +128,19 @@ export class DiskTarget implements Target {
     const staged = (mode & 0o777) | 0o700;
     this.#write(path, false, (to) => {
       mkdirSync(to, staged);
-      if (this.#merging.has(parentOf(path))) this.#inheritGroup(path, to);
+      if (this.#merging.has(parentOf(path))) this.#inheritGroup(path, to, staged);
     });
   }
 
   /** Files take their group from a setgid directory as they are made, so its staged twin has to be one too. */
-  #inheritGroup(path: SafePath, staged: string): void {
+  #inheritGroup(path: SafePath, staged: string, mode: number): void {
     try {
       const found = inspect(this.#destination, path);
       if (!found?.isDirectory()) return;
       this.#merging.add(path);
       if (!(found.mode & SETGID)) return;
       chownSync(staged, -1, found.gid);
-      chmodSync(staged, 0o700 | SETGID);
+      chmodSync(staged, (mode & (this.#staging as Staging).allowedMode) | 0o700 | SETGID);
     } catch {
       // The commit reports what it cannot look at, and a group that the user is not in cannot be given.
     }
@@ -151,8 +151,8 @@ export class DiskTarget implements Target {
     const seconds = exactSeconds(entry);
     const chunks = body instanceof ArchiveBody ? body.takeIfComplete() : undefined;
     // A name like an 8.3 alias must not wait in a batch while a later, longer name is given that alias.
-    const mayWait = !replaces && !mayBeShortName(baseOf(path));
-    if (chunks && mayWait && this.#batcher?.add(path, chunks, { size, mode, seconds })) return this.#throwLateFailure();
+    const mayWait = !replaces && !mayBeShortName(path);
+    if (chunks && mayWait && this.#batcher?.add(path, chunks, size, mode, seconds)) return this.#throwLateFailure();
     const create = (to: string) =>
       chunks ? createFile(to, chunks, mode, seconds) : streamFile(to, body, mode, seconds);
     return replaces ? this.#writeAfterBatches(path, replaces, create) : this.#write(path, replaces, create);
