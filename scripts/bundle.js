@@ -1,5 +1,5 @@
 // Builds dist/, or the directory given as the argument. SKIP_TYPES=1 leaves out the declarations.
-import { chmodSync, globSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, globSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { build } from 'esbuild';
 import { actionPlugin } from './action-plugin.js';
@@ -60,6 +60,12 @@ const builds = Object.entries(files).map(async ([name, options]) => {
   inputs[name.startsWith('lambda/') ? 'lambda' : '.'].push(...Object.keys(metafile.inputs));
 });
 await Promise.all(builds);
+// esbuild leaves other characters than ASCII in regular expressions. With one of them V8 holds the whole source as
+// two-byte text, which adds a twelfth to the command's start-up.
+for (const name of ['cli.js', 'index.js', 'action.js', 'pack-action.js']) {
+  const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  writeFileSync(join(dist, name), readFileSync(join(dist, name), 'utf8').replace(/[\x80-\uffff]/g, escaped));
+}
 for (const [folder, paths] of Object.entries(inputs)) {
   writeFileSync(join(dist, folder, 'THIRD-PARTY-LICENSES.txt'), licenceNotices(root, paths));
   writeFileSync(join(dist, folder, 'package.json'), '{ "type": "module" }\n');

@@ -48,7 +48,7 @@ export function possibleNameProblem(path: string, platform: Platform): string | 
   return firstProblem(path, platform, (name) => RULES[platform](name) ?? aliasProblem(name));
 }
 
-/** Whether a file system could have made a path's last name as an 8.3 alias. Samba and Wine put a hash after the tilde. */
+/** Whether a path's last name could be an 8.3 alias anywhere. Samba and Wine put a hash after the tilde. */
 export function mayBeShortName(path: string): boolean {
   return path.includes('~') && /^(?=.*~)[^.]{1,8}(\.[^.]{1,3})?$/s.test(baseOf(path));
 }
