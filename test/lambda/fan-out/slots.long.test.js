@@ -7,9 +7,9 @@ import { it } from '../support/world.js';
 
 /** Unpacks `count` shards, each of which keeps its slot for `shardMs`. Gives how many calls ran or waited at once. */
 async function simulate({ world, machine }, { count, slots, shardMs, env }) {
-  const files = noiseFiles(count, 4 * KIB);
+  const files = noiseFiles(count, 8 * KIB);
   const { event } = await world.put('incoming/a.tar', await tarOf(Object.entries(files)));
-  Object.assign(machine.variables, { UNTAR_SHARD_SIZE: '1 KiB' }, env);
+  Object.assign(machine.variables, { UNTAR_SHARD_SIZE: '8 KiB' }, env);
   Object.assign(machine.settings, { maxConcurrency: null, retryMs: null });
   const execution = await machine.handOver(event);
 

@@ -7,23 +7,25 @@ import { it, openUploads, workingObjects } from '../support/world.js';
 
 const KEY = 'incoming/a.tgz';
 const PREFIX = 'extracted/incoming/a/';
-const FILES = { ...noiseFiles(2, 100 * KIB), large: largeContent(9) };
+const SMALL = noiseFiles(3, 200 * KIB);
+/** The large file is split between shards, which share its upload. */
+const SPLIT = { ...noiseFiles(2, 100 * KIB), large: largeContent(9) };
 const OLD = { bundle: releasedBundle('1.1.0') };
 const FIRST_RELEASE = releasedBundle('1.0.0');
 const DEFINITIONS = { released: releasedFile('1.1.0', 'lambda/state-machine.asl.json'), "today's": undefined };
 
-/** Has the released function hand an archive over. The large file is split between shards. */
-async function begin({ world, machine }, definition) {
+/** Has the released function hand an archive over. */
+async function begin({ world, machine }, definition, files = SMALL) {
   Object.assign(machine.settings, { definition: DEFINITIONS[definition], maxConcurrency: null });
-  Object.assign(machine.variables, { UNTAR_SHARD_SIZE: '1 MiB', SAFE_UNTAR_SHARD_CONCURRENCY: '2' });
+  Object.assign(machine.variables, { SAFE_UNTAR_SHARD_CONCURRENCY: '2' });
   await world.put(`${PREFIX}stale`, 'x');
-  const { source } = await world.upload(KEY, { ...FILES, link: hardLink('f/0') });
+  const { source } = await world.upload(KEY, { ...files, link: hardLink('f/0') });
   return machine.handOver({ source, overwrite: 'error', prune: true, manifest: 's3://{bucket}/manifest' }, OLD);
 }
 
-async function expectFinished(world, outcome) {
+async function expectFinished(world, outcome, files = SMALL) {
   expect(outcome).toMatchObject({ output: { archives: [{ status: 'extracted', files: 3, links: 1, pruned: 1 }] } });
-  expect(await world.tree(PREFIX)).toEqual(treeOf({ ...FILES, link: FILES['f/0'] }));
+  expect(await world.tree(PREFIX)).toEqual(treeOf({ ...files, link: files['f/0'] }));
   expect(
     String(await world.get('manifest'))
       .trim()
@@ -39,9 +41,10 @@ describe.for(Object.keys(DEFINITIONS))(
     it.for(['start', 'scan', 'plan', 'shard', 'collect', 'finish'])(
       'after its first %s',
       async (last, { world, machine }) => {
-        const execution = await begin({ world, machine }, definition);
+        const files = definition === 'released' && ['shard', 'collect'].includes(last) ? SPLIT : SMALL;
+        const execution = await begin({ world, machine }, definition, files);
         machine.around = (_, call) => (machine.steps.slice(0, -1).includes(last) ? call() : call(OLD));
-        await expectFinished(world, await execution.run());
+        await expectFinished(world, await execution.run(), files);
       },
     );
 
@@ -69,7 +72,7 @@ it.for(['the function', 'an execution'])(
   '%s finishes a run of 1.0.0 under the rules that it began with',
   async (who, { world, machine }) => {
     const { event } = await world.upload(KEY, { './f/0': '0', './f/1': '1', './top': 'top' });
-    const isLast = ({ path }) => path.endsWith('/top');
+    const isLast = ({ path }) => path.endsWith('/a/1');
     world.proxy.fault = (request) => (isLast(request) ? { stall: 'request' } : undefined);
     const options = { bundle: FIRST_RELEASE, env: { UNTAR_STRIP_COMPONENTS: '1' } };
     await world.invokeUntil((requests) => requests.some(isLast), event, options);
@@ -83,7 +86,8 @@ it.for(['the function', 'an execution'])(
       world.proxy.reset();
       await execution.run();
     }
-    expect(await world.status(KEY)).toMatchObject({ complete: true, files: 3 });
-    expect(await world.tree(PREFIX)).toEqual({ 'f/0': '0', 'f/1': '1', top: 'top' });
+    expect(await world.status(KEY)).toMatchObject({ complete: true, files: 2 });
+    // 1.0.0 did not count ./ as a component, and so dropped ./top.
+    expect(await world.tree(PREFIX)).toEqual({ 0: '0', 1: '1' });
   },
 );
