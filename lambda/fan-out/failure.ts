@@ -10,7 +10,7 @@ import type { Job } from '../run/job.ts';
 import { whyStale } from '../run/locate.ts';
 import { logResult, logStep } from '../run/log.ts';
 import { waitForSteps } from '../run/step-lease.ts';
-import type { Status } from '../status/status.ts';
+import type { Status, StoredStatus } from '../status/status.ts';
 import { afterTheRun, statusWith, toCleanUp } from './finish.ts';
 import { type ExecutionContext, type Failure, redriveCount, type State, type Step, type StepReply } from './step.ts';
 
@@ -46,7 +46,7 @@ export async function recordFailure(step: Step, state: State, context: Execution
   const { job, attempt, work, settings } = step;
   const { request, source, destination, invocation } = attempt;
   const redrives = job.redrives ?? 0;
-  // The failure may date from before the redrive, as when one outage ended both a step and this one. So it is tried again.
+  // The failure may predate a redrive, as when one outage ended a step and then this one. `failOrResume` will resume.
   if (redriveCount(context) > redrives) return { job, next: 'failed', redrives };
 
   const error = state.error ?? (await shardFailure(step)) ?? caughtFailure(state, source, await suspects(step, state));
@@ -56,13 +56,16 @@ export async function recordFailure(step: Step, state: State, context: Execution
   const isReplaced = (await whyStale(attempt).catch(() => undefined)) === 'replaced';
   const result: RequestResult = isReplaced ? skipped(source, 'replaced', destination) : { report };
 
-  const eventPending = eventBus() && !isReplaced ? true : undefined;
-  const recorded = settings.dryRun
-    ? undefined
-    : await step.changeStatus((status) => statusWith(report, status, eventPending));
-  const stored = recorded ?? (settings.dryRun ? undefined : await step.readStatus());
-  if (!settings.dryRun && !isUnfinished(stored?.status, job)) return afterTheRun(step);
-  if (recorded || settings.dryRun) logResult(request, result, invocation);
+  let stored: StoredStatus | undefined;
+  if (settings.dryRun) logResult(request, result, invocation);
+  else {
+    const eventPending = eventBus() && !isReplaced ? true : undefined;
+    stored = await step.changeStatus((status) => statusWith(report, status, eventPending));
+    if (stored) logResult(request, result, invocation);
+    // An earlier call of this step may have recorded the failure, and died before it could do the rest.
+    stored ??= await step.readStatus();
+    if (!isUnfinished(stored?.status, job)) return afterTheRun(step);
+  }
 
   await waitForSteps(work, attempt);
   if (isReplaced) return toCleanUp(step, result.report);

@@ -5,7 +5,7 @@ import { type RequestResult, skipped } from '../events/request.ts';
 import { announce } from '../run/announce.ts';
 import { eventBus } from '../run/config.ts';
 import { logResult } from '../run/log.ts';
-import { reportIn, type Status, type StoredStatus, statusFrom } from '../status/status.ts';
+import { reportIn, type Status, statusFrom } from '../status/status.ts';
 import type { State, Step, StepReply } from './step.ts';
 import { writeOutputs } from './write-outputs.ts';
 
@@ -42,11 +42,7 @@ export async function afterTheRun(step: Step): Promise<StepReply> {
     return outputOf(result.report);
   }
   const report = reportIn(stored.status);
-  return stored.status.run.eventPending ? announceAgain(step, stored, report) : toCleanUp(step, report);
-}
-
-async function announceAgain(step: Step, stored: StoredStatus, report: ArchiveReport): Promise<StepReply> {
-  const { unsentEvent } = await announce(step.attempt, stored, { report });
+  const { unsentEvent } = stored.status.run.eventPending ? await announce(attempt, stored, { report }) : {};
   if (unsentEvent) throw unsentEvent;
   return toCleanUp(step, report);
 }

@@ -94,7 +94,7 @@ export class Step {
     return isAbort && this.attempt.invocation.windDown.aborted && !this.lease.lost.aborted;
   }
 
-  /** For a step whose time ran out before it got anything done. It is final unless faults may be the cause. */
+  /** The error of a step whose time ran out before it got anything done. It is final unless faults may be the cause. */
   stuck(problem: string): UntarError {
     const faults = this.#faults();
     if (!faults) return new UntarError('limit-exceeded', problem);
