@@ -207,6 +207,12 @@ describe('a cut download', () => {
     },
   );
 
+  test.for([416, 501])('starts over when the server answers a range with %i', async (status, t) => {
+    const later = (request, response) =>
+      request.headers.range ? response.writeHead(status).end() : response.end(BODY);
+    await readsBody((await cutOnce(t, { headers: ETAG }, later)).url);
+  });
+
   test('goes on from a mirror that has the same bytes under another ETag', async (t) => {
     const mirror = (request, response) => sendFile(request, response, BODY, { headers: { etag: '"two"' } });
     await readsBody((await cutOnce(t, { headers: ETAG }, mirror)).url);

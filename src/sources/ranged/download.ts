@@ -16,6 +16,8 @@ import {
   requestRetrying,
 } from './range-server.ts';
 
+const RANGE_REFUSED = [400, 416, 501];
+
 export async function download(server: RangeServer, signal: AbortSignal, options: OpenOptions) {
   const first = await requestRetrying(server, { signal });
   if (first.range && (first.range.start > 0 || first.range.end !== first.size)) {
@@ -79,7 +81,10 @@ class Download {
   async #reconnect(hasRanges: boolean): Promise<Chunks> {
     const mayResume = hasRanges && this.#position > 0 && mayJoin(this.#whole, this.#options.isVerified, this.head);
     const resumption = mayResume && { range: { start: this.#position }, version: this.#whole };
-    const reply = await requestOnce(this.#server, { ...resumption, signal: this.#signal });
+    const reply = await requestOnce(this.#server, { ...resumption, signal: this.#signal }).catch((error) => {
+      if (!mayResume || !RANGE_REFUSED.includes(this.#server.statusOf(error) ?? 0)) throw error;
+    });
+    if (!reply) return this.#reconnect(false);
     if (!reply.range) return this.#afterRepeated(reply);
     if (mayResume && continues(reply, this.#whole, this.#position)) {
       this.#whole = { ...this.#whole, size: reply.size };
