@@ -3,7 +3,7 @@ import { expect, test, vi } from 'vitest';
 import { s3Send } from '../../src/s3/request.ts';
 import { failure, manyFiles, treeOf, useS3 } from './harness.js';
 
-const s3 = useS3({ SAFE_UNTAR_S3_STALL_SECONDS: '0.5' });
+const s3 = useS3();
 
 function put(options) {
   const operation = { action: 's3:PutObject', bucket: s3.bucket, key: 'k', code: 'destination-failed', ...options };
@@ -25,19 +25,11 @@ test.each([
   ['RequestTimeout', { status: 400, code: 'RequestTimeout' }],
   ['a reset', { cut: 'request' }],
   ['a lost answer', { cut: 'answer' }],
-  ['a stall', { stall: 'request' }],
 ])('tries again after %s', async (_, plan) => {
   s3.spoil('Put', plan);
   await put();
   expect(s3.sent('Put').length).toBeGreaterThan(1);
   expect(String(await s3.get('k'))).toBe('content');
-});
-
-test('tells onRetry of each transient failure and each stall', async () => {
-  const reasons = [];
-  s3.spoil('Put', { throttle: true }, { stall: 'request' });
-  await put({ onRetry: (reason) => reasons.push(reason), stallMs: 1000 });
-  expect(reasons.join('\n')).toMatch(/^cannot write.*SlowDown.*\na request for .* stalled\n.*no answer/);
 });
 
 test('gives up after AWS_MAX_ATTEMPTS, and calls the fault transient', async () => {

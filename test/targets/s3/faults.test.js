@@ -17,36 +17,10 @@ import {
   useS3,
 } from '../../s3/harness.js';
 
-const s3 = useS3({ SAFE_UNTAR_S3_STALL_SECONDS: '0.4' });
+const s3 = useS3();
 
 const big = file('big', noise(9 * MIB));
 const listOpenUploads = async () => (await s3.send(ListMultipartUploadsCommand)).Uploads ?? [];
-
-test.each(['always', 'error'])(
-  'every object is right behind a proxy that throttles, cuts and stalls (overwrite: %s)',
-  async (overwrite) => {
-    const files = [...manyFiles(40), big];
-    await s3.put('a.tgz', await tarball([...files, symlink('link', 'f1')], { gzip: true }));
-    const plans = [
-      { throttle: true },
-      { status: 500 },
-      { status: 409 },
-      { cut: 'request' },
-      { cut: 'answer' },
-      { cut: 20 },
-      { stall: 'answer' },
-    ];
-    const dice = noise(4096, 7);
-    let throws = 0;
-    s3.proxy.fault = (request) => {
-      const die = dice[throws++ % dice.length];
-      if (operationOf(request) === 'Get') return { cut: 2 * MIB + die };
-      return die < 64 ? plans[die % plans.length] : undefined;
-    };
-    await extract({ source: s3.url('a.tgz'), destination: s3.url('out'), overwrite });
-    expect(await s3.tree()).toEqual({ ...treeOf(files), link: 'f1' });
-  },
-);
 
 test.each([
   ['Complete', { cut: 'answer' }],

@@ -141,7 +141,11 @@ describe('order', () => {
   });
 
   test('concurrency is the number of requests at once', async () => {
-    s3.proxy.fault = () => ({ delay: 100 });
+    const fourth = Promise.withResolvers();
+    s3.proxy.fault = () => {
+      if (s3.proxy.requests.length === 4) fourth.resolve({ delay: 50 });
+      return fourth.promise;
+    };
     await s3.unpack(manyFiles(12), { concurrency: 4 });
     expect(s3.proxy.mostAtOnce).toBe(4);
   });
