@@ -54,7 +54,3 @@ export class DryRun extends Listing {
     return body instanceof ArchiveBody ? undefined : drain(body);
   }
 }
-
-export function dryRun(destination: Destination): Target {
-  return new DryRun(destination);
-}

@@ -8,13 +8,15 @@ import { parseOptions } from '../../src/options/options.ts';
 import { loadIndex } from '../../src/seek/archive-index.ts';
 import { indexedSource } from '../../src/seek/indexed-archive.ts';
 import { file, hardLink, symlink, tarball } from '../s3/harness.js';
+import { rangesOf } from '../seek/support.js';
 
-/** Plans by the index alone, for a destination that holds the paths in `there`. */
+/** Plans for a destination that holds the paths in `there`. */
 async function plan(entries, { there = [], existed, ...options } = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'plan-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const [writeIndex, manifest] = [join(folder, 'index'), join(folder, 'manifest')];
-  await extract({ source: await tarball(entries), destination: join(folder, 'out'), dryRun: true, writeIndex });
+  const bytes = await tarball(entries);
+  await extract({ source: bytes, destination: join(folder, 'out'), dryRun: true, writeIndex });
 
   const { signal } = new AbortController();
   const settings = parseOptions({ destination: 's3://bucket/out/', manifest, ...options });
@@ -22,7 +24,11 @@ async function plan(entries, { there = [], existed, ...options } = {}) {
     yield readFileSync(writeIndex);
   }
   const index = await loadIndex(stored, { settings, signal });
-  const source = indexedSource({ label: 'a.tar', fileName: 'a.tar' }, index, { reads: 'on-demand', isTrusted: true });
+  const source = indexedSource({ label: 'a.tar', fileName: 'a.tar' }, index, {
+    reads: 'on-demand',
+    ranges: rangesOf(bytes),
+    isTrusted: true,
+  });
   const exists = (path) => there.includes(path);
   const openDestination = () => ({
     platform: 'linux',

@@ -8,7 +8,7 @@ import { contentOf, tarRangeOf } from '../../src/seek/file-content.ts';
 import { indexedSource } from '../../src/seek/indexed-archive.ts';
 import { planRanges, readRanges, storedBytesOf } from '../../src/seek/tar-ranges.ts';
 import { ChunkReader } from '../../src/stream/chunks.ts';
-import { dryRun } from '../../src/targets/dry-run.ts';
+import { DryRun } from '../../src/targets/dry-run.ts';
 import { flipped, gather, inPieces, noise, pipe } from '../codecs/decoder-contract.js';
 import { file, pax, tar } from '../support/raw-tar.js';
 import { has } from '../support/tools.js';
@@ -109,7 +109,7 @@ test('a plan can be made from the index with no byte of the archive, and a body 
     if (entry.path === 'large') expect((await gather(entry.body)).equals(large)).toBe(true);
     seen.push([entry.path, entry.uname, entry.pax.comment]);
   };
-  const target = Object.assign(dryRun({ platform: 'linux', checkEntry() {}, checkTree() {} }), { file });
+  const target = Object.assign(new DryRun({ platform: 'linux', checkEntry() {}, checkTree() {} }), { file });
   const { archives } = await extractArchives([source], parseOptions({}), { openTarget: () => target });
   expect(archives[0]).toMatchObject({ status: 'extracted', files: 42, skipped: 1 });
   expect(archives[0].warnings.map(({ path }) => path)).toEqual([0, 9, 18, 27, 36].map((n) => `small/${n}`));
