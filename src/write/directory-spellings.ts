@@ -1,6 +1,6 @@
 import type { LimitCounter } from '../check/limits.ts';
-import type { DirectoryNode, PathTree } from '../check/path-tree.ts';
-import { CONFLICT_ADVICE } from '../check/path-tree.ts';
+import { Column, PathNumbers } from '../check/name-table.ts';
+import { CONFLICT_ADVICE, type DirectoryNode, type PathTree } from '../check/path-tree.ts';
 import { foldName } from '../check/platform-names.ts';
 import type { CheckedEntry, SafePath } from '../check/security.ts';
 import { baseOf, childOf, parentOf } from '../entry/paths.ts';
@@ -16,8 +16,9 @@ export class DirectorySpellings {
   readonly #target: Target;
   readonly #tree: PathTree;
   readonly #limits: LimitCounter;
-  /** The first directory with each folded path, among the tree's first `#indexed`. */
-  readonly #byFoldedPath = new Map<string, DirectoryNode>();
+  readonly #folded = new PathNumbers();
+  /** By a folded path's number: the first of the tree's first `#indexed` directories to have it, counting from 1. */
+  readonly #firstWith = new Column(Int32Array);
   #indexed = 0;
   /** Most entries lie in the directory of the one before. */
   #last = { given: '', path: '' };
@@ -81,13 +82,17 @@ export class DirectorySpellings {
   }
 
   #findAlias(path: string): DirectoryNode | undefined {
-    for (const directory of this.#tree.directories.slice(this.#indexed)) {
+    const { directories } = this.#tree;
+    while (this.#indexed < directories.length) {
+      const directory = directories[this.#indexed] as DirectoryNode;
       const folded = foldName(directory.path);
-      if (!this.#byFoldedPath.has(folded)) this.#byFoldedPath.set(folded, directory);
       this.#limits.addMemory(directory.path, folded.length);
+      const number = this.#folded.add(folded);
       this.#indexed++;
+      if (this.#firstWith.get(number) === 0) this.#firstWith.set(number, this.#indexed);
     }
-    const similar = this.#byFoldedPath.get(foldName(path));
+    const first = this.#firstWith.get(this.#folded.find(foldName(path)));
+    const similar = first === 0 ? undefined : directories[first - 1];
     if (!similar || parentOf(similar.path) !== parentOf(path)) return undefined;
     // Each file system has its own idea of equal names, and macOS and Windows can be told to have none.
     if (!this.#target.isSameDirectory?.(similar.path, path as SafePath)) return undefined;
