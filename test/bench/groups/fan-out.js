@@ -85,14 +85,15 @@ async function planning(count) {
   const growth = all.cpuSeconds / few.cpuSeconds;
   const work = `Fan-out: planning ${number(count)} entries, with a manifest`;
   const result = `${all.cpuSeconds.toFixed(1)} s of processor time, ${growth.toFixed(1)} times that for a quarter of them`;
-  const goal = `The template's ${number(all.memory)} MiB or less`;
+  const allowed = Math.min(all.memory, 2000);
+  const goal = `${number(allowed)} MiB or less`;
   return [
     { work, result, goal: 'Linear: 5 or less', met: growth <= 5 },
     {
       work: `Peak memory, ${work}`,
       result: `${number(Math.round(all.peakMiB))} MiB`,
       goal,
-      met: all.peakMiB <= all.memory,
+      met: all.peakMiB <= allowed,
     },
   ];
 }
