@@ -6,7 +6,7 @@ const ONE_PROCESSOR_MB = 1769;
 const MAX_MEMORY_MB = 10_240;
 const DEFAULT_MAX_ENTRIES = 2_000_000;
 const DEFAULT_SHARD_CONCURRENCY = 50;
-const MB_PER_MILLION_ENTRIES = 900;
+const MB_PER_MILLION_ENTRIES = 450;
 
 const bucket = matching(/^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/, 'the name of a bucket, without s3://');
 const number = (value) => Number(matching(/^[1-9]\d*$/, 'a whole number')(value));

@@ -180,7 +180,7 @@ test('the state machine is the committed one, and may only call the function and
 test('maxEntries raises the limit, and the memory with it', () => {
   const { MemorySize, Environment } = propertiesOf('new-queue', 'UntarLambdaFunction');
   expect(Environment.Variables.UNTAR_MAX_ENTRIES).toBe('5000000');
-  expect(MemorySize).toBeGreaterThan(4000);
+  expect(MemorySize).toBeGreaterThan(3000);
 });
 
 test('working objects expire, but not while their execution can be redriven', () => {
