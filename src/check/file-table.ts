@@ -1,4 +1,4 @@
-import { Column, withRoom } from './name-table.ts';
+import { Column } from './name-table.ts';
 
 export interface FileFacts {
   /** False where `overwrite: never` left what was there, whatever that is. */
@@ -9,7 +9,7 @@ export interface FileFacts {
   sha256: string | null;
 }
 
-const DIGEST_BYTES = 32;
+const DIGEST_WORDS = 8;
 
 /** What is known of each file, by its number. */
 export class FileTable {
@@ -18,7 +18,7 @@ export class FileTable {
   readonly #modes = new Column(Int32Array);
   readonly #times = new Column(Float64Array);
   readonly #hasDigest = new Column(Uint8Array);
-  #digests = new Uint8Array(0);
+  readonly #digests = new Column(Int32Array);
 
   get(number: number): FileFacts {
     return {
@@ -26,7 +26,7 @@ export class FileTable {
       size: this.#sizes.get(number),
       mode: this.#modes.get(number),
       milliseconds: this.#times.get(number),
-      sha256: this.#hasDigest.get(number) ? this.#digestOf(number).toString('hex') : null,
+      sha256: this.#hasDigest.get(number) ? this.#digestOf(number) : null,
     };
   }
 
@@ -37,11 +37,13 @@ export class FileTable {
     this.#times.set(number, milliseconds);
     this.#hasDigest.set(number, sha256 === null ? 0 : 1);
     if (sha256 === null) return;
-    this.#digests = withRoom(this.#digests, (number + 1) * DIGEST_BYTES);
-    this.#digestOf(number).write(sha256, 'hex');
+    const digest = Buffer.from(sha256, 'hex');
+    for (let i = 0; i < DIGEST_WORDS; i++) this.#digests.set(number * DIGEST_WORDS + i, digest.readInt32BE(4 * i));
   }
 
-  #digestOf(number: number): Buffer {
-    return Buffer.from(this.#digests.buffer, number * DIGEST_BYTES, DIGEST_BYTES);
+  #digestOf(number: number): string {
+    const digest = Buffer.allocUnsafe(4 * DIGEST_WORDS);
+    for (let i = 0; i < DIGEST_WORDS; i++) digest.writeInt32BE(this.#digests.get(number * DIGEST_WORDS + i), 4 * i);
+    return digest.toString('hex');
   }
 }

@@ -1,34 +1,40 @@
 // What is kept for every entry lies in typed arrays. As objects in a Map it takes three times the memory, and the
 // garbage collector marks all of it again and again, so that millions of entries take more than linear time.
+import { UntarError } from '../report/errors.ts';
 
-type Numbers = Uint8Array | Uint16Array | Int32Array | Float64Array;
+type Numbers = Uint8Array | Int32Array | Float64Array;
 
-const FIRST_LENGTH = 64;
+const PAGE_BITS = 13;
+const PAGE_LENGTH = 1 << PAGE_BITS;
+const FIRST_SLOTS = 64;
+const MAX_CHARACTERS = 2 ** 31 - 1;
 const SLASH = 0x2f;
 
-/** `values`, or a larger copy if it has no room for `length` of them. */
-export function withRoom<T extends Numbers>(values: T, length: number): T {
-  if (length <= values.length) return values;
-  const larger = new (values.constructor as new (length: number) => T)(Math.max(length, 2 * values.length));
-  larger.set(values);
-  return larger;
-}
-
-/** A list of numbers that grows as needed. What was never set is 0. */
+/** A list of numbers, in which what was never set is 0. It grows by pages, and so is never copied. */
 export class Column {
-  #values: Numbers;
+  readonly #type: new (
+    length: number,
+  ) => Numbers;
+  readonly #pages: (Numbers | undefined)[] = [];
 
   constructor(type: new (length: number) => Numbers) {
-    this.#values = new type(FIRST_LENGTH);
+    this.#type = type;
   }
 
   get(index: number): number {
-    return index < this.#values.length ? (this.#values[index] as number) : 0;
+    const page = this.#pages[index >>> PAGE_BITS];
+    return page === undefined ? 0 : (page[index & (PAGE_LENGTH - 1)] as number);
   }
 
   set(index: number, value: number): void {
-    if (index >= this.#values.length) this.#values = withRoom(this.#values, index + 1);
-    this.#values[index] = value;
+    const page = this.#pages[index >>> PAGE_BITS] ?? this.#addPage(index >>> PAGE_BITS);
+    page[index & (PAGE_LENGTH - 1)] = value;
+  }
+
+  #addPage(number: number): Numbers {
+    const page = new this.#type(PAGE_LENGTH);
+    this.#pages[number] = page;
+    return page;
   }
 }
 
@@ -42,11 +48,13 @@ export class PathNumbers {
 
   readonly #parents = new Column(Int32Array);
   readonly #hashes = new Column(Int32Array);
-  /** Where each name ends in `#text`. It begins where the one before it ends. */
-  readonly #ends = new Column(Float64Array);
-  #text = new Uint16Array(FIRST_LENGTH);
+  /** Where each name ends among the characters. It begins where the one before it ends. */
+  readonly #ends = new Column(Int32Array);
+  // The two bytes of each character. Names in ASCII never set the high one, which then takes no memory.
+  readonly #lowBytes = new Column(Uint8Array);
+  readonly #highBytes = new Column(Uint8Array);
   /** A hash table of numbers, with linear probing. It is at most half full. */
-  #slots = new Int32Array(FIRST_LENGTH);
+  #slots = new Int32Array(FIRST_SLOTS);
   /** Random, so that no archive can be made of names that collide. */
   readonly #seed = (Math.random() * 2 ** 32) | 0;
   // An entry's path is looked up several times in a row, and most lie in the directory of the one before.
@@ -69,8 +77,10 @@ export class PathNumbers {
   }
 
   nameOf(number: number): string {
-    const name = this.#text.subarray(this.#ends.get(number - 1), this.#ends.get(number));
-    return Reflect.apply(String.fromCharCode, undefined, name);
+    const codes = [];
+    const end = this.#ends.get(number);
+    for (let at = this.#ends.get(number - 1); at < end; at++) codes.push(this.#characterAt(at));
+    return String.fromCharCode(...codes);
   }
 
   pathOf(number: number): string {
@@ -100,6 +110,10 @@ export class PathNumbers {
     return number;
   }
 
+  #characterAt(index: number): number {
+    return this.#lowBytes.get(index) | (this.#highBytes.get(index) << 8);
+  }
+
   #lengthOf(number: number): number {
     return this.#ends.get(number) - this.#ends.get(number - 1);
   }
@@ -117,11 +131,8 @@ export class PathNumbers {
     }
     if (!adds) return 0;
 
+    this.#appendName(path, start, end);
     const number = ++this.size;
-    const offset = this.#ends.get(number - 1) - start;
-    this.#text = withRoom(this.#text, offset + end);
-    for (let at = start; at < end; at++) this.#text[offset + at] = path.charCodeAt(at);
-    this.#ends.set(number, offset + end);
     this.#parents.set(number, parent);
     this.#hashes.set(number, hash);
     this.#slots[slot] = number;
@@ -129,10 +140,22 @@ export class PathNumbers {
     return number;
   }
 
+  #appendName(path: string, start: number, end: number): void {
+    const offset = this.#ends.get(this.size) - start;
+    if (offset + end > MAX_CHARACTERS)
+      throw new UntarError('limit-exceeded', 'its names pass the fixed limit of 2 GiB');
+    for (let at = start; at < end; at++) {
+      const code = path.charCodeAt(at);
+      this.#lowBytes.set(offset + at, code);
+      if (code > 0xff) this.#highBytes.set(offset + at, code >>> 8);
+    }
+    this.#ends.set(this.size + 1, offset + end);
+  }
+
   #hasName(number: number, path: string, start: number, end: number): boolean {
     const offset = this.#ends.get(number - 1) - start;
     if (offset + end !== this.#ends.get(number)) return false;
-    for (let at = start; at < end; at++) if (this.#text[offset + at] !== path.charCodeAt(at)) return false;
+    for (let at = start; at < end; at++) if (this.#characterAt(offset + at) !== path.charCodeAt(at)) return false;
     return true;
   }
 
