@@ -37,7 +37,7 @@ function* writeEntries(directory) {
     const name = longName ? untilNul(longName, longName.length) : untilNul(header, 100);
     longName = type === 'L' ? Buffer.alloc(size) : undefined;
     if (longName) yield* take(size, longName);
-    else if (type === '5') mkdirSync(`${directory}/${name}`);
+    else if (type === '5') mkdirSync(`${directory}/${name}`, { recursive: true });
     else {
       const fd = openSync(`${directory}/${name}`, 'wx');
       yield* take(size, fd);
@@ -53,11 +53,12 @@ const [archive, directory] = process.argv.slice(2);
 const parser = writeEntries(directory);
 parser.next();
 
-let spent;
+// Once a block of this size has been freed, glibc keeps the smaller ones for reuse.
+let spent = new ArrayBuffer(8 * CHUNK_BYTES);
 function writeDecoded(chunk) {
   parser.next(chunk);
   // Freed by hand, a buffer's pages serve the next one, and need not be faulted in again.
-  if (chunk.buffer !== spent) spent?.transfer(0);
+  if (chunk.buffer !== spent) spent.transfer(0);
   spent = chunk.buffer;
 }
 
@@ -76,4 +77,3 @@ for (let length = readSync(fd, buffer); length > 0; length = readSync(fd, buffer
   else parser.next(stored);
 }
 decoder?.end();
-console.log(hash.digest('hex'));
