@@ -1,10 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import { test } from 'vitest';
-import { BUILD, symlink, tgz } from './support/archives.js';
+import { symlink, tgz } from '../support/tarball.js';
+import { BUILD } from './support/archives.js';
 import { newJob } from './support/runner.js';
 
 test.concurrent('a tool is installed in one step, and a later step finds it', async (t) => {
-  const job = newJob(t, { 'tool.tgz': await tgz({ 'tool-1/bin/hi': { body: '#!/bin/sh\necho hi', mode: 0o755 } }) });
+  const job = newJob(t, { 'tool.tgz': await tgz({ 'tool-1/bin/hi': { content: '#!/bin/sh\necho hi', mode: 0o755 } }) });
   const inputs = {
     archive: 'tool.tgz',
     destination: 'out',

@@ -2,7 +2,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, test } from 'vitest';
 import { STOPPED_CLOCK } from '../support/clock.js';
-import { BUILD, noise, sha256, tar, tgz, zip } from './support/archives.js';
+import { noise } from '../support/random.js';
+import { tarball, tgz } from '../support/tarball.js';
+import { BUILD, sha256, zip } from './support/archives.js';
 import { newJob } from './support/runner.js';
 import { reply, serveArtifacts } from './support/services.js';
 
@@ -18,7 +20,7 @@ const FORMS = {
   deflated: await around(),
   zip64: await around({ forceZip64Format: true }),
 };
-const SEVERAL = await zip({ 'c.tgz': LARGE, 'a.tgz': LARGE, 'd.tar': await tar({ d: '' }), 'b.tgz': LARGE });
+const SEVERAL = await zip({ 'c.tgz': LARGE, 'a.tgz': LARGE, 'd.tar': await tarball({ d: '' }), 'b.tgz': LARGE });
 
 async function setUp(t, artifact, { where = {}, ranges } = {}) {
   const service = await serveArtifacts(t, [{ name: 'build', ...artifact }], { elsewhere: 'run-id' in where, ranges });
@@ -103,7 +105,7 @@ describe.concurrent('reading in place', () => {
   });
 
   test('costs artifacts of up to 8 MiB one request each, more of them than wait in memory too', async (t) => {
-    const body = await tar({ 'noise.bin': NOISE.subarray(0, 8_000_000) });
+    const body = await tarball({ 'noise.bin': NOISE.subarray(0, 8_000_000) });
     const { env, blobs } = await serveArtifacts(
       t,
       [...'abcdefghi'].map((name) => ({ name, body })),

@@ -1,6 +1,7 @@
 import { readdirSync, readlinkSync, statSync } from 'node:fs';
 import { describe, test } from 'vitest';
-import { BUILD, BUILD_FILES, sha256, tar, tgz, zip } from './support/archives.js';
+import { tarball, tgz } from '../support/tarball.js';
+import { BUILD, BUILD_FILES, sha256, zip } from './support/archives.js';
 import { serve } from './support/http.js';
 import { newJob } from './support/runner.js';
 import { GITHUB_TOKEN, serveArtifacts } from './support/services.js';
@@ -11,7 +12,7 @@ const THERE = { 'run-id': 42, repository: 'octo/there' };
 
 const FAST_CLOCK = { NODE_OPTIONS: `--import ${new URL('support/fast-clock.cjs', import.meta.url)}` };
 
-const holding = async (name, file = name) => ({ name, body: await zip({ 'a.tar': await tar({ [file]: '' }) }) });
+const holding = async (name, file = name) => ({ name, body: await zip({ 'a.tar': await tarball({ [file]: '' }) }) });
 
 async function run(t, artifacts, inputs, env) {
   const service = await serveArtifacts(t, artifacts, { elsewhere: 'run-id' in inputs });
@@ -177,7 +178,7 @@ describe.concurrent('the zip of an artifact', () => {
   });
 
   test('is refused by name when it is not what it should be', async (t) => {
-    const stored = await zip({ 'a.tar': await tar({ file: 'content' }) }, { compress: false });
+    const stored = await zip({ 'a.tar': await tarball({ file: 'content' }) }, { compress: false });
     const cases = [
       [await zip({ 'index.html': '', 'app.js': '' }), 'not-an-archive', /only "index.html", "app.js"/],
       [ZIPPED.body.subarray(0, -30), 'corrupt', /zip is damaged/],

@@ -3,7 +3,9 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { zstdCompressSync } from 'node:zlib';
 import { describe, test, vi } from 'vitest';
-import { BUILD, BUILD_FILES, noise, sha256, tar, tgz } from './support/archives.js';
+import { noise } from '../support/random.js';
+import { tarball, tgz } from '../support/tarball.js';
+import { BUILD, BUILD_FILES, sha256 } from './support/archives.js';
 import { sendFile, serve } from './support/http.js';
 import { newJob } from './support/runner.js';
 import { cacheEnv, reply, serveCache } from './support/services.js';
@@ -254,7 +256,7 @@ describe.concurrent('an entry is not used', () => {
     const { cache, run } = await setUp(t);
     await run(PINNED);
     const outside = join(newJob(t).home, 'planted');
-    for (const blob of [await tgz({ [outside]: 'x' }), zstdCompressSync(await tar({ [outside]: 'x' }))]) {
+    for (const blob of [await tgz({ [outside]: 'x' }), zstdCompressSync(await tarball({ [outside]: 'x' }))]) {
       cache.entries[0].blob = blob;
       t.expect(await run(PINNED)).toMatchObject({ ...MISS, warnings: [t.expect.stringContaining('damaged')] });
     }

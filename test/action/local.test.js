@@ -1,7 +1,8 @@
 import { existsSync, readdirSync, readlinkSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { BUILD, BUILD_FILES, sha256, tgz, zip } from './support/archives.js';
+import { tgz } from '../support/tarball.js';
+import { BUILD, BUILD_FILES, sha256, zip } from './support/archives.js';
 import { METADATA, newJob } from './support/runner.js';
 
 describe('a local archive', () => {

@@ -1,6 +1,7 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { readInputs } from '../../src/action/inputs.ts';
-import { BUILD, sha256, tgz, zip } from './support/archives.js';
+import { tgz } from '../support/tarball.js';
+import { BUILD, sha256, zip } from './support/archives.js';
 import { newJob } from './support/runner.js';
 import { reply, serveArtifacts } from './support/services.js';
 

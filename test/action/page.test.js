@@ -1,7 +1,8 @@
 // What a run's page shows: the log, the annotations, the summary and the outputs.
 import { rmSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { BUILD, symlink, tgz } from './support/archives.js';
+import { symlink, tgz } from '../support/tarball.js';
+import { BUILD } from './support/archives.js';
 import { newJob } from './support/runner.js';
 
 const many = (length, pair) => Object.fromEntries(Array.from({ length }, (_, index) => pair(index)));

@@ -2,7 +2,8 @@ import { GetObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
 import { afterAll, beforeAll, test } from 'vitest';
 import { startProxy } from '../support/faulty-proxy.js';
 import { startS3 } from '../support/s3-server.js';
-import { BUILD, BUILD_FILES, tgz, zip } from './support/archives.js';
+import { tgz } from '../support/tarball.js';
+import { BUILD, BUILD_FILES, zip } from './support/archives.js';
 import { newJob } from './support/runner.js';
 import { serveArtifacts, serveCache } from './support/services.js';
 

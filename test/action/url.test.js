@@ -1,8 +1,10 @@
 import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'vitest';
+import { noise } from '../support/random.js';
+import { tgz } from '../support/tarball.js';
 import { has } from '../support/tools.js';
-import { BUILD, BUILD_FILES, noise, sha256, tgz } from './support/archives.js';
+import { BUILD, BUILD_FILES, sha256 } from './support/archives.js';
 import { makeCertificate, sendFile, serve, serveProxy } from './support/http.js';
 import { newJob } from './support/runner.js';
 import { GITHUB_TOKEN } from './support/services.js';

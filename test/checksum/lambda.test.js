@@ -3,12 +3,13 @@ import { describe, expect } from 'vitest';
 import { parseOptions } from '../../src/options/options.ts';
 import { scan } from '../../src/seek/scan.ts';
 import { serve } from '../action/support/http.js';
-import { manyFiles, tarball } from '../lambda/support/archives.js';
+import { manyFiles } from '../lambda/support/archives.js';
 import { isFileWrite, it } from '../lambda/support/world.js';
 import { file, tar } from '../support/raw-tar.js';
+import { tgz } from '../support/tarball.js';
 
 const FILES = manyFiles(4);
-const ARCHIVE = await tarball(FILES);
+const ARCHIVE = await tgz(FILES);
 const sha512 = (bytes) => createHash('sha512').update(bytes).digest('hex');
 const LIST = `${sha512(ARCHIVE)}  a.tgz\n`;
 const OUT = 'extracted/a/';

@@ -1,6 +1,7 @@
 import { brotliCompressSync, constants } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { expectDecoded, MiB, noise, outcome, prose } from './decoder-contract.js';
+import { noise } from '../support/random.js';
+import { expectDecoded, MiB, outcome, prose } from './decoder-contract.js';
 
 const plain = prose(3000);
 

@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
+import { noise } from '../support/random.js';
 import { has } from '../support/tools.js';
 import {
   expectDecoded,
   expectEntryPoints,
   flipped,
   MiB,
-  noise,
   outcome,
   pipe,
   prose,

@@ -1,9 +1,9 @@
 import { execFileSync } from 'node:child_process';
-import { createCipheriv } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { decode } from '../../src/codecs/decompress.ts';
 import { UntarError } from '../../src/report/errors.ts';
 import { ChunkReader } from '../../src/stream/chunks.ts';
+import { noise } from '../support/random.js';
 
 export const MiB = 1024 * 1024;
 
@@ -11,11 +11,6 @@ export const MiB = 1024 * 1024;
 export function pipe(command, input) {
   const [program, ...args] = command.split(' ');
   return execFileSync(program, args, { input, maxBuffer: 64 * MiB });
-}
-
-/** The same bytes for the same seed, and they do not compress. */
-export function noise(length, seed = 0) {
-  return createCipheriv('aes-128-ctr', Buffer.alloc(16, seed), Buffer.alloc(16)).update(Buffer.alloc(length));
 }
 
 export function prose(length, seed = 0) {

@@ -1,8 +1,9 @@
 import { constants, createInflateRaw, deflateRawSync, gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { inflateToBlockEnd } from '../../src/codecs/gzip-blocks.ts';
+import { noise } from '../support/random.js';
 import { has } from '../support/tools.js';
-import { expectDecoded, flipped, noise, outcome, pipe, prose } from './decoder-contract.js';
+import { expectDecoded, flipped, outcome, pipe, prose } from './decoder-contract.js';
 
 const KiB = 1024;
 const mixed = Buffer.concat([prose(900 * KiB), noise(150 * KiB), Buffer.alloc(300 * KiB), prose(900 * KiB, 1)]);

@@ -2,7 +2,7 @@ import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { identify } from '../../src/codecs/identify.ts';
 import { hasTarballEnding, withoutEndings } from '../../src/options/location.ts';
-import { noise } from './decoder-contract.js';
+import { noise } from '../support/random.js';
 
 const tar = Buffer.alloc(512);
 const brotli = brotliCompressSync(noise(600)).subarray(0, 512);

@@ -5,7 +5,8 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { build } from 'esbuild';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { decoded, expectDecoded, flipped, inPieces, MiB, noise, outcome, pipe, prose } from './decoder-contract.js';
+import { noise } from '../support/random.js';
+import { decoded, expectDecoded, flipped, inPieces, MiB, outcome, pipe, prose } from './decoder-contract.js';
 
 const plain = Buffer.concat([noise(MiB), prose(2 * MiB)]);
 const blocks = pipe('xz -0 -T2 --block-size=300000', plain);

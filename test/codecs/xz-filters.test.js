@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { expectDecoded, noise, outcome, pipe } from './decoder-contract.js';
+import { noise } from '../support/random.js';
+import { expectDecoded, outcome, pipe } from './decoder-contract.js';
 
 // Noise in which half of the bytes are ones that opcodes are made of, so that calls of every kind occur and overlap.
 const OPCODE_BYTES = Buffer.from('0000ffffe8e9ebeff0f8484b01407fc094971731501690', 'hex');

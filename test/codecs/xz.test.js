@@ -1,11 +1,11 @@
 import { crc32 } from 'node:zlib';
 import { expect, test } from 'vitest';
+import { noise } from '../support/random.js';
 import {
   expectDecoded,
   expectEntryPoints,
   flipped,
   MiB,
-  noise,
   outcome,
   pipe,
   prose,

@@ -1,6 +1,7 @@
 import { execSync } from 'node:child_process';
 import zlib from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { noise } from '../support/random.js';
 import {
   decoded,
   expectDecoded,
@@ -8,7 +9,6 @@ import {
   flipped,
   inPieces,
   MiB,
-  noise,
   outcome,
   pipe,
   prose,

@@ -7,8 +7,9 @@ import { extract } from '../../src/index.ts';
 import { parseOptions } from '../../src/options/options.ts';
 import { loadIndex } from '../../src/seek/archive-index.ts';
 import { indexedSource } from '../../src/seek/indexed-archive.ts';
-import { file, hardLink, symlink, tarball } from '../s3/harness.js';
+import { file, hardLink, symlink } from '../s3/harness.js';
 import { rangesOf } from '../seek/support.js';
+import { tarball } from '../support/tarball.js';
 
 /** Plans for a destination that holds the paths in `there`. */
 async function plan(entries, { there = [], existed, ...options } = {}) {

@@ -6,9 +6,9 @@ import { Writable } from 'node:stream';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { extract, fileEntry, pack } from '../../src/index.ts';
-import { MiB, noise } from '../codecs/decoder-contract.js';
+import { MiB } from '../codecs/decoder-contract.js';
 import { CLI, NODE } from '../support/command.js';
-import { seeded } from '../support/random.js';
+import { noise, seeded } from '../support/random.js';
 import { scratch } from '../support/sandbox.js';
 import { firstMember, readers, unpackWith } from './other-readers.js';
 

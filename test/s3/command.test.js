@@ -4,7 +4,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeEach, expect, test } from 'vitest';
 import { start } from '../support/command.js';
-import { DENIED, file, manyFiles, symlink, tarball, useS3 } from './harness.js';
+import { tarball } from '../support/tarball.js';
+import { DENIED, file, manyFiles, symlink, useS3 } from './harness.js';
 
 const s3 = useS3();
 const cli = join(import.meta.dirname, '../../dist/cli.js');

@@ -1,16 +1,14 @@
-import { createCipheriv, createHash } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
-import { gzipSync } from 'node:zlib';
 import { GetObjectCommand, HeadObjectCommand, ListObjectsV2Command, PutObjectCommand } from '@aws-sdk/client-s3';
-import { pack } from 'tar-stream';
 import { afterAll, afterEach, beforeAll, beforeEach, vi } from 'vitest';
 import { extract } from '../../src/index.ts';
 import { startProxy } from '../support/faulty-proxy.js';
 import { startS3 } from '../support/s3-server.js';
+import { tarball } from '../support/tarball.js';
 
 export const MIB = 1024 * 1024;
 export const DENIED = { status: 403, code: 'AccessDenied' };
-export const MTIME = new Date('2024-05-06T07:08:09Z');
 /** Whether the store has versions, checks signatures and lists open uploads, none of which fauxqs does. */
 export const isRealStore = Boolean(process.env.TEST_S3_ENDPOINT);
 
@@ -105,11 +103,6 @@ export function shown(content) {
   return content.length <= 64 ? content.toString() : createHash('sha256').update(content).digest('hex');
 }
 
-/** Bytes that do not compress, and depend only on the seed. */
-export function noise(length, seed = 1) {
-  return createCipheriv('aes-128-ctr', Buffer.alloc(16, seed), Buffer.alloc(16)).update(Buffer.alloc(length));
-}
-
 export const file = (name, content = name, fields = {}) => ({ name, content, ...fields });
 export const symlink = (name, linkname) => ({ name, type: 'symlink', linkname });
 export const hardLink = (name, linkname) => ({ name, type: 'link', linkname });
@@ -118,14 +111,6 @@ export const manyFiles = (count) => Array.from({ length: count }, (_, index) => 
 /** What `tree` should give for entries that are all files. */
 export function treeOf(entries) {
   return Object.fromEntries(entries.map(({ name, content }) => [name, shown(content)]));
-}
-
-export async function tarball(entries, { gzip = false } = {}) {
-  const archive = pack();
-  for (const { content, ...header } of entries) archive.entry({ mtime: MTIME, ...header }, content);
-  archive.finalize();
-  const bytes = await buffer(archive);
-  return gzip ? gzipSync(bytes, { level: 1 }) : bytes;
 }
 
 /** The error that `promise` rejects with. */

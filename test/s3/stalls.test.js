@@ -2,7 +2,9 @@
 import { expect, test } from 'vitest';
 import { extract } from '../../src/index.ts';
 import { putObject } from '../../src/s3/object.ts';
-import { file, MIB, manyFiles, noise, operationOf, symlink, tarball, treeOf, useS3 } from './harness.js';
+import { noise } from '../support/random.js';
+import { tarball } from '../support/tarball.js';
+import { file, MIB, manyFiles, operationOf, symlink, treeOf, useS3 } from './harness.js';
 
 const s3 = useS3({ SAFE_UNTAR_S3_STALL_SECONDS: '0.4' });
 const big = file('big', noise(9 * MIB));

@@ -1,7 +1,8 @@
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { flipped, MiB, noise } from '../codecs/decoder-contract.js';
+import { flipped, MiB } from '../codecs/decoder-contract.js';
+import { noise } from '../support/random.js';
 import { file, symlink, tar } from '../support/raw-tar.js';
 import { sandbox } from '../support/sandbox.js';
 import { fineIndex, indexOf, KiB, linesOf } from './support.js';

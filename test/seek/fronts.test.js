@@ -5,11 +5,12 @@ import { GetObjectCommand, ListObjectsV2Command, PutObjectCommand } from '@aws-s
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { sendFile, serve } from '../action/support/http.js';
 import { newJob } from '../action/support/runner.js';
-import { flipped, MiB, noise } from '../codecs/decoder-contract.js';
+import { flipped, MiB } from '../codecs/decoder-contract.js';
 import { serveRanges } from '../sources/range-server.js';
 import { STOPPED_CLOCK } from '../support/clock.js';
 import { command, NODE, PROJECT, start } from '../support/command.js';
 import { startProxy } from '../support/faulty-proxy.js';
+import { noise } from '../support/random.js';
 import { file, hardLink, tar } from '../support/raw-tar.js';
 import { startS3 } from '../support/s3-server.js';
 import { scratch } from '../support/sandbox.js';

@@ -6,9 +6,11 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { makeCertificate, sendFile, serve, serveProxy } from '../action/support/http.js';
-import { file, MIB, noise, shown, tarball, treeOf, useS3 } from '../s3/harness.js';
+import { file, MIB, shown, treeOf, useS3 } from '../s3/harness.js';
 import { STOPPED_CLOCK } from '../support/clock.js';
 import { command } from '../support/command.js';
+import { noise } from '../support/random.js';
+import { tarball } from '../support/tarball.js';
 import { serveRanges } from './range-server.js';
 
 const s3 = useS3();

@@ -11,9 +11,9 @@ import { fileSource } from '../../src/sources/file.ts';
 import { s3Source } from '../../src/sources/s3.ts';
 import { urlSource } from '../../src/sources/url.ts';
 import { serveProxy } from '../action/support/http.js';
-import { failure, MIB, noise } from '../s3/harness.js';
+import { failure, MIB } from '../s3/harness.js';
 import { useManualClock } from '../support/clock.js';
-import { seeded } from '../support/random.js';
+import { noise, seeded } from '../support/random.js';
 import { bytesOf, gate, serveRanges } from './range-server.js';
 
 vi.mock('../../src/stream/backoff.ts', () => import('./no-back-off.js'));

@@ -4,8 +4,10 @@ import { expect, test, vi } from 'vitest';
 import { extract } from '../../src/index.ts';
 import { describeObject } from '../../src/s3/object.ts';
 import { s3Source } from '../../src/sources/s3.ts';
-import { failure, file, isRealStore, MIB, noise, shown, tarball, useS3 } from '../s3/harness.js';
+import { failure, file, isRealStore, MIB, shown, useS3 } from '../s3/harness.js';
 import { useManualClock } from '../support/clock.js';
+import { noise } from '../support/random.js';
+import { tarball } from '../support/tarball.js';
 import { bytesOf } from './range-server.js';
 
 vi.mock('../../src/stream/backoff.ts', () => import('./no-back-off.js'));

@@ -2,7 +2,7 @@ import { linkSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { serveUploads } from '../action/pack-service.js';
-import { noise } from '../action/support/archives.js';
+import { noise } from '../support/random.js';
 import { scratch } from '../support/sandbox.js';
 import { contents, gnuTar } from '../support/trees.js';
 import { machine, succeeded } from './windows.js';

@@ -1,7 +1,8 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect } from 'vitest';
 import { noise, seeded } from '../../support/random.js';
-import { hardLink, KIB, largeContent, MIB, noiseFiles, tarOf, treeOf } from '../support/archives.js';
+import { hardLink } from '../../support/tarball.js';
+import { KIB, largeContent, MIB, noiseFiles, tarOf, treeOf } from '../support/archives.js';
 import {
   hold,
   isFileWrite,

@@ -4,7 +4,8 @@ import { gunzipSync, gzipSync, zstdCompressSync } from 'node:zlib';
 import { describe, expect } from 'vitest';
 import { noise } from '../../support/random.js';
 import * as raw from '../../support/raw-tar.js';
-import { hardLink, KIB, largeContent, MIB, noiseFiles, symlink, tarOf } from '../support/archives.js';
+import { hardLink, symlink } from '../../support/tarball.js';
+import { KIB, largeContent, MIB, noiseFiles, tarOf } from '../support/archives.js';
 import { it, openUploads, workingObjects } from '../support/world.js';
 
 const ENTRIES = [

@@ -1,7 +1,8 @@
 // A deployment replaces the function under a running execution, which keeps the definition that it began with. One that
 // begins during a deployment or a rollback may have the new definition and the old function.
 import { describe, expect } from 'vitest';
-import { hardLink, KIB, largeContent, noiseFiles, treeOf } from '../support/archives.js';
+import { hardLink } from '../../support/tarball.js';
+import { KIB, largeContent, noiseFiles, treeOf } from '../support/archives.js';
 import { releasedBundle, releasedFile } from '../support/releases.js';
 import { it, openUploads, workingObjects } from '../support/world.js';
 

@@ -1,6 +1,7 @@
 import { CopyObjectCommand, GetObjectCommand, PutBucketVersioningCommand } from '@aws-sdk/client-s3';
 import { describe, expect } from 'vitest';
-import { largeContent, manyFiles, tarball } from '../support/archives.js';
+import { tgz } from '../../support/tarball.js';
+import { largeContent, manyFiles } from '../support/archives.js';
 import { hold, isFileWrite, isStatusWrite, it, until } from '../support/world.js';
 
 const [OLD, NEW] = [manyFiles(10, 'old'), manyFiles(10, 'new')];
@@ -145,7 +146,7 @@ describe('once, and the newest', () => {
 });
 
 describe('no loops', () => {
-  const inner = tarball({ 'deeper.txt': 'x' });
+  const inner = tgz({ 'deeper.txt': 'x' });
 
   it.for([
     {},

@@ -1,8 +1,6 @@
 import { createHash } from 'node:crypto';
-import { buffer } from 'node:stream/consumers';
-import { gzipSync } from 'node:zlib';
-import { pack } from 'tar-stream';
 import { noise } from '../../support/random.js';
+import { entryOf, tarball } from '../../support/tarball.js';
 
 export const KIB = 1024;
 export const MIB = 1024 * KIB;
@@ -14,24 +12,9 @@ export function treeOf(files) {
   return Object.fromEntries(Object.entries(files).map(([name, content]) => [name, show(content)]));
 }
 
-/** A plain tar of `[name, content or header]` pairs, in which a name may come again. */
-export function tarOf(entries) {
-  const tar = pack();
-  for (const [index, [name, value]] of entries.entries()) {
-    const header = { name, mtime: new Date(1e12 + index * 1000) };
-    if (value.type) tar.entry({ ...header, ...value });
-    else tar.entry(header, value);
-  }
-  tar.finalize();
-  return buffer(tar);
-}
-
-export const hardLink = (linkname) => ({ type: 'link', linkname });
-export const symlink = (linkname) => ({ type: 'symlink', linkname });
-
-/** A gzipped tar of files by name. */
-export async function tarball(files) {
-  return gzipSync(await tarOf(Object.entries(files)), { level: 1 });
+/** A plain tar of `[name, content or header]` pairs, in which a name may come again. Each has a time of its own. */
+export function tarOf(pairs) {
+  return tarball(pairs.map((pair, index) => ({ mtime: new Date(1e12 + index * 1000), ...entryOf(pair) })));
 }
 
 export function manyFiles(count, text = 'file') {

@@ -13,7 +13,8 @@ import {
 import { test, vi } from 'vitest';
 import { startProxy } from '../../support/faulty-proxy.js';
 import { startS3 } from '../../support/s3-server.js';
-import { MIB, tarball, treeOf } from './archives.js';
+import { tgz } from '../../support/tarball.js';
+import { MIB, treeOf } from './archives.js';
 import { startBus } from './bus.js';
 import { notification } from './events.js';
 import { startInstance } from './instance.js';
@@ -174,7 +175,7 @@ function bucketTools(client, Bucket) {
     keys,
     put,
     /** Uploads a tarball. The result names it, and has the `event` that S3 would send. */
-    upload: async (key, files) => put(key, await tarball(files)),
+    upload: async (key, files) => put(key, await tgz(files)),
     describe: async (key) => describe(key, await head(key)),
     remove: (Key) => client.send(new DeleteObjectCommand({ Bucket, Key })),
     status: async (key) => JSON.parse(await get(`untar-status/${key}.json`)),

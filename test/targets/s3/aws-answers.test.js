@@ -2,19 +2,9 @@
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { describe, expect, test } from 'vitest';
 import { extract } from '../../../src/index.ts';
-import {
-  DENIED,
-  failure,
-  file,
-  hardLink,
-  MIB,
-  noise,
-  operationOf,
-  symlink,
-  tarball,
-  treeOf,
-  useS3,
-} from '../../s3/harness.js';
+import { DENIED, failure, file, hardLink, MIB, operationOf, symlink, treeOf, useS3 } from '../../s3/harness.js';
+import { noise } from '../../support/random.js';
+import { tarball } from '../../support/tarball.js';
 
 const s3 = useS3();
 const big = file('big', noise(9 * MIB));

@@ -3,19 +3,9 @@ import { describe, expect, test, vi } from 'vitest';
 import { extractArchives } from '../../../src/extract/archives.ts';
 import { parseOptions } from '../../../src/options/options.ts';
 import { abandon, progressed, s3Target, writesDone } from '../../../src/targets/s3/index.ts';
-import {
-  file,
-  hardLink,
-  isRealStore,
-  MIB,
-  manyFiles,
-  noise,
-  operationOf,
-  symlink,
-  tarball,
-  treeOf,
-  useS3,
-} from '../../s3/harness.js';
+import { file, hardLink, isRealStore, MIB, manyFiles, operationOf, symlink, treeOf, useS3 } from '../../s3/harness.js';
+import { noise } from '../../support/random.js';
+import { tarball } from '../../support/tarball.js';
 
 const s3 = useS3();
 const big = file('big', noise(25 * MIB));

@@ -7,13 +7,13 @@ import {
   isRealStore,
   MIB,
   manyFiles,
-  noise,
   operationOf,
   symlink,
-  tarball,
   treeOf,
   useS3,
 } from '../../s3/harness.js';
+import { noise } from '../../support/random.js';
+import { tarball } from '../../support/tarball.js';
 
 const s3 = useS3();
 

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { failure, file, MIB, manyFiles, noise, symlink, useS3 } from '../../s3/harness.js';
+import { failure, file, MIB, manyFiles, symlink, useS3 } from '../../s3/harness.js';
+import { noise } from '../../support/random.js';
 
 const s3 = useS3();
 const sentTo = (operation, key) => s3.sent(operation).find(({ path }) => path.endsWith(`/out/${key}`)).headers;

@@ -8,16 +8,15 @@ import {
   hardLink,
   isRealStore,
   MIB,
-  MTIME,
   manyFiles,
-  noise,
   operationOf,
   shown,
   symlink,
-  tarball,
   treeOf,
   useS3,
 } from '../../s3/harness.js';
+import { noise } from '../../support/random.js';
+import { MTIME, tarball } from '../../support/tarball.js';
 
 const s3 = useS3();
 const large = noise(9 * MIB);
