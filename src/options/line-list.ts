@@ -3,13 +3,14 @@
 export interface ListLine<Item> {
   excludes: boolean;
   covers(item: Item): boolean;
-  /** What the line spells out: all of a name, or the directories before a glob's first wildcard. */
+  /** The line's own text, taken as a name. */
   named?: Item | undefined;
 }
 
 /**
  * The last line that covers an item decides, as in `@actions/glob`. But a `!` line that comes before all that would
- * add the item is not in vain, as it is there: it holds, unless a later line spells out something that it covers.
+ * add the item is not in vain, as it is there: it holds, unless it covers a later line's own text, as `!*.map` does
+ * `app*.map`. That line would otherwise be in vain.
  */
 export function isChosen<Item>(lines: readonly ListLine<Item>[], item: Item): boolean {
   const covering = lines.filter((line) => line.covers(item));

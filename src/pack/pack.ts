@@ -114,7 +114,8 @@ async function* checkedEntries(
   }
   if (isEmpty && !mayBeEmpty()) {
     const isLeftOut = reporter.totals.skipped > 0 || links?.named.size === 0;
-    const cause = isLeftOut ? 'all that the paths name is left out' : 'the paths name only the archive';
+    const hidden = 'paths' in source && source.omitsHidden ? ', or hidden while include-hidden-files is false' : '';
+    const cause = isLeftOut ? `all that the paths name is left out${hidden}` : 'the paths name only the archive';
     throw new UntarError('no-match', `nothing to pack: ${cause}`);
   }
   unused.warn(reporter.warn);

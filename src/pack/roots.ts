@@ -25,6 +25,8 @@ export interface Root {
   line: number;
   /** For a glob's match, the directory where the search began. */
   base?: Root;
+  /** For a glob's match, the glob, as if it were a path. */
+  glob?: Root;
 }
 
 const IS_WINDOWS = sep === '\\';
@@ -69,7 +71,8 @@ function rootsOf(text: string, line: number, source: PackPaths, skips: (director
     const isRenamed = isAbsolute(given) || path !== normalise(given) || given.split('/').includes('..');
     return { given, file: fileOf(source.workingDirectory, given), path, isRenamed, line };
   };
-  if (exists(rootOf(text))) return [rootOf(text)];
+  const typed = rootOf(text);
+  if (exists(typed)) return [typed];
   if (!isGlob(text)) return [];
   const locate = (path: string) => fileOf(source.workingDirectory, path);
   const base = rootOf(globBase(text, locate) || '.');
@@ -84,7 +87,7 @@ function rootsOf(text: string, line: number, source: PackPaths, skips: (director
       throw systemError(error, 'source-failed', `cannot read ${quote(path || '.')}`, path);
     },
   });
-  return matches.map((given) => ({ ...rootOf(given), base }));
+  return matches.map((given) => ({ ...rootOf(given), base, glob: typed }));
 }
 
 /** As in upload-artifact, the directories above where a search begins do not count: `.github/workflows` is not hidden. */

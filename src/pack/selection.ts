@@ -93,8 +93,8 @@ export class Selection {
     }
     for (let file = resolve(fileAt(place)), last = ''; file !== last; [last, file] = [file, dirname(file)]) {
       for (const root of this.#rootsByFile.get(file) ?? []) {
-        const { line, base = root } = root;
-        lines.set(line, { excludes: false, covers: () => true, named: { path: base.path, root: base } });
+        const { line, glob = root } = root;
+        lines.set(line, { excludes: false, covers: () => true, named: { path: glob.path, root: glob } });
       }
     }
     return [...lines].sort(([a], [b]) => a - b).map(([, line]) => line);

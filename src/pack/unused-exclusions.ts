@@ -19,27 +19,33 @@ interface Reading {
 interface Exclusion {
   shown: string;
   isUsed: boolean;
-  missed?: { path: string; advice: string[] };
+  missed?: Reading & { path: string };
 }
 
-// A comma in braces or brackets belongs to the glob.
-const ITEM = /(?:\{[^}]*\}|\[[^\]]*\]|[^,;])+/g;
+// A separator in braces, brackets or parentheses belongs to the glob.
+const ITEM = /(?:\{[^}]*\}|\[[^\]]*\]|\([^)]*\)|[^,;|])+/g;
 const ONLY_WILDCARDS = /^[*?./]*$/;
+/** The one slip that lets an exclusion match some of its files. */
+const LIST_ADVICE = 'Write a list as {a,b}, with two items or more and no spaces';
+const TAR_ADVICE = "tar's pattern has no **, {a,b} or (a|b), and needs a backslash before a [ that is text";
 
 /** Each gives the other globs that a text may have been meant as. They add up, in this order. */
 const SLIPS: [advice: string, meant: (text: string, directory: string) => string[]][] = [
-  ['Give one pattern at a time, on a line or in a flag of its own', separated],
+  ['Give one pattern and nothing else, on a line or in a flag of its own', separated],
   ['Leave out the quotes', (text) => [text.replace(/^['"`‘“]|['"`’”]$/g, '')]],
   ['Leave out the !', (text) => [text.replace(/^!(?!\()/, '')]],
+  [LIST_ADVICE, (text) => [text.replace(/\{[^{}]*\}/g, tightList)]],
+  ['Write a glob, not a regular expression', fromRegularExpression],
+  ['Put a * before an ending', (text) => [text.replace(/^(?=\.\w+$)/, '*')]],
   ['Separate directories with /', (text) => [text.replaceAll('\\', '/')]],
-  ['Give the path from the working directory', fromWorkingDirectory],
   ['Use **/ to match at any depth', atAnyDepth],
+  ['Give the path from the working directory', fromWorkingDirectory],
 ];
 
 export class UnusedExclusions {
   /** By the text of their globs. */
   readonly #exclusions = new Map<string, Exclusion>();
-  readonly #readings = new Map<Glob, { exclusion: Exclusion; advice: string[] }>();
+  readonly #readings = new Map<Glob, [Exclusion, Reading]>();
   readonly #globs: GlobSet;
   readonly #exclude: GlobSet;
 
@@ -63,18 +69,22 @@ export class UnusedExclusions {
   packed(path: string): void {
     if (this.#readings.size === 0) return;
     for (const glob of this.#globs.covering(path.toLowerCase())) {
-      const { exclusion, advice } = this.#readings.get(glob) as { exclusion: Exclusion; advice: string[] };
-      if (!exclusion.missed || advice.length < exclusion.missed.advice.length) exclusion.missed = { path, advice };
+      const [exclusion, reading] = this.#readings.get(glob) as [Exclusion, Reading];
+      const { missed } = exclusion;
+      if (!missed || reading.advice.length < missed.advice.length) exclusion.missed = { ...reading, path };
     }
   }
 
   /** Call after the last entry. */
   warn(warn: Warn): void {
     for (const { shown, isUsed, missed } of this.#exclusions.values()) {
-      if (isUsed || !missed) continue;
-      const advice = missed.advice.length > 0 ? missed.advice.join('. ') : adviceOnSyntax(shown);
-      const message = `the exclusion ${quote(shown)} matches nothing, and ${quote(missed.path)} is packed. ${advice}`;
-      warn({ code: 'unused-exclusion', message, path: missed.path });
+      if (!missed || (isUsed && !missed.advice.includes(LIST_ADVICE))) continue;
+      const { glob, path, advice } = missed;
+      const slips = parseGlob(glob).covers(path) ? advice : [...advice, 'Case matters'];
+      const problem = `the exclusion ${quote(shown)} matches ${isUsed ? 'too little' : 'nothing'}`;
+      // With no slip, a glob would have matched, so it was read as tar's pattern.
+      const message = `${problem}, and ${quote(path)} is packed. ${slips.join('. ') || TAR_ADVICE}`;
+      warn({ code: 'unused-exclusion', message, path });
     }
   }
 
@@ -83,16 +93,9 @@ export class UnusedExclusions {
     this.#exclusions.set(text, exclusion);
     for (const { glob, advice } of readings) {
       const anchored = isFromTop || glob.startsWith('!') ? `./${bareGlob(glob)}` : glob;
-      this.#readings.set(parseGlob(anchored.toLowerCase()), { exclusion, advice });
+      this.#readings.set(parseGlob(anchored.toLowerCase()), [exclusion, { glob: anchored, advice }]);
     }
   }
-}
-
-/** For an exclusion that misses a file only by its case, or by being read as tar reads it. */
-function adviceOnSyntax(text: string): string {
-  return /[[({]/.test(text)
-    ? "Case matters, and tar's pattern has no {a,b} or (a|b), and needs a backslash before a [ that is text"
-    : 'Case matters';
 }
 
 function readingsOf(text: string, directory: string): Reading[] {
@@ -110,10 +113,24 @@ function readingsOf(text: string, directory: string): Reading[] {
 function separated(text: string): string[] {
   const items =
     text
-      .replace(/^\[(.*)\]$|^- (.*)/, '$1$2')
+      .replace(/^\[(.*)\]$|^(?:- |--exclude[= ])(.*)/, '$1$2')
       .replace(/\s#.*/, '')
       .match(ITEM) ?? [];
   return [...new Set(items.flatMap((item) => [item.trim(), ...item.split(/\s+/)]))].filter(Boolean);
+}
+
+function tightList(list: string): string {
+  return list.includes(',') ? list.replace(/\s*([{,}])\s*/g, '$1') : list.slice(1, -1);
+}
+
+/** Near enough to find a file that it was meant for. */
+function fromRegularExpression(text: string): string[] {
+  if (!/^\^|\$$|\\[.d]|\]\+/.test(text)) return [];
+  const glob = text
+    .replace(/^(?=\\\.)|(?<!\\)\.[*+]|(?<=\]|\\d)\+/g, '*')
+    .replaceAll('\\d', '[0-9]')
+    .replace(/^\^|\$$|\\(?=\.)/g, '');
+  return [glob];
 }
 
 /** A path less the working directory's own name, a variable, or the place that it has outside a container. */
@@ -130,6 +147,6 @@ function fromWorkingDirectory(text: string, directory: string): string[] {
 
 /** `secret/*` for `dist/secret/k`, and `dist/*.map` for `dist/js/a.map`. A leading `./` or `/` says that the top is meant. */
 function atAnyDepth(text: string): string[] {
-  const below = text.replace(/(?<=[^.*])\/(?=\*\.[^/]+$)/, '/**/');
+  const below = text.replace(/(?<=[^.*])\/\*?(?=\*\.[^/]+$)/, '/**/');
   return /^\.{0,2}\//.test(text) ? [below] : [`**/${text}`, below];
 }

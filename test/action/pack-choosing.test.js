@@ -1,5 +1,9 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { mayHoldSecrets } from '../../src/action/pack/secret-files.ts';
 import { namesIn } from '../pack/support.js';
+import { scratch } from '../support/sandbox.js';
 import { plant } from '../support/trees.js';
 import { serveUploads } from './pack-service.js';
 import { newJob } from './support/runner.js';
@@ -19,6 +23,12 @@ test('! lines take away and later lines bring back, whatever signs the names hol
   const files = [...kept, '(shop)/a.env', 'app/(auth)/a.env', 'dist/b.map', 'dist/sub/other', 'app/b.key'];
   const path = `!**/*.key\n.\n!app/(auth)/*.env\n!(shop)/*.env\n!dist/*.map\n!dist/sub\ndist/app.js.map\ndist/sub/k*`;
   expect(await pack(t, files, { path })).toMatchObject({ code: 0, warnings: [], names: kept });
+});
+
+test('a ! line holds for what only later lines add, unless it covers their own text', async (t) => {
+  const files = ['dist/a.js', 'dist/app.map', 'dist/b.map', 'lib/c.map'];
+  const { names } = await pack(t, files, { path: '!**/*.map\ndist\nlib/*\ndist/app*.map' });
+  expect(names).toEqual(['dist/a.js', 'dist/app.map']);
 });
 
 test('a ! line that misses its file gets a warning', async (t) => {
@@ -62,6 +72,27 @@ test.for([
   ['false', ['a'], []],
 ])('include-hidden-files: %s', async ([value, names, warnings], t) => {
   expect(await pack(t, HIDDEN, { 'include-hidden-files': value })).toMatchObject({ code: 0, names, warnings });
+});
+
+test.each([
+  ['.env-prod', '', true],
+  ['.secrets/key', '', true],
+  ['home/.ssh/deploy_key', '', true],
+  ['home/.ssh/id_rsa.pub', '', false],
+  ['.environment', '', false],
+  ['.yarnrc.yml', 'npmAuthToken: abc', true],
+  ['.yarnrc.yml', 'nodeLinker: pnp\nnpmAuthToken: "$TOKEN"', false],
+  ['.m2/settings.xml', '<password>abc</password>', true],
+  ['.git/config', '[branch "fix-token"]', false],
+])('whether %s with %j may hold secrets', (path, content, expected) => {
+  const file = join(scratch(), 'file');
+  writeFileSync(file, content);
+  expect(mayHoldSecrets(file, path)).toBe(expected);
+});
+
+test('a step whose only path is hidden and left out says why', async (t) => {
+  const result = await pack(t, HIDDEN, { path: '.git', 'include-hidden-files': false });
+  expect(result).toMatchObject({ code: 1, errors: [expect.stringContaining('include-hidden-files')] });
 });
 
 test('a hidden path that is named and left out gets a warning', async (t) => {

@@ -15,6 +15,16 @@ describe('an exclusion that matches nothing', () => {
     ['["*.map", "*.pem"]', 'dist/sub/k.pem', 'quotes'],
     ['- *.pem', 'dist/sub/k.pem', 'one pattern'],
     ['*.pem # keys', 'dist/sub/k.pem', 'one pattern'],
+    ['--exclude=*.pem', 'dist/sub/k.pem', 'one pattern'],
+    ['*.map|*.pem', 'dist/sub/k.pem', 'one pattern'],
+    ['*.{js, pem}', 'dist/sub/k.pem', 'no spaces'],
+    ['*.{pem}', 'dist/sub/k.pem', 'two items'],
+    ['.pem', 'dist/sub/k.pem', 'a * before'],
+    ['\\.pem$', 'dist/sub/k.pem', 'regular expression'],
+    ['^dist/sub/.*\\.(key|pem)$', 'dist/sub/k.pem', 'regular expression'],
+    ['[a-z]+.pem', 'dist/sub/k.pem', 'regular expression'],
+    ['dist/**.pem', 'dist/sub/k.pem', '**/'],
+    ['tree/dist/*.pem', 'dist/sub/k.pem', 'working directory'],
     ['"*.pem"', 'dist/sub/k.pem', 'quotes'],
     ["'*.pem'", 'dist/sub/k.pem', 'quotes'],
     ['*.PEM', 'dist/sub/k.pem', 'Case'],
@@ -40,6 +50,10 @@ describe('an exclusion that matches nothing', () => {
     'TREE/build/*.js',
     '*.js',
     '[ab]',
+    '.env',
+    '*.{js,map}',
+    '*.(map|log)',
+    '\\.log$',
   ])('%s stays quiet', async (text) => {
     const { run, tree } = packable(FILES);
     expect((await run('.', { exclude: text.replace('TREE', tree) })).warnings).toEqual([]);

@@ -21,20 +21,18 @@ export function selectArtifacts(lines: string[], artifacts: Artifact[]): Artifac
   const names = artifacts.map(({ name }) => name);
   const list = lines.map((line) => {
     const exclusion = names.includes(line) ? undefined : exclusionIn(line, () => names);
-    return { line, excludes: exclusion !== undefined, ...nameTest(exclusion ?? line, artifacts) };
+    return { line, excludes: exclusion !== undefined, named: line, covers: nameTest(exclusion ?? line, names) };
   });
   if (list.every(({ excludes }) => excludes))
-    list.unshift({ line: lines.join(', '), excludes: false, named: undefined, covers: () => true });
+    list.unshift({ line: lines.join(', '), excludes: false, named: '', covers: () => true });
   const wanted = list.filter(({ excludes }) => !excludes);
-  const matches = wanted.map(({ line, covers }) => ({ line, found: artifacts.filter(covers) }));
-  const selected = [...new Set(matches.flatMap(({ found }) => found))].filter((one) => isChosen(list, one));
+  const matches = wanted.map(({ line, covers }) => ({ line, found: artifacts.filter(({ name }) => covers(name)) }));
+  const selected = [...new Set(matches.flatMap(({ found }) => found))].filter(({ name }) => isChosen(list, name));
   const missing = matches.filter(({ found }) => selected.length === 0 || found.length === 0);
   return { selected, missing: missing.map(({ line, found }) => ({ line, excluded: found.map(({ name }) => name) })) };
 }
 
 /** A name such as `build [linux]` stands for itself, if it is there. */
-function nameTest(pattern: string, artifacts: Artifact[]) {
-  const named = artifacts.find(({ name }) => name === pattern);
-  const matches = matcher(pattern);
-  return { named, covers: (artifact: Artifact) => (named ? artifact === named : matches(artifact.name)) };
+function nameTest(pattern: string, names: string[]): (name: string) => boolean {
+  return names.includes(pattern) ? (name) => name === pattern : matcher(pattern);
 }

@@ -2,15 +2,28 @@
 import { readFileSync } from 'node:fs';
 import { ifPossible } from '../../report/errors.ts';
 
-const SECRET_FILE =
-  /(^|\/)\.(env(rc|\.[^/]+)?|npmrc|netrc|pypirc|pgpass|git-credentials|s3cfg|vault-token|(aws|cargo|gem)\/credentials(\.toml)?|docker\/config\.json|kube\/config|ssh\/id_[^/.]+)$/i;
-const TEMPLATE = /\.(example|sample|template|dist)$/i;
-const GIT_CONFIG = /(^|\/)\.git\/(modules\/.+\/)?config$/;
-// actions/checkout leaves its token in a header. Others put one into the remote's address.
-const GIT_TOKEN = /extraheader|authorization|\b(token|password)\s*=|https?:\/\/[^/\s]+@/i;
+/** Files that are there to hold credentials, without their leading dot. */
+const SECRET_FILE = hiddenFile(
+  /env(rc|[-._][^/]+)?|dev\.vars|secrets?([./].+)?/,
+  /npmrc|netrc|pypirc|pgpass|htpasswd|git-credentials|s3cfg|vault-token|dockercfg/,
+  /(aws|cargo|gem|terraform\.d)\/credentials[^/]*|docker\/config\.json|kube\/config|config\/gh\/hosts\.yml/,
+  /ssh\/(?!known_hosts|authorized_keys|config$)[^/]+|gnupg\/private-keys[^/]*\/.+/,
+);
+const PUBLIC = /[-._](example|sample|template|dist|pub|baseline)$/i;
+/** Settings, which mostly hold none. */
+const SETTINGS_FILE = hiddenFile(
+  /git\/(modules\/.+\/)?config|gitconfig/,
+  /yarnrc(\.yml)?|terraformrc|my\.cnf|m2\/settings\.xml|gradle\/gradle\.properties|bundle\/config/,
+);
+// actions/checkout leaves its token in a header. Others put one into an address, or name a variable that has it.
+const CREDENTIAL = /extraheader|authorization|(token|password)"?\s*[=:>]\s*"?[^\s"$]|https?:\/\/[^/\s]+@/i;
 
 /** Whether a hidden file is of a kind that holds credentials. `path` is its name in the archive. */
 export function mayHoldSecrets(file: string, path: string): boolean {
-  if (GIT_CONFIG.test(path)) return GIT_TOKEN.test(ifPossible(() => readFileSync(file, 'utf8')) ?? '');
-  return SECRET_FILE.test(path) && !TEMPLATE.test(path);
+  if (SETTINGS_FILE.test(path)) return CREDENTIAL.test(ifPossible(() => readFileSync(file, 'utf8')) ?? '');
+  return SECRET_FILE.test(path) && !PUBLIC.test(path);
+}
+
+function hiddenFile(...names: RegExp[]): RegExp {
+  return new RegExp(`(^|/)\\.(${names.map(({ source }) => source).join('|')})$`, 'i');
 }
