@@ -1,13 +1,13 @@
 // Lines of `archive` and `artifact` that begin with `!`.
 import { resolve, sep } from 'node:path';
 import { withSlashes } from '../options/glob-separators.ts';
-import { isGlob, matcher } from '../options/glob-syntax.ts';
+import { matcher } from '../options/glob-syntax.ts';
 import { expandHome } from '../options/home.ts';
 import { exclusionIn, isChosen, type ListLine } from '../options/line-list.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';
 import { someOf } from '../report/text.ts';
 import { fileKind } from '../sources/file.ts';
-import { globBase, namesAt } from '../sources/glob-files.ts';
+import { namesAt } from '../sources/glob-files.ts';
 import { failingSource, type ResolveOptions, resolveSources } from '../sources/resolve.ts';
 import type { ByteSource } from '../sources/source.ts';
 
@@ -32,9 +32,7 @@ export async function archiveSources(lines: string[], options: ResolveOptions = 
 }
 
 async function including(line: string): Promise<ListLine<string>> {
-  const glob = withSlashes(line);
-  const isNamed = fileKind(line) || !isGlob(glob);
-  return { excludes: false, covers: await archivesOf(line), named: isNamed ? line : globBase(glob, String) };
+  return { excludes: false, covers: await archivesOf(line), named: withSlashes(line) };
 }
 
 /** Covers what the pattern would unpack, all under a directory, and the addresses that it matches as text. */

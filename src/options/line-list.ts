@@ -4,7 +4,7 @@ export interface ListLine<Item> {
   excludes: boolean;
   covers(item: Item): boolean;
   /** The line's own text, taken as a name. */
-  named?: Item | undefined;
+  named?: Item;
 }
 
 /**

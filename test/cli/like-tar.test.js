@@ -34,6 +34,7 @@ test.each([
   ['-cf o.snapshot d', {}, 0, /^warning \(unknown-ending\).*--compression/],
   ['-czf o.snapshot d', {}, 0, /^$/],
   ['-cf o.tgz --exclude *.{key,pem} d', {}, 0, /^warning \(unused-exclusion\).*"d\/k.pem"/],
+  ['-cf o.tgz --exclude d/**/k.pem d', {}, 0, /is packed. tar's pattern has no \*\*/],
   ['-cf o.tgz d', { TAR_OPTIONS: '--exclude=.env' }, 0, /^warning \(ignored-variable\).*TAR_OPTIONS/],
   ['-cf o.tgz d', { TAR_OPTIONS: '--owner=0 --no-same-owner' }, 0, /^$/],
   ['-xf a.tar', { TAR_OPTIONS: '--exclude=a' }, 0, /^warning \(ignored-variable\)/],

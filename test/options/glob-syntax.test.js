@@ -1,5 +1,6 @@
 import picomatch from 'picomatch/posix.js';
 import { expect, test } from 'vitest';
+import { selectArtifacts } from '../../src/action/artifacts/select.ts';
 import { tarPattern } from '../../src/cli/tar-pattern.ts';
 import { parseGlob } from '../../src/options/glob.ts';
 import { GlobSet } from '../../src/options/glob-set.ts';
@@ -75,8 +76,7 @@ test.each([
 ])('the list %s chooses %j', (text, expected) => {
   const lines = text.split(' ').map((line) => {
     const exclusion = exclusionIn(line, () => []);
-    const named = line.replace(/\/[^/]*\*.*/, '');
-    return { excludes: Boolean(exclusion), covers: parseGlob(exclusion ?? line).covers, named };
+    return { excludes: Boolean(exclusion), covers: parseGlob(exclusion ?? line).covers, named: line };
   });
   expect(['d/a.js', 'd/a.map', 'd/b.map', 'e/c.map'].filter((path) => isChosen(lines, path))).toEqual(expected);
 });
@@ -84,4 +84,10 @@ test.each([
 test('a line that begins with !( excludes only if a name begins with that group', () => {
   const lines = ['!(auth)/*.env', '!(a|b)'];
   expect(lines.map((line) => exclusionIn(line, () => ['(auth)', 'a']))).toEqual(['(auth)/*.env', undefined]);
+});
+
+test('a later glob that a ! line covers brings back its artifacts', () => {
+  const artifacts = ['app', 'app-debug', 'lib-debug', 'lib-x-debug'].map((name) => ({ name }));
+  const { selected } = selectArtifacts(['app*', '!*-debug', 'lib-*-debug', 'l*'], artifacts);
+  expect(selected.map(({ name }) => name)).toEqual(['app', 'lib-x-debug']);
 });
