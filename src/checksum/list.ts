@@ -26,6 +26,8 @@ const FORMS = [
   // The name first.
   /^(?<path>.*?[^\s:]):?\s+(?<digest>\S+)$/,
 ];
+/** In Debian's `Release`, `.dsc` and `.changes`, an indented line has a size between the digest and the name. */
+const DEBIAN_SIZE = /^( [\da-f]+) +\d+(?= \S+$)/;
 /** `gpg --print-md`, which Apache projects publish: groups of eight digits, over several lines. */
 const GROUPED = /:(?:\s+[0-9A-F]{8}\b){8,16}/g;
 const ESCAPES: Record<string, string> = { n: '\n', r: '\r', '\\': '\\' };
@@ -89,7 +91,7 @@ function decode(bytes: Buffer): string {
 function parseLine(raw: string): Line | undefined {
   if (raw.length > MAX_LINE_LENGTH) return undefined;
   // A clear-text signature may put `- ` before a line. trim() takes a byte-order mark too.
-  const line = raw.trim().replace(/^- /, '');
+  const line = raw.replace(DEBIAN_SIZE, '$1').trim().replace(/^- /, '');
   if (/^[#;]/.test(line)) return undefined;
   // A leading backslash says that the name is escaped.
   const isEscaped = line.startsWith('\\');

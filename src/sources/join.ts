@@ -13,6 +13,9 @@ import { isNamedLikePart, isSortedAsText, missingPart, nameOfWhole, withoutSidec
 import { checkRanges } from './ranges.ts';
 import type { ByteSource, OpenOptions, Range, RangeOptions, RangeReader, Source } from './source.ts';
 
+/** The way out where the names mislead. */
+const WITHOUT_JOIN = 'put the parts together with cat, and unpack that without join';
+
 interface JoinedSource extends ByteSource {
   readonly parts: readonly ByteSource[];
 }
@@ -49,7 +52,9 @@ export function joinSources(sources: readonly ByteSource[]): JoinedSource {
   const { object } = first;
   const missing = missingPart(names);
   const checkNumbering = () => {
-    if (missing) throw new UntarError('truncated', `a part is missing: the others' names call for ${quote(missing)}`);
+    if (!missing) return;
+    const problem = `a part is missing: the others' names call for ${quote(missing)}`;
+    throw new UntarError('truncated', `${problem}. If there is no such part, ${WITHOUT_JOIN}`);
   };
   return {
     label: parts.length > 1 ? `${first.label} and ${formatNumber(parts.length - 1)} more` : first.label,
@@ -78,7 +83,7 @@ function checkBelongTogether(parts: readonly ByteSource[]): void {
   const names = parts.map(({ fileName }) => fileName);
   if (isSortedAsText(names)) {
     throw invalidOption(
-      'join was given its parts in the order of text, with 10 before 2. Quote the glob, or name them in order',
+      `join was given its parts in the order of text, with 10 before 2. Quote the glob, or name them in order. If that order is meant, ${WITHOUT_JOIN}`,
     );
   }
   const wholes = new Set(names.filter((name) => !hasTarballEnding(name)).map((name) => nameOfWhole([name])));

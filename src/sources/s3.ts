@@ -7,7 +7,7 @@ import { addressOf, readOf, type S3Object, unquoted } from '../s3/object.ts';
 import { type Operation, type RetryOptions, reportStall, waitOrGiveUp } from '../s3/request.ts';
 import { watchStall } from '../stream/stall.ts';
 import { download } from './ranged/download.ts';
-import { FileChanged, type RangeServer, type Reply, type Request } from './ranged/range-server.ts';
+import { FileChanged, type RangeServer, type Reply, type Request, type Version } from './ranged/range-server.ts';
 import { openRanges } from './ranged/reader.ts';
 import { parseContentRange, rangeHeader } from './ranges.ts';
 import { responseBody } from './response-body.ts';
@@ -59,7 +59,7 @@ class S3Server implements RangeServer {
   }
 
   /** A new request can always go on with the same version, so the first reply is not worth its traffic. */
-  share(_size: number, connections: number | undefined) {
+  share(_version: Version, connections: number | undefined) {
     return { connections, keepsFirstReply: false };
   }
 

@@ -29,6 +29,8 @@ export interface OpenOptions {
    * the server's validator is weak, missing or differs between mirrors.
    */
   isVerified?: boolean | undefined;
+  /** Whether the compression has turned out to have members, each with its own checksum and none for the whole. */
+  hasMembers?: (() => boolean) | undefined;
 }
 
 export interface RangeOptions extends OpenOptions {

@@ -23,6 +23,8 @@ const MAX_WAIT_MS = 60_000;
 const MODEST_BYTES_PER_MS = 10_000;
 /** From this many connections on, one can be left to the first reply at little cost in speed. */
 const MANY_CONNECTIONS = 9;
+/** From this many on, the others are still faster than one stream. */
+const SEVERAL_CONNECTIONS = 3;
 
 /** The origins that have throttled a range. */
 const exhausted = new Set<string>();
@@ -47,16 +49,21 @@ export class UrlServer implements RangeServer {
     const headers = range ? { range: rangeHeader(range), ...conditionFor(version, isRepeat) } : {};
     const request = { method: 'GET', headers, signal } as const;
     const answer = await (isRepeat
-      ? this.#address.revisit({ ...request, agents: this.#agents }).catch(explainExpiry)
+      ? this.#address.revisit({ ...request, agents: this.#agents }).catch((error) => {
+          if (isThrottling(this.statusOf(error))) exhausted.add(this.#address.origin);
+          return explainExpiry(error);
+        })
       : this.#address.follow(request));
     this.opening ??= answer;
     return replyOf(answer, this.#address.stallMs);
   }
 
-  share(size: number, connections: number | undefined) {
+  share({ size = 0, tagFollows }: Version, connections: number | undefined) {
     // An open reply outlives its address, and further requests would not.
     if (this.#address.expiresWithin(size / MODEST_BYTES_PER_MS)) return { connections: 1, keepsFirstReply: true };
-    const keepsFirstReply = !connections || connections >= MANY_CONNECTIONS || this.#address.mayExpire;
+    // Stores with an ETag of the content are made for ranges. Ordinary web servers are where they go badly.
+    const fewest = tagFollows === 'content' ? MANY_CONNECTIONS : SEVERAL_CONNECTIONS;
+    const keepsFirstReply = !connections || connections >= fewest || this.#address.mayExpire;
     return {
       connections: connections && keepsFirstReply ? Math.max(connections - 1, 1) : connections,
       keepsFirstReply,
@@ -74,8 +81,7 @@ export class UrlServer implements RangeServer {
     const { message, transient, retryAfterMs, status } = error;
     if (status === 412 && this.opening) throw this.changed();
     const tooLong = transient && retryAfterMs > MAX_WAIT_MS;
-    const isExhausted = isThrottling(status) && !this.opening && exhausted.has(this.#address.origin);
-    if (isThrottling(status) && this.opening) exhausted.add(this.#address.origin);
+    const isExhausted = isThrottling(status) && exhausted.has(this.#address.origin);
     if (!transient || failures >= (isExhausted ? ATTEMPTS_AFTER_RANGES : ATTEMPTS) || tooLong) {
       const wait = tooLong
         ? ` and asked for a wait of ${Math.ceil(retryAfterMs / 1000)} s, over the limit of ${MAX_WAIT_MS / 1000} s`

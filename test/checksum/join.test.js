@@ -69,7 +69,7 @@ describe('the parts that split leaves', () => {
   test('are refused with a gap that the format cannot show', async () => {
     const { paths, glob, refuse } = split('d.tar.', '-b 3584');
     rmSync(paths[1]);
-    expect((await refuse(glob, { join: true })).message).toContain('"d.tar.ab"');
+    expect((await refuse(glob, { join: true })).message).toMatch(/"d.tar.ab".*with cat/);
   });
 
   test('without join get a message that names it', async () => {
@@ -151,7 +151,7 @@ describe('names', () => {
   test("of a glob are sorted as numbers, and a shell's order is refused", async () => {
     const box = sandbox();
     const paths = cut(box, numbered);
-    expect((await box.refuse(paths.toSorted(), { join: true })).message).toContain('Quote the glob');
+    expect((await box.refuse(paths.toSorted(), { join: true })).message).toMatch(/Quote the glob.*with cat/);
     expect((await box.unpack(join(box.root, 'd.tar.*'), { join: true })).tree).toEqual(TREE);
     expect(sortParts(['2/b10', '10/a', '2/b9'])).toEqual(['2/b9', '2/b10', '10/a']);
   });

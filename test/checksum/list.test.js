@@ -23,6 +23,14 @@ function withList(list, name = 'tool.tgz') {
   return { unpack: () => box.unpack(source, { checksum }), refuse: () => box.refuse(source, { checksum }) };
 }
 
+test.each([
+  ['a .dsc', `Checksums-Sha256:\n ${S256} 99 tool.tgz\n`, 'tool.tgz'],
+  ['a Release file', `SHA256:\r\n ${S256}       99 tool.tgz\r\n`, 'tool.tgz'],
+  ['a name that begins with a number', `${S256}  99 tool.tgz\n`, '99 tool.tgz'],
+])("a size is passed over only in Debian's lists: %s", async (_, list, name) => {
+  expect((await withList(list, name).unpack()).tree).toEqual(TREE);
+});
+
 describe('a digest', () => {
   test.each([
     S256,

@@ -564,6 +564,71 @@ describe('ranges are joined only if something vouches for the whole:', () => {
   });
 });
 
+describe.for([
+  ['a URL', byUrl],
+  ['S3', byS3],
+])('%s that limits requests', ([, sourceOf]) => {
+  /** After two ranges, it admits only a request for more than any of them. */
+  const limiting = ({ kind, nth, start, end }) =>
+    kind === 'range' && nth > 2 && start > 1 && end - start <= 3 * MIB && { status: 503 };
+
+  test('finishes a reading of ranges in one stream, which outlives a cut', async (t) => {
+    let streams = 0;
+    const server = await serveRanges(t, BODY, (request) => {
+      const isStream = request.end - request.start > 3 * MIB;
+      return isStream ? ++streams === 1 && { cut: 300_000 } : streams === 0 && limiting(request);
+    });
+    const ranges = [0, 1, 2, 3, 4, 5, 6, 7, 8].map((at) => ({ start: at * MIB + 5, end: at * MIB + 500_000 }));
+    ranges.push({ start: 8 * MIB + 499_000, end: 8 * MIB + 499_500 }, { start: 7, end: 7 });
+    const reader = await sourceOf(server).openRanges(until(t));
+    const expected = Buffer.concat(ranges.map(({ start, end }) => BODY.subarray(start, end)));
+    expect((await bytesOf(reader.read(ranges))).equals(expected)).toBe(true);
+    expect(streams).toBe(2);
+  });
+
+  test('finishes a download in a new stream, once the first reply is closed', async (t) => {
+    const server = await serveRanges(t, BODY, limiting);
+    await readsBody(t, sourceOf(server), { connections: 4 });
+    expect(server.ofKind('range').filter(({ end }) => end === Infinity)).toHaveLength(1);
+  });
+});
+
+describe('under an ETag of time and size, the first reply', () => {
+  const etag = `"1-${BODY.length.toString(16)}"`;
+  const [ONE, TWO] = [BODY, OTHER].map((body) => Buffer.concat([Buffer.from('1f8b08', 'hex'), body.subarray(3)]));
+
+  test('is kept with few connections too', async (t) => {
+    const plan = firstReplyAfter(({ kind }) => kind === 'range', { stall: 10 });
+    const server = await serveRanges(t, ONE, (request) => ({ etag, ...plan(request) }));
+    expect((await readAll(t, byUrl(server), { connections: 3 })).equals(ONE)).toBe(true);
+  });
+
+  /** The compression shows a second member once ranges have given a megabyte of `ranged`. */
+  async function readMembers(t, ranged) {
+    const found = gate();
+    const server = await serveRanges(t, ONE, ({ kind }) =>
+      kind === 'whole' ? { etag, resume: found } : { etag, body: ranged },
+    );
+    const parts = [];
+    let length = 0;
+    for await (const chunk of (await byUrl(server).open(until(t), { hasMembers: () => length > MIB })).chunks) {
+      parts.push(Buffer.from(chunk));
+      length += chunk.length;
+      if (length > MIB) found.open();
+    }
+    return Buffer.concat(parts);
+  }
+
+  test('takes over once the compression shows members', async (t) => {
+    const replacedLater = Buffer.concat([ONE.subarray(0, 4 * MIB), TWO.subarray(4 * MIB)]);
+    expect((await readMembers(t, replacedLater)).equals(ONE)).toBe(true);
+  });
+
+  test('does not take over from ranges of another version', async (t) => {
+    expect((await failure(readMembers(t, TWO))).message).toContain('changed on the server');
+  });
+});
+
 describe('the connections for ranges', () => {
   const small = (count) =>
     Array.from({ length: count }, (_, at) => ({ start: (count - at) * 10, end: (count - at) * 10 + 5 }));

@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { subscribe } from 'node:diagnostics_channel';
 import { PutBucketVersioningCommand } from '@aws-sdk/client-s3';
 import { expect, test, vi } from 'vitest';
 import { extract } from '../../src/index.ts';
@@ -12,7 +12,14 @@ import { bytesOf } from './range-server.js';
 
 vi.mock('../../src/stream/backoff.ts', () => import('./no-back-off.js'));
 const time = useManualClock();
-const s3 = useS3({ SAFE_UNTAR_S3_STALL_SECONDS: '1' });
+const STALL_SECONDS = 3600;
+const s3 = useS3({ SAFE_UNTAR_S3_STALL_SECONDS: String(STALL_SECONDS) });
+
+const sockets = [];
+subscribe('net.client.socket', ({ socket }) => sockets.push(socket));
+const eventually = (condition) => vi.waitUntil(condition, { timeout: 100_000, interval: 5 });
+/** That of the download in progress, which is known by its timeout. Tests emit that by hand. */
+const busySocket = () => sockets.findLast(({ timeout, destroyed }) => timeout === STALL_SECONDS * 1000 && !destroyed);
 
 const content = noise(MIB);
 const sourceOf = (fields) => s3Source({ bucket: s3.bucket, key: 'a.tar', ...fields });
@@ -28,7 +35,11 @@ test.each(['a b.tgz', 'a+b.tgz', '100%25 %.tgz', 'café/naïve.tgz', 'a?b#c&d.tg
 test('resumes by range after each cut and stall', async () => {
   await s3.put('a.tar', content);
   s3.spoil('Get', { cut: 0 }, { cut: 100_000 }, { throttle: true }, { stall: 200_000 });
-  expect(await read(sourceOf())).toBe(shown(content));
+  const reading = read(sourceOf());
+  await eventually(() => s3.sent('Get').length === 4);
+  const stalled = busySocket();
+  await eventually(() => stalled.emit('timeout') && stalled.destroyed);
+  expect(await reading).toBe(shown(content));
   const { headers } = s3.sent('Get').at(-1);
   expect(headers.range).toMatch(/^bytes=[1-9]\d*-$/);
   expect(headers['if-match']).toBe((await s3.head('a.tar')).ETag);
@@ -39,7 +50,13 @@ test('tells onRetry of a body that stalls', async () => {
   s3.spoil('Get', { stall: 1000 });
   const reasons = [];
   const options = { onRetry: (text) => reasons.push(text), stallMs: 600 };
-  await time.during(read(s3Source({ bucket: s3.bucket, key: 'a.tar' }, options)));
+  const controller = new AbortController();
+  const reading = failure(
+    bytesOf(await open(s3Source({ bucket: s3.bucket, key: 'a.tar' }, options), controller.signal)),
+  );
+  await time.during(eventually(() => reasons.length > 0));
+  controller.abort();
+  await reading;
   expect(reasons).toContain(`a request for "${s3.url('a.tar')}" stalled`);
 });
 
@@ -61,7 +78,8 @@ test('gives up, as transient, when no more bytes come', async () => {
 test('does not take a slow reader for a stall', async () => {
   await s3.put('a.tar', content);
   const chunks = await open(sourceOf());
-  await sleep(2500);
+  await eventually(() => busySocket().isPaused());
+  busySocket().emit('timeout');
   expect(shown(await bytesOf(chunks))).toBe(shown(content));
   expect(s3.sent('Get')).toHaveLength(1);
 });

@@ -1,12 +1,13 @@
 // Ranges are a bet, placed beside the first reply. Whenever they keep the reading waiting, that reply is read on, and
 // whichever has the next byte gives it. So the first reply gets about as far as it would alone, and if the ranges are
 // refused, slow, starved or of another version, the download finishes from it.
+import { crc32 } from 'node:zlib';
 import { drain } from '../../entry/body.ts';
 import { type UntarError, withCode } from '../../report/errors.ts';
 import { openScope, type Scope } from '../../stream/scope.ts';
 import { MiB } from '../../stream/sizes.ts';
 import type { OpenOptions } from '../source.ts';
-import { mayJoin, type RangeServer, type Reply } from './range-server.ts';
+import { HEAD_BYTES, mayJoin, type RangeServer, type Reply } from './range-server.ts';
 import { RangedReader, type ReadAhead } from './reader.ts';
 
 /** Up to this size, more connections would save less time than it takes to open them. */
@@ -19,18 +20,26 @@ const DECISIVE_BYTES = 32 * MiB;
 export class Bet {
   /** Why the ranges stopped working, if they had begun to. */
   failure: UntarError | undefined;
+  /** Whether they were given up because the server refused too many of them. */
+  wasThrottled = false;
 
   readonly #server: RangeServer;
   readonly #reply: Reply;
   readonly #options: OpenOptions;
   readonly #scope: Scope;
   readonly #first: FirstReply;
+  readonly #checksum: () => number;
   #position = 0;
+  #head: Buffer | undefined;
+  /** The CRC-32 of what the first reply has sent, while it is behind the ranges. */
+  #firstChecksum: number | undefined;
   #isProbing = false;
   #ranges: { reader: RangedReader; ahead: ReadAhead; position: number } | undefined;
   #wake = () => {};
 
-  constructor(server: RangeServer, reply: Reply, signal: AbortSignal, options: OpenOptions) {
+  /** `checksum` gives the CRC-32 of the bytes given out so far. */
+  constructor(server: RangeServer, reply: Reply, signal: AbortSignal, options: OpenOptions, checksum: () => number) {
+    this.#checksum = checksum;
     this.#server = server;
     this.#reply = reply;
     this.#options = options;
@@ -65,13 +74,13 @@ export class Bet {
   /** Asks for the last byte. A server that ignores ranges, or allows one request, is then spared the others. */
   #place(head: Buffer): void {
     const { size = 0 } = this.#reply;
-    const { connections, keepsFirstReply } = this.#server.share(size, this.#options.connections);
-    if (size <= SINGLE_STREAM_BYTES || connections === 1 || !mayJoin(this.#reply, this.#options.isVerified, head))
-      return;
+    const { connections, keepsFirstReply } = this.#server.share(this.#reply, this.#options.connections);
+    this.#head = Buffer.from(head.subarray(0, HEAD_BYTES));
+    if (size <= SINGLE_STREAM_BYTES || connections === 1 || !this.#mayJoin) return;
     const reader = new RangedReader(this.#server, { ...this.#reply, size }, this.#scope.signal, connections);
     const begin = () => {
       const start = this.#position;
-      if (size - start <= SINGLE_STREAM_BYTES / 2) return;
+      if (size - start <= SINGLE_STREAM_BYTES / 2 || !this.#mayJoin) return;
       this.#ranges = { reader, ahead: reader.readAhead([{ start, end: size }], () => this.#wake()), position: start };
       if (!keepsFirstReply) this.#first.close();
     };
@@ -85,12 +94,21 @@ export class Bet {
       });
   }
 
+  get #mayJoin(): boolean {
+    return mayJoin(this.#reply, this.#options, this.#head);
+  }
+
   #fromRanges(): Buffer | undefined {
+    // Without a first reply to race them, throttled ranges give way to a new stream.
+    this.wasThrottled ||= this.#first.isOver && this.#ranges?.ahead.isThrottled === true;
+    if (this.#ranges && (this.wasThrottled || !this.#mayJoin)) this.#giveUp();
     const ranges = this.#ranges;
     try {
       for (let chunk = ranges?.ahead.take(); ranges && chunk; chunk = ranges.ahead.take()) {
         ranges.position += chunk.length;
-        if (ranges.position > this.#position) return chunk.subarray(this.#position - ranges.position);
+        if (ranges.position <= this.#position) continue;
+        this.#firstChecksum ??= this.#checksum();
+        return chunk.subarray(this.#position - ranges.position);
       }
     } catch (error) {
       this.failure = withCode(error, 'source-failed', 'cannot download');
@@ -103,6 +121,7 @@ export class Bet {
     const chunk = this.#first.take();
     if (!chunk) return undefined;
     const { position } = this.#first;
+    this.#compare(chunk.subarray(0, this.#position - (position - chunk.length)), position >= this.#position);
     if (this.#ranges) {
       const lead = position - this.#ranges.position;
       const { isLimited, connections } = this.#ranges.reader.fetcher;
@@ -110,6 +129,18 @@ export class Bet {
       if (lead > (isRefused ? -DECISIVE_BYTES : DECISIVE_BYTES)) this.#giveUp();
     }
     return position > this.#position ? chunk.subarray(this.#position - position) : undefined;
+  }
+
+  /** The first reply may take over from the ranges only if it agrees with what they gave. */
+  #compare(repeated: Buffer, hasCaughtUp: boolean): void {
+    if (this.#firstChecksum === undefined) return;
+    this.#firstChecksum = crc32(repeated, this.#firstChecksum);
+    if (!hasCaughtUp) return;
+    if (this.#firstChecksum !== this.#checksum()) {
+      this.failure = this.#server.changed();
+      throw this.failure;
+    }
+    this.#firstChecksum = undefined;
   }
 
   /** Closes every connection but the first. */

@@ -49,7 +49,7 @@ class Download {
   }
 
   async *chunks(): AsyncGenerator<Buffer> {
-    const bet = new Bet(this.#server, this.#whole, this.#signal, this.#options);
+    const bet = new Bet(this.#server, this.#whole, this.#signal, this.#options, () => this.#checksum);
     let failures = 0;
     for (let body: Chunks | undefined = bet.chunks(); ; body = undefined) {
       let error: unknown;
@@ -71,15 +71,15 @@ class Download {
         error = isCut ? this.#cut(thrown) : thrown;
       }
       await this.#server.waitOrGiveUp(error, ++failures, this.#signal).catch((final) => {
-        if (!bet.failure || this.#signal.aborted) throw final;
-        throw withHint(isChange(this.#server, final) ? final : bet.failure);
+        if (!(bet.failure || bet.wasThrottled) || this.#signal.aborted) throw final;
+        throw withHint(isChange(this.#server, final) ? final : (bet.failure ?? final));
       });
     }
   }
 
   /** The bytes from the position on: by a range if that is safe and the server agrees, or else by starting over. */
   async #reconnect(hasRanges: boolean): Promise<Chunks> {
-    const mayResume = hasRanges && this.#position > 0 && mayJoin(this.#whole, this.#options.isVerified, this.head);
+    const mayResume = hasRanges && this.#position > 0 && mayJoin(this.#whole, this.#options, this.head);
     const resumption = mayResume && { range: { start: this.#position }, version: this.#whole };
     const reply = await requestOnce(this.#server, { ...resumption, signal: this.#signal }).catch((error) => {
       if (!mayResume || !RANGE_REFUSED.includes(this.#server.statusOf(error) ?? 0)) throw error;

@@ -1,17 +1,19 @@
-import { UntarError } from '../../report/errors.ts';
-import { formatBytes } from '../../report/text.ts';
 import type { RangeBuffer } from './range-buffer.ts';
-import { continues, isChange, isThrottling, type RangeServer, requestOnce, type Version } from './range-server.ts';
+import { isChange, isThrottling, type RangeServer, requestRange, type Version } from './range-server.ts';
 import { Stragglers } from './stragglers.ts';
 
 /** The successes that earn one more connection. It grows when that one is refused, so a fixed limit is seldom tested. */
 const FIRST_RUN = 8;
+/** Fewer refusals than this may be chance. */
+const FEWEST_REFUSALS = 3;
 
 export interface Job {
   range: RangeBuffer;
   signal: AbortSignal;
   onBytes(): void;
   onFailure(error: unknown): void;
+  /** Called after the wait for a refusal, if refusals have cost half of the connections. */
+  onThrottled(): void;
 }
 
 interface Queued extends Job {
@@ -38,6 +40,7 @@ export class Fetcher {
   #mostOpen = 0;
   /** In a row, on the last connection. */
   #failures = 0;
+  #refusals = 0;
   #successes = 0;
   #run = FIRST_RUN;
   #hasGrown = false;
@@ -91,7 +94,8 @@ export class Fetcher {
         return;
       }
       // Some servers drop the connections that they do not want, so a repeated failure is a refusal too.
-      const isRefusal = isEmpty && (job.hasFailed || isThrottling(this.#server.statusOf(error)));
+      const isThrottled = isThrottling(this.#server.statusOf(error));
+      const isRefusal = isEmpty && (job.hasFailed || isThrottled);
       job.hasFailed = isEmpty;
       if (isRefusal) this.#lower();
       // The connection stays taken meanwhile, or the next range would ignore a Retry-After.
@@ -99,34 +103,19 @@ export class Fetcher {
         if (isLast || isChange(this.#server, error)) throw final;
         if (!isRefusal) this.#lower();
       });
+      if (isThrottled && ++this.#refusals >= FEWEST_REFUSALS && this.connections <= Math.ceil(this.#max / 2)) {
+        job.onThrottled();
+      }
     }
   }
 
   async #request({ range, onBytes }: Job, signal: AbortSignal): Promise<void> {
-    const [server, version, start] = [this.#server, this.#version, range.position];
-    const reply = await requestOnce(server, { range: { start, end: range.end }, version, isRepeat: true, signal });
-    if (!reply.range || !continues(reply, version, start)) {
-      reply.close();
-      const isOtherTag = version.tag && reply.tag && !reply.tag.endsWith(version.tag);
-      if (isOtherTag || (reply.range && reply.size !== version.size)) throw server.changed();
-      const sent =
-        reply.range?.start === start ? 'a range that may be of another version' : 'other bytes than it was asked for';
-      throw new UntarError('source-failed', `cannot download: the server sent ${sent}`);
+    const rest = { start: range.position, end: range.end };
+    for await (const chunk of requestRange(this.#server, this.#version, rest, signal)) {
+      range.add(chunk);
+      this.#failures = 0;
+      onBytes();
     }
-    const where = `in the range from ${formatBytes(start)}`;
-    try {
-      for await (const chunk of reply.body) {
-        if (range.position + chunk.length > reply.range.end) throw new Error('the answer is longer than it says');
-        range.add(chunk);
-        this.#failures = 0;
-        onBytes();
-        // A server may send more than was asked for, or less.
-        if (range.isComplete && reply.range.end > range.end) return;
-      }
-    } catch (error) {
-      throw server.cut(where, error);
-    }
-    if (range.position < reply.range.end) throw server.cut(where);
   }
 
   #lower(): void {

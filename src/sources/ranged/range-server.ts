@@ -1,6 +1,7 @@
 import { UntarError } from '../../report/errors.ts';
+import { formatBytes } from '../../report/text.ts';
 import type { Chunks } from '../../stream/chunks.ts';
-import type { Range } from '../source.ts';
+import type { OpenOptions, Range } from '../source.ts';
 
 /** What a reply tells of the file that it is from. */
 export interface Version {
@@ -38,7 +39,10 @@ export interface RangeServer {
   /** One request, not retried. */
   request(request: Request): Promise<Reply>;
   /** How many of `connections` may fetch ranges of a whole download, and whether its first reply stays open too. */
-  share(size: number, connections: number | undefined): { connections: number | undefined; keepsFirstReply: boolean };
+  share(
+    version: Version,
+    connections: number | undefined,
+  ): { connections: number | undefined; keepsFirstReply: boolean };
   statusOf(error: unknown): number | undefined;
   /** Waits for the next attempt after that many failures in a row, or throws if there is to be none. */
   waitOrGiveUp(error: unknown, failures: number, signal: AbortSignal): Promise<void>;
@@ -75,6 +79,34 @@ export async function requestOnce(server: RangeServer, request: Request): Promis
   throw server.changed();
 }
 
+/** The bytes of a range of `version`, from one request. A server may send fewer than it was asked for, or more. */
+export async function* requestRange(server: RangeServer, version: Version, range: Range, signal: AbortSignal): Chunks {
+  const { start, end } = range;
+  const reply = await requestOnce(server, { range, version, isRepeat: true, signal });
+  if (!reply.range || !continues(reply, version, start)) {
+    reply.close();
+    const isOtherTag = version.tag && reply.tag && !reply.tag.endsWith(version.tag);
+    if (isOtherTag || (reply.range && reply.size !== version.size)) throw server.changed();
+    const sent =
+      reply.range?.start === start ? 'a range that may be of another version' : 'other bytes than it was asked for';
+    throw new UntarError('source-failed', `cannot download: the server sent ${sent}`);
+  }
+  const where = `in the range from ${formatBytes(start)}`;
+  let position = start;
+  try {
+    for await (const chunk of reply.body) {
+      if (position + chunk.length > reply.range.end) throw new Error('the answer is longer than it says');
+      const wanted = chunk.subarray(0, end - position);
+      position += chunk.length;
+      yield wanted;
+      if (position >= end && reply.range.end > end) return;
+    }
+  } catch (error) {
+    throw server.cut(where, error);
+  }
+  if (position < reply.range.end) throw server.cut(where);
+}
+
 /** Whether a reply holds the bytes of `version` from `start` on. */
 export function continues(reply: Reply, { tag, size }: Version, start: number): boolean {
   const isSameFile = reply.tag === (tag ?? reply.tag) && reply.size === (size ?? reply.size);
@@ -82,17 +114,22 @@ export function continues(reply: Reply, { tag, size }: Version, start: number): 
 }
 
 /**
- * The first bytes, in hexadecimal, of the compressions whose checksum covers all the content: gzip, bzip2, xz unless
- * its check is none, and zstd with the checksum flag, also behind the skippable frame of pzstd.
+ * The first bytes, in hexadecimal, of the compressions that have a checksum: gzip, bzip2, xz unless its check is none,
+ * and zstd with the checksum flag.
  */
-const CHECKSUMMED = /^(1f8b08|425a683.314159265359|fd377a585a00000[14a]|(502a4d18.{16})?28b52ffd.[4-7c-f])/;
-export const HEAD_BYTES = 17;
+const CHECKSUMMED = /^(1f8b08|425a683.314159265359|fd377a585a00000[14a]|28b52ffd.[4-7c-f])/;
+export const HEAD_BYTES = 10;
 
 /**
  * Whether further replies may be joined to this one, whose first bytes are `head`. Something must vouch for the
- * whole, and a time and a size do not: builds with fixed times replace a file and keep both.
+ * whole, and a time and a size do not: builds with fixed times replace a file and keep both. Nor do the
+ * checksums of several members, which may each be of another version.
  */
-export function mayJoin({ allowsRanges, tagFollows }: Reply, isVerified = false, head?: Buffer): boolean {
-  const hasChecksum = CHECKSUMMED.test(head?.toString('hex', 0, HEAD_BYTES) ?? '');
-  return allowsRanges && (isVerified || tagFollows === 'content' || (tagFollows === 'time' && hasChecksum));
+export function mayJoin(
+  { allowsRanges, tagFollows }: Reply,
+  { isVerified = false, hasMembers }: OpenOptions,
+  head?: Buffer,
+): boolean {
+  const hasChecksum = () => CHECKSUMMED.test(head?.toString('hex', 0, HEAD_BYTES) ?? '') && !hasMembers?.();
+  return allowsRanges && (isVerified || tagFollows === 'content' || (tagFollows === 'time' && hasChecksum()));
 }

@@ -1,9 +1,11 @@
 import { setMaxListeners } from 'node:events';
 import { abortError } from '../../report/errors.ts';
+import { openScope } from '../../stream/scope.ts';
 import { MiB } from '../../stream/sizes.ts';
 import { checkRanges, groupRanges } from '../ranges.ts';
 import type { Range, RangeOptions, RangeReader } from '../source.ts';
 import { Fetcher } from './fetcher.ts';
+import { inOneStream } from './one-stream.ts';
 import { RangeBuffer } from './range-buffer.ts';
 import { mayJoin, type RangeServer, type Reply, requestRetrying, type Version } from './range-server.ts';
 
@@ -33,7 +35,7 @@ export async function openRanges(
     return start > 0 ? openRanges(server, signal, { connections, isVerified }) : undefined;
   }
   const { size, tag, tagFollows } = reply;
-  if (!reply.range || size === undefined || !mayJoin(reply, isVerified)) return void reply.close();
+  if (!reply.range || size === undefined || !mayJoin(reply, { isVerified })) return void reply.close();
   // Where each range is checked, mirrors may differ in their tags, and a cache may ignore a range with a condition.
   const version = isVerified ? { size, tag: undefined, tagFollows: undefined } : { size, tag, tagFollows };
   const reader = new RangedReader(server, version, signal, connections);
@@ -45,12 +47,16 @@ export async function openRanges(
 export class RangedReader implements RangeReader {
   readonly size: number;
   readonly fetcher: Fetcher;
+  readonly #server: RangeServer;
+  readonly #version: Version;
   readonly #connections: number;
   readonly #signal: AbortSignal;
   #prefetched = { start: Infinity, bytes: Buffer.alloc(0) };
 
   constructor(server: RangeServer, version: Version & { size: number }, signal: AbortSignal, connections?: number) {
     this.size = version.size;
+    this.#server = server;
+    this.#version = version;
     this.#connections = connections ?? DEFAULT_CONNECTIONS;
     this.fetcher = new Fetcher(server, version, this.#connections);
     this.#signal = signal;
@@ -74,23 +80,36 @@ export class RangedReader implements RangeReader {
   async *read(ranges: readonly Range[], signal?: AbortSignal): AsyncGenerator<Buffer> {
     let wake = () => {};
     const ahead = this.readAhead(ranges, () => wake(), signal);
+    let given = 0;
     try {
-      while (!ahead.isDone) {
+      while (!ahead.isDone && !ahead.isThrottled) {
         const chunk = ahead.take();
+        given += chunk?.length ?? 0;
         if (chunk) yield chunk;
         else await new Promise<void>((resolve) => (wake = resolve));
       }
     } finally {
       ahead.end();
     }
+    if (!ahead.isThrottled) return;
+    const scope = openScope(this.#either(signal));
+    try {
+      yield* inOneStream(this.#server, this.#version, ranges, given, scope.signal);
+    } finally {
+      scope.close();
+    }
   }
 
   /** Begins to fetch. `onChange` is called whenever `take` may have more to give, or has an error to throw. */
   readAhead(ranges: readonly Range[], onChange: () => void, signal?: AbortSignal): ReadAhead {
     checkRanges(ranges, this.size);
-    const outer = AbortSignal.any(signal ? [this.#signal, signal] : [this.#signal]);
+    const outer = this.#either(signal);
     if (outer.aborted) throw abortError(outer);
     return new ReadAhead(this.#buffers(ranges), this.fetcher, outer, onChange);
+  }
+
+  #either(signal?: AbortSignal): AbortSignal {
+    return AbortSignal.any(signal ? [this.#signal, signal] : [this.#signal]);
   }
 
   *#buffers(ranges: readonly Range[]): Generator<RangeBuffer, undefined> {
@@ -111,6 +130,9 @@ export class RangedReader implements RangeReader {
  * reply ever waits for a slow target.
  */
 export class ReadAhead {
+  /** Whether the server refuses so many requests that one stream would do better. */
+  isThrottled = false;
+
   readonly #ranges: Iterator<RangeBuffer, undefined>;
   readonly #fetcher: Fetcher;
   readonly #onChange: () => void;
@@ -167,7 +189,12 @@ export class ReadAhead {
       this.#bytes += range.end - range.start;
       this.#upcoming = this.#ranges.next().value;
       const onBytes = () => this.#queue[0] === range && this.#onChange();
-      this.#fetcher.add({ range, signal: this.#ended.signal, onBytes, onFailure: (error) => this.end(error) });
+      const onThrottled = () => {
+        this.isThrottled = true;
+        this.#onChange();
+      };
+      const onFailure = (error: unknown) => this.end(error);
+      this.#fetcher.add({ range, signal: this.#ended.signal, onBytes, onThrottled, onFailure });
     }
   }
 
