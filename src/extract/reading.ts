@@ -4,6 +4,7 @@ import type { Digests } from '../checksum/digest.ts';
 import { Hasher } from '../checksum/hasher.ts';
 import { verifyDigests } from '../checksum/verify.ts';
 import { decompress } from '../codecs/decompress.ts';
+import type { Compression } from '../codecs/identify.ts';
 import type { Batches, Entry } from '../entry/entry.ts';
 import { isPinned, type Settings } from '../options/options.ts';
 import { UntarError, withCode } from '../report/errors.ts';
@@ -33,6 +34,9 @@ export class Reading {
 
   /** Known once the last stored byte has been read. */
   #digests: Digests = {};
+  #compression: Compression | undefined;
+  #hasEntryPoints = false;
+  #hasMembers = false;
   readonly #source: Source | IndexedSource;
   readonly #options: ReadingOptions;
   readonly #scope: Scope;
@@ -94,6 +98,11 @@ export class Reading {
     };
     const stream = await decompress(stored, {
       ...indexWriter?.decodeOptions,
+      onEntryPoint: (point) => {
+        this.#hasEntryPoints = true;
+        this.#hasMembers ||= !point.state;
+        indexWriter?.decodeOptions.onEntryPoint?.(point);
+      },
       fileName: this.#source.fileName,
       label: this.#source.label,
       maxWindow: settings.maxWindow,
@@ -101,6 +110,7 @@ export class Reading {
       warn,
       signal,
     });
+    [this.#compression] = stream.compressions;
     if (indexWriter) indexWriter.stream = stream;
     const { input, isKnownComplete } = stream;
     return new TarReader(input, { ...settings, isKnownComplete, warn, signal });
@@ -113,6 +123,8 @@ export class Reading {
     const options: PinnedOpenOptions = {
       connections: settings.connections,
       isVerified: isPinned(settings) || 'indexed' in source,
+      // An entry point without state begins a member. In xz, each begins a block, which has its own check.
+      hasMembers: () => this.#hasMembers || (this.#hasEntryPoints && this.#compression === 'xz'),
       digests,
       expectedOfParts: checksum?.parts,
     };
