@@ -5,7 +5,8 @@ import { type Invocation, type InvocationContext, withInvocation } from './aws/i
 import { type BatchEvent, batchResult, fromBatchTask, isBatchEvent } from './events/batch.ts';
 import { isDeferredCompletion, isQueueEvent, requestsOf } from './events/parse.ts';
 import type { ArchiveRequest, RequestResult } from './events/request.ts';
-import { handleStep, isStepEvent, type StepReply } from './fan-out/driver.ts';
+import { handleStep, isStepEvent } from './fan-out/driver.ts';
+import type { StepReply } from './fan-out/step.ts';
 import { sendDeferred } from './run/announce.ts';
 import { handleRequest } from './run/handle-request.ts';
 import { logRejection, logResult } from './run/log.ts';

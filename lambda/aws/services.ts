@@ -6,7 +6,7 @@ import { backOff } from '../../src/stream/backoff.ts';
 import type { Invocation } from './invocation.ts';
 
 /** A stopped execution counts as `failed`. `unknown` if Step Functions will not say, as when the role may not ask. */
-export type ExecutionState = 'running' | 'succeeded' | 'failed' | 'missing' | 'unknown';
+type ExecutionState = 'running' | 'succeeded' | 'failed' | 'missing' | 'unknown';
 
 const SDK_RETRIES = { maxAttempts: 5 };
 const PUT_EVENT_ATTEMPTS = 3;
@@ -49,7 +49,7 @@ export async function startExecution(
   } catch (cause) {
     if (nameOf(cause) === 'ExecutionAlreadyExists') return;
     const message = `cannot start the state machine: ${explain(cause, 'states:StartExecution')}`;
-    throw new UntarError('aborted', message, { cause, transient: mayPass(cause) });
+    throw new UntarError('aborted', message, { cause, transient: isWorthRetrying(cause) });
   }
 }
 
@@ -65,7 +65,7 @@ export async function executionState(executionArn: string, { lastMoment }: Invoc
     return status === 'SUCCEEDED' ? 'succeeded' : 'failed';
   } catch (cause) {
     if (nameOf(cause) === 'ExecutionDoesNotExist') return 'missing';
-    if (!mayPass(cause)) return 'unknown';
+    if (!isWorthRetrying(cause)) return 'unknown';
     const message = `cannot learn whether its execution is running: ${explain(cause, 'states:DescribeExecution')}`;
     throw new UntarError('aborted', message, { cause, transient: true });
   }
@@ -115,7 +115,7 @@ function isDenied(cause: unknown): boolean {
   return statusOf(cause) === 403 || /AccessDenied|NotAuthorized/.test(nameOf(cause));
 }
 
-function mayPass(cause: unknown): boolean {
+function isWorthRetrying(cause: unknown): boolean {
   return isTransient(cause) || TRANSIENT_NAMES.includes(nameOf(cause));
 }
 

@@ -2,17 +2,15 @@
 // to be retried, and replies `failed` where that would be no use.
 import { invalidOption, UntarError } from '../../src/report/errors.ts';
 import type { Invocation } from '../aws/invocation.ts';
-import { whyStale } from '../run/locate.ts';
+import { throwIfStale } from '../run/locate.ts';
 import { logStep } from '../run/log.ts';
 import { errorOf, failOrResume, failureOf, noteShardDeath, noteShardFailure, recordFailure } from './failure.ts';
-import { afterTheRun, cleanUp, finish } from './finish.ts';
+import { cleanUp, endWithoutRun, finish } from './finish.ts';
 import { makePlan, type StoredPlan } from './plan.ts';
 import { scanStep } from './scan.ts';
 import { runShard } from './shard.ts';
 import { isRefusal, refuseOrRestart, start } from './start.ts';
 import { type ExecutionContext, type State, Step, type StepReply } from './step.ts';
-
-export type { StepReply };
 
 interface StepEvent {
   step: string;
@@ -20,6 +18,7 @@ interface StepEvent {
   context?: ExecutionContext | null;
 }
 
+/** The steps that need the run to be still this execution's. */
 const WORK: Record<string, (step: Step, state: State) => Promise<StepReply>> = {
   scan: scanStep,
   plan: (step, state) => makePlan(step).then(() => collect(step, state)),
@@ -48,13 +47,13 @@ export async function handleStep(event: StepEvent, invocation: Invocation): Prom
     if (name === 'shard-died') return await noteShardDeath(step, state);
     if (name === 'clean-up') return await cleanUp(step, state);
     if (name === 'fail') return await failOrResume(step, state, context);
-    return await work(name, step, state);
+    return await runWork(name, step, state);
   } finally {
-    await step.close();
+    await step.lease.release();
   }
 }
 
-async function work(name: string, step: Step, state: State): Promise<StepReply> {
+async function runWork(name: string, step: Step, state: State): Promise<StepReply> {
   const { job, attempt, lease } = step;
   const isShard = name === 'shard';
   const log = (outcome: object) => logStep({ step: name, shard: state.shard, ...outcome }, job, attempt.invocation);
@@ -62,16 +61,15 @@ async function work(name: string, step: Step, state: State): Promise<StepReply> 
     const run = Object.hasOwn(WORK, name) ? WORK[name] : undefined;
     if (!run) throw invalidOption('the state machine has a step that this function does not know');
     await lease.take(isShard || name === 'finish');
-    // A shard learns this from its reading.
-    const stale = !isShard && (await whyStale(attempt));
-    if (stale) throw new UntarError('source-failed', `it was ${stale} before it was all unpacked`);
+    // A shard need not ask: it reads under the archive's ETag, which fails if that has changed.
+    if (!isShard) await throwIfStale(attempt);
     const reply = await run(step, state);
     if (!('report' in reply)) log({ next: reply.next });
     return reply;
   } catch (error) {
     // A step that ran twice may have failed only because the other has finished, and deleted what it needs.
     if (!step.settings.dryRun && !lease.isRevoked) await lease.fence().catch(() => {});
-    if (lease.isRevoked) return isShard ? { job, next: 'done' } : afterTheRun(step);
+    if (lease.isRevoked) return isShard ? { job, next: 'done' } : endWithoutRun(step);
     if (!(error instanceof UntarError)) throw error;
     const failure = failureOf(error, attempt.source);
     log({ error: failure, isRetried: error.transient });

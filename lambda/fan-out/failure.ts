@@ -11,7 +11,7 @@ import { whyStale } from '../run/locate.ts';
 import { logResult, logStep } from '../run/log.ts';
 import { waitForSteps } from '../run/step-lease.ts';
 import type { Status, StoredStatus } from '../status/status.ts';
-import { afterTheRun, statusWith, toCleanUp } from './finish.ts';
+import { endWithoutRun, statusWith, toCleanUp } from './finish.ts';
 import { type ExecutionContext, type Failure, redriveCount, type State, type Step, type StepReply } from './step.ts';
 
 /** An entry's name may be far longer than a state has room for. */
@@ -49,7 +49,8 @@ export async function recordFailure(step: Step, state: State, context: Execution
   // The failure may predate a redrive, as when one outage ended a step and then this one. `failOrResume` will resume.
   if (redriveCount(context) > redrives) return { job, next: 'failed', redrives };
 
-  const error = state.error ?? (await shardFailure(step)) ?? caughtFailure(state, source, await suspects(step, state));
+  const error =
+    state.error ?? (await shardFailure(step)) ?? caughtFailure(state, source, await whatFailed(step, state));
   const durationMs = Date.now() - Date.parse(job.startedAt);
   const report: ArchiveReport = { ...blankReport(source, destination, 'failed'), durationMs, error };
   // The newer upload's run completes the prefix. After a deletion nothing will.
@@ -64,7 +65,7 @@ export async function recordFailure(step: Step, state: State, context: Execution
     if (stored) logResult(request, result, invocation);
     // An earlier call of this step may have recorded the failure, and died before it could do the rest.
     stored ??= await step.readStatus();
-    if (!isUnfinished(stored?.status, job)) return afterTheRun(step);
+    if (!isUnfinished(stored?.status, job)) return endWithoutRun(step);
   }
 
   await waitForSteps(work, attempt);
@@ -94,7 +95,7 @@ export async function failOrResume(step: Step, state: State, context: ExecutionC
   const isOwn = (status: Status) => isUnfinished(status, job);
   const resumed = (status: Status) => statusWith(report, status, undefined);
   await step.work.clear('errors/');
-  if (!settings.dryRun && !(await step.changeStatus(resumed, isOwn))) return afterTheRun(step);
+  if (!settings.dryRun && !(await step.changeStatus(resumed, isOwn))) return endWithoutRun(step);
   return { job: { ...job, redrives }, next: 'scan' };
 }
 
@@ -118,8 +119,8 @@ async function shardFailure(step: Step): Promise<Failure | undefined> {
   return note && step.work.read<Failure>(`errors/${note.name}`);
 }
 
-/** What may have failed, in words, where no note says. */
-async function suspects(step: Step, { shards = [], caught }: State): Promise<string> {
+/** In words, for when no shard has left a note. */
+async function whatFailed(step: Step, { shards = [], caught }: State): Promise<string> {
   if (caught?.Error !== 'States.ExceedToleratedFailureThreshold') return 'a step';
   const done = await step.finishedShards();
   const [first, second] = shards.filter((shard) => !done.has(shard));

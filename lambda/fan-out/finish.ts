@@ -25,14 +25,14 @@ export async function finish(step: Step): Promise<StepReply> {
     if (hasAdvanced) return { job, next: 'finish' };
     throw step.stuck('one invocation is too short to finish it. Give the function a longer timeout');
   }
-  if (settings.dryRun) return conclude(step, { report: { ...report, status: 'checked' } });
+  if (settings.dryRun) return conclude(step, { report });
 
   const stored = await step.changeStatus((status) => statusWith(report, status, eventBus() ? true : undefined));
-  return stored ? conclude(step, await announce(step.attempt, stored, { report })) : afterTheRun(step);
+  return stored ? conclude(step, await announce(step.attempt, stored, { report })) : endWithoutRun(step);
 }
 
 /** For a step that finds its run over: finished by a step that then died, or replaced by another. */
-export async function afterTheRun(step: Step): Promise<StepReply> {
+export async function endWithoutRun(step: Step): Promise<StepReply> {
   const { attempt, job } = step;
   const stored = await step.readStatus();
   if (!stored?.status.complete || stored.status.run.execution !== job.execution) {

@@ -1,14 +1,20 @@
 // The second step: every check, and the shards. Nothing is written to the destination before it has passed.
 import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
+import { locateArchives, objectsReadFor } from '../../src/extract/locations.ts';
+import { type PlanOptions, planArchive } from '../../src/extract/plan.ts';
 import type { WriteLog } from '../../src/extract/write-log.ts';
+import { isPinned } from '../../src/options/options.ts';
 import { abortError } from '../../src/report/errors.ts';
-import type { ArchiveMap } from '../../src/seek/archive-index.ts';
+import { type ArchiveMap, loadIndex } from '../../src/seek/archive-index.ts';
+import { indexedSource } from '../../src/seek/indexed-archive.ts';
+import { select } from '../../src/seek/selection.ts';
 import type { PlannedWrite } from '../../src/targets/planned-write.ts';
-import { type Checkpoint, emptyCheckpoint, isCold } from '../../src/targets/s3/index.ts';
+import { type Checkpoint, emptyCheckpoint, isCold, Prefix } from '../../src/targets/s3/index.ts';
+import { ownOutputMetadata } from '../run/own-output.ts';
 import type { StoredBlob } from '../run/working-objects.ts';
 import { type Cut, ShardCutter } from './cut-shards.ts';
-import { planFromIndex } from './replay.ts';
+import { scannedIndex } from './scan.ts';
 import { excerptOf, type Shard } from './shard-format.ts';
 import type { Step } from './step.ts';
 
@@ -55,6 +61,41 @@ async function planShards(step: Step): Promise<StoredPlan> {
   await existing.waitForCutoff();
   const shards = await storeShards(settings.dryRun ? [] : cutsOf(plan.writes, index, step), index, step);
   return { ...shards, mark, taken: await work.writeBlob(plan.taken.bytes()) };
+}
+
+interface Earlier extends Pick<PlanOptions<Prefix>, 'existed'> {
+  /** Objects older than this were there before the run. */
+  cutoff?: number | undefined;
+}
+
+/**
+ * The engine's plan, from the index that the scan stored. Throws if the archive is refused. The finish makes it again
+ * for the report, the manifest and the tree to prune by, which are too large to pass on.
+ */
+export async function planFromIndex(step: Step, { existed, cutoff }: Earlier) {
+  const { settings, signal, attempt, retryOptions } = step;
+  const index = await loadIndex((await scannedIndex(step)).bytes, { settings, signal, archiveSize: step.job.size });
+  const selects = settings.index && (settings.include || settings.exclude);
+  const selection = selects ? await select(index, settings, signal) : undefined;
+  const access = { reads: 'on-demand', ranges: await step.openArchive(), selection, isTrusted: true } as const;
+
+  const ownObjects = [...locateArchives([step.source], settings).flatMap(objectsReadFor), attempt.statusObject];
+  const hooks = { metadata: ownOutputMetadata, hasPassedChecks: existed !== undefined || step.job.hasPassedChecks };
+  // The scan has already verified the index that the options name, and the checksum.
+  const run = { settings: { ...settings, index: undefined, checksum: undefined }, signal, hooks };
+  const plan = await planArchive(indexedSource(step.source, index, access), run, {
+    existed,
+    openDestination: (location, outputs) =>
+      new Prefix(location, settings, {
+        ...retryOptions,
+        signal,
+        cutoff,
+        protectedObjects: [...outputs, ...ownObjects],
+      }),
+  });
+  // A single invocation would read only the selected ranges and report no digest, so neither does this.
+  if (selects && !isPinned(settings)) delete plan.report.sha256;
+  return { plan, index };
 }
 
 /** Without it, the run that follows a failure would find this one's files in its way. */

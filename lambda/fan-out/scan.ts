@@ -54,14 +54,7 @@ export async function scanStep(step: Step): Promise<State> {
 
   const parts = [...before.parts, await work.writeBlob(part)];
   const bytes = part.reduce((sum, { length }) => sum + length, before.bytes);
-  const stored = await work.create<Scanned>(`scans/${count}`, {
-    parts,
-    bytes,
-    state,
-    summary,
-    indexedSha256,
-    checksum,
-  });
+  const stored = await work.create<Scanned>(`scans/${count}`, { ...before, parts, bytes, state, summary });
   return { job, next: stored.summary ? 'plan' : 'scan' };
 }
 
@@ -72,7 +65,7 @@ export async function scannedIndex({ work }: Step) {
   return { size: bytes, bytes: () => work.readBlobs(parts) };
 }
 
-/** An index from the options is checked as ever, but not relied on: nothing would hold its entries against the headers. */
+/** An index from the options is verified but not used, as shards would not compare its entries with the headers. */
 async function beforeFirstScan({ source, settings, signal }: Step): Promise<Scanned> {
   const [archive] = locateArchives([source], settings);
   if (archive?.refusal) throw archive.refusal;
@@ -88,7 +81,7 @@ function granularityOf({ job, settings }: Step): Granularity {
   if (settings.writeIndex) return {};
   const wanted = Math.min(job.shardSize / SEGMENTS_PER_SHARD, job.size / ENOUGH_POINTS, 4096 * KIB);
   const spacing = Math.ceil(Math.max(wanted, 32 * KIB, job.size / MAX_POINTS));
-  // Reading begins and ends at the edge of a piece.
+  // Reading begins and ends at the edge of a segment, whose size the index stores as `pieceSize`.
   return { spacing, pieceSize: Math.min(Math.ceil(spacing / 4), 512 * KIB) };
 }
 

@@ -24,7 +24,7 @@ export interface Shard {
 interface MapExcerpt extends IndexSummary {
   pieceSize: number;
   entryPoints: Point[];
-  /** Runs of piece digests in base64, each with the stored offset at which it begins. */
+  /** Runs of segment digests in base64, each with the stored offset at which it begins. */
   digests: [number, string][];
 }
 

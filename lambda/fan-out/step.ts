@@ -62,13 +62,12 @@ export class Step {
   readonly attempt: Attempt;
   readonly work: WorkingObjects;
   readonly lease: StepLease;
-  /** Fires when the step's time is nearly up, or its lease is lost, or it is over. */
+  /** Fires when the step's time is nearly up, or its lease is lost or released. */
   readonly signal: AbortSignal;
   readonly retryOptions: RetryOptions;
   readonly source: ByteSource;
 
   readonly #faults: () => string | undefined;
-  readonly #over = new AbortController();
 
   constructor(job: Job, invocation: Invocation) {
     const request = fromContinuation(job);
@@ -78,7 +77,7 @@ export class Step {
     this.attempt = attemptOf(request, configOf(request), archive, invocation);
     this.work = new WorkingObjects(this.attempt, job.workPrefix);
     this.lease = new StepLease(this.attempt, job, this.work);
-    this.signal = AbortSignal.any([invocation.windDown, this.lease.lost, this.#over.signal]);
+    this.signal = AbortSignal.any([invocation.windDown, this.lease.lost]);
     this.retryOptions = retryOptions;
     this.source = s3Source(objectOf(this.attempt), retryOptions);
     this.#faults = () => (mayExplainTimeout() ? summary() : undefined);
@@ -135,10 +134,5 @@ export class Step {
       written = JSON.stringify(status);
     }
     return undefined;
-  }
-
-  async close(): Promise<void> {
-    this.#over.abort();
-    await this.lease.release();
   }
 }

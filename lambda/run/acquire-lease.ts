@@ -17,7 +17,7 @@ import { jobOf } from './job.ts';
 import { whyStale } from './locate.ts';
 
 /** The lease, the result of a request that needs none, or undefined if the status must be read again. */
-type Outcome = Lease | RequestResult | undefined;
+type Acquired = Lease | RequestResult | undefined;
 
 const MAX_POLL_MS = 2000;
 /** S3 gives times to the second, by a clock of its own. */
@@ -29,8 +29,8 @@ export async function acquireLease(attempt: Attempt): Promise<Lease | RequestRes
     const stored = await readStatus(attempt.statusObject, lastMoment);
     const action = await actionFor(stored?.status, attempt);
     if (action === 'wait') await sleep(poll, undefined, { signal: windDown }).catch(() => {});
-    const outcome = stored ? await perform(action, stored, attempt) : await start(undefined, attempt);
-    if (outcome) return outcome;
+    const acquired = stored ? await perform(action, stored, attempt) : await start(undefined, attempt);
+    if (acquired) return acquired;
   }
   const problem = "the function's time ran out while another invocation was at work on it";
   throw new UntarError('aborted', problem, { transient: true });
@@ -53,7 +53,7 @@ async function askStepFunctions(execution: string, { request, config, invocation
   return state === 'missing' && canStart ? 'unstarted' : 'stopped';
 }
 
-async function perform(action: Action, stored: StoredStatus, attempt: Attempt): Promise<Outcome> {
+async function perform(action: Action, stored: StoredStatus, attempt: Attempt): Promise<Acquired> {
   const { source, destination, request, config, invocation } = attempt;
   const { run } = stored.status;
   const answer = (result: RequestResult) => (run.eventPending ? announce(attempt, stored, result) : result);
@@ -61,8 +61,8 @@ async function perform(action: Action, stored: StoredStatus, attempt: Attempt): 
     case 'start':
       return start(stored, attempt);
     case 'resume': {
-      const place = request.continuation?.invocation ?? 1;
-      return Lease.take(attempt, { ...run, invocation: place, writer: randomUUID(), leaseUntil: undefined }, stored);
+      const number = request.continuation?.invocation ?? 1;
+      return Lease.take(attempt, { ...run, invocation: number, writer: randomUUID(), leaseUntil: undefined }, stored);
     }
     case 'launch':
       await startExecution(await jobOf(attempt, run), config.stateMachine as string, invocation);
@@ -78,7 +78,7 @@ async function perform(action: Action, stored: StoredStatus, attempt: Attempt): 
   }
 }
 
-async function start(stored: StoredStatus | undefined, attempt: Attempt): Promise<Outcome> {
+async function start(stored: StoredStatus | undefined, attempt: Attempt): Promise<Acquired> {
   // Asked after the status was read: a newer upload's run either shows here, or makes the write of the lease fail.
   const stale = await whyStale(attempt);
   if (stale && attempt.request.origin === 'manual') {

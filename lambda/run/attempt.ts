@@ -6,7 +6,7 @@ import { UntarError } from '../../src/report/errors.ts';
 import { quote } from '../../src/report/text.ts';
 import { encryptionOf, type S3Object } from '../../src/s3/object.ts';
 import type { Invocation } from '../aws/invocation.ts';
-import type { ArchiveRequest } from '../events/request.ts';
+import type { ArchiveRequest, Continuation } from '../events/request.ts';
 import { type StatusObject, s3Uri, type Upload } from '../status/status.ts';
 import type { Config } from './config.ts';
 import { ownOutputMetadata } from './own-output.ts';
@@ -39,6 +39,13 @@ export function attemptOf(
 ): Attempt {
   const optionsDigest = digestOf(config.options);
   return { request, config, invocation, archive, optionsDigest, ...placesOf(archive, config) };
+}
+
+/** What another invocation needs in order to take up the run. */
+export function continuationOf(attempt: Attempt, run: string, invocation: number): Continuation {
+  const { source, archive, request, config } = attempt;
+  const { pinned = false } = request;
+  return { version: 1, run, invocation, source, object: archive.upload, pinned, options: config.options };
 }
 
 /** The upload to read. Only a pinned one is read by its version, which takes a further permission. */

@@ -3,7 +3,7 @@ import { UntarError } from '../../src/report/errors.ts';
 import { describeObject } from '../../src/s3/object.ts';
 import type { Continuation } from '../events/request.ts';
 import type { RunRecord } from '../status/status.ts';
-import { type Attempt, objectOf } from './attempt.ts';
+import { type Attempt, continuationOf, objectOf } from './attempt.ts';
 import { deployedStatus } from './config.ts';
 
 export interface Job extends Continuation {
@@ -29,28 +29,15 @@ const WORK_FOLDER = '.fan-out/';
 const MAX_OPTIONS_BYTES = 80_000;
 
 export async function jobOf(attempt: Attempt, run: HandedOver, pruned = 0): Promise<Job> {
-  const { source, archive, request, config, invocation } = attempt;
+  const { archive, config, invocation } = attempt;
   const { id, startedAt, execution = '', workPrefix = '' } = run;
   if (Buffer.byteLength(JSON.stringify(config.options)) > MAX_OPTIONS_BYTES) {
     const problem = 'its options take more than the 80 KB that the state machine has room for';
     throw new UntarError('limit-exceeded', `${problem}. Shorten their lists, as with globs`);
   }
   const size = archive.size ?? (await describeObject(objectOf(attempt), invocation.lastMoment)).size;
-  return {
-    version: 1,
-    run: id,
-    invocation: run.invocation,
-    source,
-    object: archive.upload,
-    pinned: request.pinned ?? false,
-    options: config.options,
-    execution,
-    workPrefix,
-    startedAt,
-    size,
-    shardSize: config.shardSize,
-    pruned,
-  };
+  const { shardSize } = config;
+  return { ...continuationOf(attempt, id, run.invocation), execution, workPrefix, startedAt, size, shardSize, pruned };
 }
 
 /** A dry run has no status, and so no run to take over. */

@@ -1,5 +1,6 @@
 // Finds the object that a request means, and tells whether it is still the one to extract.
 import { parseS3, type S3Address } from '../../src/options/location.ts';
+import { UntarError } from '../../src/report/errors.ts';
 import { faultOf, statusOf } from '../../src/s3/faults.ts';
 import { listPages } from '../../src/s3/listing.ts';
 import { describeObject, type S3Object, unquoted } from '../../src/s3/object.ts';
@@ -24,7 +25,7 @@ export async function locate(
   for (const key of new Set(keys)) {
     try {
       const { upload, size, metadata } = await describeUpload({ bucket, key, versionId }, signal);
-      if (!isSameUpload(upload, request)) isReplaced = true;
+      if (!isUploadMeant(upload, request)) isReplaced = true;
       else if (request.origin === 'event' && isOwnOutput({ bucket, key }, metadata)) return 'own-output';
       else return { bucket, key, upload, size };
     } catch (error) {
@@ -44,14 +45,20 @@ export async function whyStale({ request, archive, invocation }: Attempt): Promi
   if (request.pinned) return undefined;
   try {
     const { upload } = await describeUpload(archive, invocation.lastMoment);
-    return isSameUpload(upload, archive.upload) ? undefined : 'replaced';
+    return isUploadMeant(upload, archive.upload) ? undefined : 'replaced';
   } catch (error) {
     if (statusOf(error) === 404) return 'deleted';
     throw error;
   }
 }
 
-function isSameUpload(upload: Upload, { etag, versionId }: Pick<ArchiveRequest, 'etag' | 'versionId'>): boolean {
+/** For a run that has begun. */
+export async function throwIfStale(attempt: Attempt): Promise<void> {
+  const stale = await whyStale(attempt);
+  if (stale) throw new UntarError('source-failed', `it was ${stale} before it was all unpacked`);
+}
+
+function isUploadMeant(upload: Upload, { etag, versionId }: Pick<ArchiveRequest, 'etag' | 'versionId'>): boolean {
   if (versionId && upload.versionId && versionId !== upload.versionId) return false;
   return !etag || unquoted(etag) === upload.etag;
 }

@@ -3,9 +3,9 @@
 //     scans/N         what the Nth scan found, and where the next goes on
 //     plan            the stages, and where the shards lie
 //     blobs/ID/N      the chunks of whatever is large: a part of the index, the shards of a plan
-//     progress/N      how far shard N came before its time ran out
+//     progress/N      how far shard N came before it failed or its time ran out
 //     receipts/N      shard N is done
-//     errors/N        why shard N last failed
+//     errors/KIND-N   why shard N last failed: for good (`final`) or not (`transient`)
 //     uploads/N       the multipart upload for write N
 //     prune           how far pruning has come
 //     leases/NAME     a step that may be writing to the destination

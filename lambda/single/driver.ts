@@ -4,12 +4,12 @@ import { messageOf, UntarError, withCode } from '../../src/report/errors.ts';
 import { blankReport } from '../../src/report/report.ts';
 import { abandon, type Checkpoint, progressed } from '../../src/targets/s3/index.ts';
 import { invokeSelf } from '../aws/services.ts';
-import { type Continuation, failed, type RequestResult, skipped } from '../events/request.ts';
+import { failed, type RequestResult, skipped } from '../events/request.ts';
 import { acquireLease } from '../run/acquire-lease.ts';
 import { announce } from '../run/announce.ts';
-import type { Attempt } from '../run/attempt.ts';
+import { type Attempt, continuationOf } from '../run/attempt.ts';
 import { eventBus } from '../run/config.ts';
-import { whyStale } from '../run/locate.ts';
+import { throwIfStale, whyStale } from '../run/locate.ts';
 import { LEASE_MS, Lease } from '../status/lease.ts';
 import { type Extraction, extractUntilWindDown } from './extract.ts';
 import { handOver, handOverDryRun, isLarge } from './to-state-machine.ts';
@@ -55,8 +55,7 @@ async function runWithLease(attempt: Attempt, lease: Lease): Promise<RequestResu
   };
   try {
     // If it was replaced, the newer upload's event is waiting for this run to give up the lease.
-    const stale = attempt.request.continuation && (await whyStale(attempt));
-    if (stale) throw new UntarError('source-failed', `it was ${stale} before it was all unpacked`);
+    if (attempt.request.continuation) await throwIfStale(attempt);
     const canFanOut = attempt.config.stateMachine !== undefined;
     if (canFanOut && (run.needsExecution || isLarge(attempt))) return await handOver(attempt, lease, checkpoint);
     const extraction = await extractUntilWindDown(attempt, {
@@ -78,7 +77,7 @@ async function runWithLease(attempt: Attempt, lease: Lease): Promise<RequestResu
 }
 
 async function continueBySelf(attempt: Attempt, lease: Lease, extraction: Extraction, hadFullTime: boolean) {
-  const { source, archive, request, config, invocation } = attempt;
+  const { invocation } = attempt;
   const { run } = lease;
   const { checkpoint } = extraction;
   // An invocation that spent its time on other archives, or on waiting, has not shown that this one is too large.
@@ -94,9 +93,7 @@ async function continueBySelf(attempt: Attempt, lease: Lease, extraction: Extrac
   const { error: _, ...counts } = extraction.report;
   const report = { ...counts, status: 'continued', durationMs: Date.now() - Date.parse(run.startedAt) } as const;
   await lease.release(report, { leaseUntil: new Date(invocation.clock.now() + LEASE_MS).toISOString(), checkpoint });
-  const next = { run: run.id, invocation: run.invocation + 1, source, object: archive.upload };
-  const continuation: Continuation = { version: 1, ...next, pinned: request.pinned ?? false, options: config.options };
-  await invokeSelf({ continuation }, invocation);
+  await invokeSelf({ continuation: continuationOf(attempt, run.id, run.invocation + 1) }, invocation);
   return { report };
 }
 

@@ -8,7 +8,7 @@ export type StatusState =
   | 'leased'
   /** A later invocation does. Lambda is sure to retry that one, whereas the first may be holding this very message. */
   | 'continuing'
-  /** The lease has lapsed, or the run failed and may pass when it is tried again. */
+  /** The lease has lapsed, or the run failed and may succeed when it is tried again. */
   | 'interrupted'
   | 'extracted'
   /** An execution refused the archive. A second would scan it all again, to the same end. */
@@ -66,7 +66,7 @@ export const TRANSITIONS: Record<StatusState, Record<Trigger, Action>> = {
 };
 
 /** What is compared of a request. */
-interface Claim {
+interface Requested {
   source: string;
   destination: string;
   optionsDigest: string;
@@ -75,7 +75,7 @@ interface Claim {
 }
 
 /** The failures that do not follow from the upload and the options alone. */
-const MAY_PASS_LATER = ['source-failed', 'destination-failed', 'already-exists', 'aborted'];
+const CODES_WORTH_RETRYING = ['source-failed', 'destination-failed', 'already-exists', 'aborted'];
 
 /** A status that is `executing` may turn out `unstarted` or `stopped`, which only Step Functions knows. */
 export function stateOf(status: Status | undefined, now: number): StatusState {
@@ -83,29 +83,29 @@ export function stateOf(status: Status | undefined, now: number): StatusState {
   const { execution, invocation, leaseUntil } = status.run;
   if (status.complete) return 'extracted';
   if (execution && status.status === 'continued') return 'executing';
-  if (execution && status.error && !MAY_PASS_LATER.includes(status.error.code)) return 'refused';
+  if (execution && status.error && !CODES_WORTH_RETRYING.includes(status.error.code)) return 'refused';
   if (!leaseUntil || Date.parse(leaseUntil) <= now) return 'interrupted';
   return invocation > 1 ? 'continuing' : 'leased';
 }
 
-export function triggerOf(status: Status | undefined, claim: Claim): Trigger {
+export function triggerOf(status: Status | undefined, requested: Requested): Trigger {
   if (!status) return 'other';
-  const { origin, pinned, continuation } = claim.request;
+  const { origin, pinned, continuation } = requested.request;
   const { id, invocation, execution } = status.run;
   if (continuation?.run === id) {
     if (execution || invocation > continuation.invocation) return 'late';
     return invocation < continuation.invocation && status.status === 'continued' ? 'next' : 'retry';
   }
-  if (isSameWork(status, claim)) return origin === 'manual' ? 'manual' : 'repeat';
-  return status.source === claim.source && !isSameUpload(status, claim) && !pinned ? 'upload' : 'other';
+  if (isSameWork(status, requested)) return origin === 'manual' ? 'manual' : 'repeat';
+  return status.source === requested.source && !isSameUpload(status, requested) && !pinned ? 'upload' : 'other';
 }
 
 /** Whether the status is of the same upload, destination and options. */
-export function isSameWork(status: Status, claim: Claim): boolean {
-  const isSamePlace = status.source === claim.source && status.destination === claim.destination;
-  return isSamePlace && status.run.optionsDigest === claim.optionsDigest && isSameUpload(status, claim);
+export function isSameWork(status: Status, requested: Requested): boolean {
+  const isSamePlace = status.source === requested.source && status.destination === requested.destination;
+  return isSamePlace && status.run.optionsDigest === requested.optionsDigest && isSameUpload(status, requested);
 }
 
-function isSameUpload({ object }: Status, { archive: { upload } }: Claim): boolean {
+function isSameUpload({ object }: Status, { archive: { upload } }: Requested): boolean {
   return (['etag', 'versionId', 'lastModified'] as const).every((field) => object[field] === upload[field]);
 }

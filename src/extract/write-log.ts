@@ -5,7 +5,7 @@ import type { PlannedWrite } from '../targets/planned-write.ts';
 
 type Logged = Omit<PlannedWrite, 'number'>;
 
-/** A file of the archive, and the writes that have left its content at some path. */
+/** The paths that hold one file's content, each with the write that put it there. */
 type Holders = Map<string, PlannedWrite>;
 
 export class WriteLog {

@@ -46,7 +46,10 @@ export class Existing {
   }
 
   async #listMore(): Promise<void> {
-    const { objects, next, date } = (await this.#pages.next()).value as Page;
+    const page = await this.#pages.next();
+    // A file's second reading asks beside the first, which may have just been given the last page.
+    if (page.done) return;
+    const { objects, next, date } = page.value;
     if (this.cutoff === undefined) {
       this.cutoff = objects.length === 0 && !next ? 0 : date + TICK_MS;
       if (this.cutoff > 0) this.#writableAt = performance.now() + TICK_MS;

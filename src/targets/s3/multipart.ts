@@ -25,15 +25,16 @@ const DAY_MS = 24 * 60 * 60 * 1000;
 
 export function uploadPartSize(size: number): number {
   // Fewer parts make a shorter checkpoint, but several must fit in the budget of bytes.
-  return fitted(size, Math.min(Math.max(size / 2000, 8 * MiB), 24 * MiB));
+  return partSizeFor(size, Math.min(Math.max(size / 2000, 8 * MiB), 24 * MiB));
 }
 
 /** Far below the 5 GB that one request may copy, so that each is over well within a pause or a stall's timeout. */
 export function copyPartSize(size: number): number {
-  return fitted(size, 64 * MiB);
+  return partSizeFor(size, 64 * MiB);
 }
 
-function fitted(size: number, preferred: number): number {
+/** In whole MiB, and large enough for S3's limit on the number of parts. */
+function partSizeFor(size: number, preferred: number): number {
   return Math.ceil(Math.max(preferred, size / MAX_PARTS) / MiB) * MiB;
 }
 

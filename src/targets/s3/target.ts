@@ -15,7 +15,7 @@ import { fileRereader, type RereadFile } from './reread.ts';
 import type { Write } from './write.ts';
 import { S3Writer } from './writer.ts';
 
-export interface S3TargetOptions extends TargetOptions, Omit<PrefixOptions, 'cutoff'> {
+interface S3TargetOptions extends TargetOptions, Omit<PrefixOptions, 'cutoff'> {
   /** Key prefixes that `prune` must leave. Asked just before it begins, so that the answer is fresh. */
   protectedPrefixes?: (() => Promise<string[]>) | undefined;
   resume?: Checkpoint | undefined;
