@@ -1,10 +1,11 @@
 // The second step: every check, and the shards. Nothing is written to the destination before it has passed.
 import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
-import { locateArchives, objectsReadFor } from '../../src/extract/locations.ts';
+import { locateArchives } from '../../src/extract/locations.ts';
 import { type PlanOptions, planArchive } from '../../src/extract/plan.ts';
 import type { WriteLog } from '../../src/extract/write-log.ts';
 import { isPinned } from '../../src/options/options.ts';
+import { objectsReadFor } from '../../src/output/output-files.ts';
 import { abortError } from '../../src/report/errors.ts';
 import { type ArchiveMap, loadIndex } from '../../src/seek/archive-index.ts';
 import { indexedSource } from '../../src/seek/indexed-archive.ts';

@@ -1,6 +1,7 @@
 // Runs the engine on one archive, until it is done or the function's time is nearly over.
 import { extractArchives } from '../../src/extract/archives.ts';
-import { locateArchives, objectsReadFor } from '../../src/extract/locations.ts';
+import { locateArchives } from '../../src/extract/locations.ts';
+import { objectsReadFor } from '../../src/output/output-files.ts';
 import type { UntarError } from '../../src/report/errors.ts';
 import type { ArchiveReport } from '../../src/report/report.ts';
 import { s3Source } from '../../src/sources/s3.ts';

@@ -1,21 +1,15 @@
 import { escape as percentEncode } from 'node:querystring';
 import { Checksums, type LookUpOptions } from '../checksum/checksums.ts';
-import { isS3, isUrl, parseS3, type S3Address } from '../options/location.ts';
+import { isUrl } from '../options/location.ts';
 import type { Settings } from '../options/options.ts';
 import { destinationOf, fillTemplate } from '../options/template.ts';
-import { sharedIndex } from '../output/output-files.ts';
+import { type Places, sharedIndex } from '../output/output-files.ts';
 import { invalidOption, UntarError } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
-import { partsOf } from '../sources/join.ts';
 import type { Source } from '../sources/source.ts';
 
 /** One archive of a run, where its entries and its output files go, and where its index and its checksum are. */
-export interface Archive {
-  source: Source;
-  destination: string;
-  manifest?: string | undefined;
-  writeIndex?: string | undefined;
-  index?: string | undefined;
+export interface Archive extends Places {
   /** Under `checksum`: the digests, or the location of their list, and the run's reader of lists. */
   checksum?: { given: NonNullable<Settings['checksum']>; lists: Checksums } | undefined;
   /** Set when the archive's name makes a template escape its directory. */
@@ -49,12 +43,6 @@ export async function withChecksum(archive: Archive, options: LookUpOptions): Pr
   const { source, checksum } = archive;
   if (!checksum || 'entries' in source) return archive;
   return { ...archive, source: await checksum.lists.attach(source, checksum.given, options) };
-}
-
-/** The S3 objects that are read for an archive, which the run must neither replace nor prune. */
-export function objectsReadFor({ source, index, checksum }: Archive): S3Address[] {
-  const sidecars = [index, checksum?.given].flatMap((at) => (typeof at === 'string' && isS3(at) ? parseS3(at) : []));
-  return [...partsOf(source).flatMap(({ object }) => object ?? []), ...sidecars];
 }
 
 function locate(source: Source, settings: Settings, lists: Checksums): Archive {

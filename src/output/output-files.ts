@@ -23,7 +23,7 @@ type OutputKind = keyof typeof OPTION_OF;
 const KINDS = Object.keys(OPTION_OF) as OutputKind[];
 
 /** One archive of a run, and the places that the options give it. */
-interface Archive {
+export interface Places {
   source: Source;
   destination: string;
   manifest?: string | undefined;
@@ -41,7 +41,7 @@ interface PlannedOutput extends NamedOutput {
   /** How many archives write to it. */
   writers: number;
   /** Those that have committed. */
-  committed: Archive[];
+  committed: Places[];
 }
 
 /** The output files of all the archives of a run. The constructor throws `invalid-option` if their paths clash. */
@@ -49,11 +49,11 @@ export class OutputFiles {
   /** All that the run reads on S3, and its output files there. */
   readonly protectedObjects: S3Address[];
 
-  readonly #archives: Archive[];
+  readonly #archives: Places[];
   readonly #byLocation: Map<string | undefined, PlannedOutput>;
   readonly #reserved: ReservedPaths;
 
-  constructor(archives: Archive[], context: OutputContext) {
+  constructor(archives: Places[], context: OutputContext) {
     const writers = archives.filter((archive) => KINDS.some((kind) => archive[OPTION_OF[kind]]));
     this.#archives = archives;
     this.#byLocation = planOutputs(writers, context);
@@ -63,9 +63,7 @@ export class OutputFiles {
 
     this.#reserved = new ReservedPaths(writers.map(({ destination }) => destination).filter((place) => !isS3(place)));
     for (const { file, kind } of outputs) if (file instanceof LocalFile) this.#reserved.reserve(file.path, kind);
-    const sources = archives.flatMap(({ source }) => partsOf(source).flatMap(({ object }) => object ?? []));
-    const others = [...archives.flatMap(sidecarsOf), ...outputs].map(({ location }) => location);
-    this.protectedObjects = [...sources, ...others.filter(isS3).map(parseS3)];
+    this.protectedObjects = [...archives.flatMap(objectsReadFor), ...onS3(outputs)];
   }
 
   get isEmpty(): boolean {
@@ -73,7 +71,7 @@ export class OutputFiles {
   }
 
   /** Gathers an archive's part of its manifest. The lines of a manifest that several share name their source. */
-  manifestLines({ manifest, source }: Archive): ManifestLines | undefined {
+  manifestLines({ manifest, source }: Places): ManifestLines | undefined {
     const output = this.#byLocation.get(manifest);
     if (!output) return undefined;
     const lines = new CompressedLines();
@@ -86,7 +84,7 @@ export class OutputFiles {
     };
   }
 
-  async checkWritable(archive: Archive): Promise<void> {
+  async checkWritable(archive: Places): Promise<void> {
     for (const output of this.#outputsOf(archive)) {
       const { file, kind, location } = output;
       await writing(output, () => {
@@ -98,7 +96,7 @@ export class OutputFiles {
 
   /** Commits an archive together with its part of each output file. */
   async commit(
-    archive: Archive,
+    archive: Places,
     contents: Record<OutputKind, Content | undefined>,
     { target, tree, warn }: { target: Target; tree: PathTree; warn: Warn },
   ): Promise<void> {
@@ -123,7 +121,7 @@ export class OutputFiles {
 
   /** Resolves to each archive's error, if a file that it has a part in could not be finished. */
   async finish(): Promise<(UntarError | undefined)[]> {
-    const errors = new Map<Archive, UntarError>();
+    const errors = new Map<Places, UntarError>();
     for (const output of new Set(this.#byLocation.values())) {
       if (output.committed.length === 0) continue;
       await writing(output, () => output.file.finish()).catch((error) => {
@@ -133,13 +131,13 @@ export class OutputFiles {
     return this.#archives.map((archive) => errors.get(archive));
   }
 
-  #outputsOf(archive: Archive): PlannedOutput[] {
+  #outputsOf(archive: Places): PlannedOutput[] {
     return KINDS.flatMap((kind) => this.#byLocation.get(archive[OPTION_OF[kind]]) ?? []);
   }
 }
 
 /** The output file at each location. Two locations that name one file get the same. */
-function planOutputs(archives: Archive[], context: OutputContext): Map<string | undefined, PlannedOutput> {
+function planOutputs(archives: Places[], context: OutputContext): Map<string | undefined, PlannedOutput> {
   const placeOf = (location: string) => (isS3(location) ? location : realPath(location));
   const sources = new Set(archives.flatMap(({ source }) => partsOf(source).map(({ label }) => placeOf(label))));
   const sidecars = new Map(archives.flatMap(sidecarsOf).map(({ kind, location }) => [placeOf(location), kind]));
@@ -164,8 +162,17 @@ function planOutputs(archives: Archive[], context: OutputContext): Map<string | 
   return byLocation;
 }
 
+/** The S3 objects that are read for an archive, which the run must neither replace nor prune. */
+export function objectsReadFor(archive: Places): S3Address[] {
+  return [...partsOf(archive.source).flatMap(({ object }) => object ?? []), ...onS3(sidecarsOf(archive))];
+}
+
+function onS3(files: { location: string }[]): S3Address[] {
+  return files.flatMap(({ location }) => (isS3(location) ? parseS3(location) : []));
+}
+
 /** The files and keys that are read beside an archive. */
-function sidecarsOf({ index, checksum }: Archive): { kind: string; location: string }[] {
+function sidecarsOf({ index, checksum }: Places): { kind: string; location: string }[] {
   return Object.entries({ index, 'checksum list': checksum?.given }).flatMap(([kind, location]) =>
     typeof location === 'string' && !isUrl(location) ? { kind, location } : [],
   );

@@ -33,18 +33,10 @@ export interface Operation extends Subject, RequestOptions {
   isFinal?: (error: unknown) => boolean;
 }
 
-export type Command<Input extends ServiceInputTypes, Output extends ServiceOutputTypes> = $Command<
-  Input,
-  Output,
-  S3ClientResolvedConfig,
-  ServiceInputTypes,
-  ServiceOutputTypes
->;
-
 /** `s3Request` for a command that needs nothing done between its attempts. */
 export function s3Send<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>(
   operation: Operation,
-  command: Command<Input, Output>,
+  command: $Command<Input, Output, S3ClientResolvedConfig, ServiceInputTypes, ServiceOutputTypes>,
 ): Promise<Output> {
   return s3Request(operation, (abortSignal) => s3Client().send(command, { abortSignal }));
 }

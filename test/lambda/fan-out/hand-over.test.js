@@ -19,6 +19,15 @@ it('the committed definition is valid, and has only its two placeholders', () =>
   expect(new Set(text.match(/(?<=\$\{)\w+/g))).toEqual(new Set(['FunctionArn', 'Partition']));
 });
 
+it('overwrite never keeps a file whose name holds a line separator', async ({ world, machine }) => {
+  await world.put(`${PREFIX}a\u2028b`, 'theirs');
+  const { source } = await world.upload(KEY, { 'a\u2028b': 'ours', c: 'c' });
+  const { output, error } = await machine.unpack({ source, overwrite: 'never' });
+  expect(error).toBeUndefined();
+  expect(output.archives).toMatchObject([{ status: 'extracted', files: 1, skipped: 1 }]);
+  expect(String(await world.get(`${PREFIX}a\u2028b`))).toBe('theirs');
+});
+
 describe('the function', () => {
   it('sends for a small archive the requests that it sends without a state machine', async ({ world, machine }) => {
     const requestsWith = async (invoke) => {
