@@ -30,14 +30,14 @@ const STANDARD_OUTPUT: Target = {
   // No name reaches a file system, so the most lenient rules do.
   platform: 'linux',
   async file({ body }) {
-    // A piece is valid only until the next is asked for.
-    for await (const piece of body) await print(piece);
+    // A chunk is valid only until the next is asked for.
+    for await (const chunk of body) await print(chunk);
   },
 };
 
-function print(piece: Uint8Array): Promise<void> {
+function print(chunk: Uint8Array): Promise<void> {
   return new Promise((resolve, reject) => {
-    process.stdout.write(piece, (error) =>
+    process.stdout.write(chunk, (error) =>
       error ? reject(withCode(error, 'destination-failed', 'cannot write to standard output')) : resolve(),
     );
   });

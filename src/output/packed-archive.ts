@@ -6,13 +6,12 @@ import { fillTemplate } from '../options/template.ts';
 import { ifPossible, invalidOption } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
 import { fileKind } from '../sources/file.ts';
+import type { Chunks } from '../stream/chunks.ts';
 import { realPath } from '../targets/disk/real-path.ts';
 import { LocalFile, removeAbandoned } from './local-file.ts';
 import { checkNotNested, type NamedOutput, openFile, writing } from './open.ts';
 import type { Content, OutputContext, OutputFile } from './output-file.ts';
 import { StreamFile } from './stream-file.ts';
-
-type Chunks = AsyncIterable<Buffer>;
 
 interface PackedArchive extends Pick<OutputFile, 'isAt'> {
   /** Takes all the chunks. If they fail, files and objects stay as they were. */
