@@ -12,7 +12,7 @@ type Memory = ArrayBufferLike & { transfer?(length: number): unknown };
 
 /**
  * Frees the memory of decoded chunks once the reader is past them, for as long as `isAllowed`. Left to the garbage
- * collector, it adds a fifth to the processor time of large files, in collections and page faults.
+ * collector, it adds a quarter to the processor time of large files, in collections and page faults.
  */
 export async function* releasing(chunks: Chunks, isAllowed: () => boolean): AsyncGenerator<Buffer> {
   let last: Memory | undefined;

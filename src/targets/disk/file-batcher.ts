@@ -2,7 +2,7 @@ import { BATCH_BYTES, type Batch, type BatchFailure, fileThread } from './file-t
 import { fileTime } from './files.ts';
 
 const MAX_FILE_BYTES = BATCH_BYTES / 4;
-const FILES_PER_BATCH = 64;
+const FILES_PER_BATCH = 256;
 // An archive that had to wait for the thread, as for a hard link, may soon have to again.
 const UNBATCHED_AFTER_FLUSH = 300;
 

@@ -3,9 +3,9 @@ import type * as FileSystem from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { inlineScript, WorkerClient } from '../../stream/worker.ts';
 
-export const BATCH_BYTES = 512 * 1024;
+export const BATCH_BYTES = 1024 * 1024;
 // Enough that the thread has work while the main one is busy, and no more, since that one can write too.
-const BATCHES = 8;
+const BATCHES = 4;
 // Starting the thread costs as much as writing this many files.
 const FILES_BEFORE_STARTING = 300;
 
