@@ -493,6 +493,15 @@ describe('a download finishes from its first reply', () => {
     expect(server.ofKind('whole')).toHaveLength(1);
   });
 
+  test('when ranges hold other bytes than their headers say', async (t) => {
+    const hungUp = gate();
+    const server = await serveRanges(t, BODY, ({ kind }, { sockets }) => {
+      if (kind === 'range') [...sockets].at(-1).on('close', hungUp.open);
+      return kind === 'whole' ? { resume: hungUp } : { body: OTHER };
+    });
+    await readsBody(t, byUrl(server));
+  });
+
   test('and hangs up on ranges that it has left far behind', async (t) => {
     const body = Buffer.alloc(40 * MIB);
     const server = await serveRanges(
@@ -625,7 +634,9 @@ describe('under an ETag of time and size, the first reply', () => {
   });
 
   test('does not take over from ranges of another version', async (t) => {
-    expect((await failure(readMembers(t, TWO))).message).toContain('changed on the server');
+    expect(
+      (await failure(readMembers(t, Buffer.concat([ONE.subarray(0, 5000), TWO.subarray(5000)])))).message,
+    ).toContain('changed on the server');
   });
 });
 

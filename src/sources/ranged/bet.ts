@@ -16,6 +16,8 @@ const SINGLE_STREAM_BYTES = 8 * MiB;
 const FEWEST_CONNECTIONS = 4;
 /** A lead that decides the race. It is more than one connection carries while the others are being opened. */
 const DECISIVE_BYTES = 32 * MiB;
+/** The ranges begin this far back, to show that the server sends the bytes that it says, of the same file. */
+const OVERLAP_BYTES = 64;
 
 export class Bet {
   /** Why the ranges stopped working, if they had begun to. */
@@ -31,6 +33,8 @@ export class Bet {
   readonly #checksum: () => number;
   #position = 0;
   #head: Buffer | undefined;
+  /** The last bytes before the ranges began, which they have yet to repeat. */
+  #overlap = Buffer.alloc(0);
   /** The CRC-32 of what the first reply has sent, while it is behind the ranges. */
   #firstChecksum: number | undefined;
   #isProbing = false;
@@ -55,6 +59,7 @@ export class Bet {
         const chunk = this.#fromRanges() ?? this.#fromFirstReply();
         if (chunk) {
           if (this.#position === 0) this.#place(chunk);
+          if (this.#isProbing && !this.#ranges) this.#overlap = Buffer.from(chunk.subarray(-OVERLAP_BYTES));
           this.#position += chunk.length;
           yield chunk;
         } else if (!first.isOver || this.#ranges || this.#isProbing) {
@@ -79,7 +84,7 @@ export class Bet {
     if (size <= SINGLE_STREAM_BYTES || connections === 1 || !this.#mayJoin) return;
     const reader = new RangedReader(this.#server, { ...this.#reply, size }, this.#scope.signal, connections);
     const begin = () => {
-      const start = this.#position;
+      const start = this.#position - this.#overlap.length;
       if (size - start <= SINGLE_STREAM_BYTES / 2 || !this.#mayJoin) return;
       this.#ranges = { reader, ahead: reader.readAhead([{ start, end: size }], () => this.#wake()), position: start };
       if (!keepsFirstReply) this.#first.close();
@@ -105,6 +110,9 @@ export class Bet {
     const ranges = this.#ranges;
     try {
       for (let chunk = ranges?.ahead.take(); ranges && chunk; chunk = ranges.ahead.take()) {
+        const repeated = chunk.subarray(0, this.#overlap.length);
+        if (!repeated.equals(this.#overlap.subarray(0, repeated.length))) throw this.#server.changed();
+        this.#overlap = this.#overlap.subarray(repeated.length);
         ranges.position += chunk.length;
         if (ranges.position <= this.#position) continue;
         this.#firstChecksum ??= this.#checksum();
