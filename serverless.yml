@@ -1,5 +1,5 @@
 # Deploy with: npx osls deploy --param bucket=NAME
-# docs/lambda.md describes the parameters.
+# docs/lambda-reference.md describes the parameters.
 service: safe-untar
 frameworkVersion: '4'
 configValidationMode: error
