@@ -15,13 +15,13 @@ type Memory = ArrayBufferLike & { transfer?(length: number): unknown };
  * collector, it adds a quarter to the processor time of large files, in collections and page faults.
  */
 export async function* releasing(chunks: Chunks, isAllowed: () => boolean): AsyncGenerator<Buffer> {
-  let last: Memory | undefined;
   // The first transfer in a process makes V8 drop all the code that it has compiled for buffers, so let it come early.
   (new ArrayBuffer(FIRST_FREED_BYTES) as Memory).transfer?.(0);
   for await (const chunk of chunks) {
-    // A decoder fills one buffer after another, and is done with one only when the next has begun.
-    if (last !== chunk.buffer) last?.transfer?.(0);
-    last = isAllowed() && chunk.buffer.byteLength >= MIN_FREED_BYTES ? chunk.buffer : undefined;
     yield chunk;
+    // A decoder goes on writing into a buffer until it is full, even after chunks from another decoder have come.
+    const { buffer, byteOffset, length } = chunk;
+    const isFull = byteOffset + length === buffer.byteLength;
+    if (isFull && buffer.byteLength >= MIN_FREED_BYTES && isAllowed()) (buffer as Memory).transfer?.(0);
   }
 }
