@@ -37,7 +37,7 @@ function headerValue(value: string): string {
 function parseObjectHeader(line: string): HeaderRule {
   if (/^(?!cache-|content-|x-amz-)[\w-]+\s*:(?!.*=>)/i.test(line)) {
     throw new Error(
-      'expected "glob => Name: value", for S3 objects. Headers to send to a URL belong in request-headers',
+      'expected "glob => Name: value", for S3 objects. A value cannot hold a line break, and headers to send to a URL belong in request-headers',
     );
   }
   return parseHeaderRule(line);
