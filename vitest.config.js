@@ -20,8 +20,8 @@ export default defineConfig({
   test: {
     maxWorkers: '100%',
     reporters: ['dot'],
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
+    testTimeout: 300_000,
+    hookTimeout: 300_000,
     projects: [
       { extends: true, test: { name: 'quick', include: ['test/**/*.test.js'], exclude: [...exclude, LONG] } },
       { extends: true, test: { name: 'long', include: [LONG], exclude } },

@@ -13,5 +13,6 @@ export function seeded(seed) {
 
 /** Bytes that do not compress, the same for the same seed. */
 export function noise(length, seed = 0) {
-  return createCipheriv('aes-128-ctr', Buffer.alloc(16, `${seed},`), Buffer.alloc(16)).update(Buffer.alloc(length));
+  const [key, counter] = [Buffer.alloc(16, seed), Buffer.alloc(16, seed >> 8)];
+  return createCipheriv('aes-128-ctr', key, counter).update(Buffer.alloc(length));
 }
