@@ -3,12 +3,12 @@ import { has } from './test/support/tools.js';
 
 // These files make their inputs with the tools as they load.
 const NEEDS = {
-  'test/codecs/zstd.test.js': ['zstd', 'pzstd'],
-  'test/codecs/xz.test.js': ['xz'],
+  'test/codecs/zstd.long.test.js': ['zstd', 'pzstd'],
+  'test/codecs/xz.long.test.js': ['xz'],
   'test/codecs/xz-filters.test.js': ['xz'],
-  'test/codecs/threads.test.js': ['xz', 'bzip2'],
-  'test/codecs/bzip2.test.js': ['bzip2'],
-  'test/fuzz/fuzz.test.js': ['zstd', 'xz', 'bzip2'],
+  'test/codecs/threads.long.test.js': ['xz', 'bzip2'],
+  'test/codecs/bzip2.long.test.js': ['bzip2'],
+  'test/fuzz/fuzz.long.test.js': ['zstd', 'xz', 'bzip2'],
 };
 const exclude = Object.keys(NEEDS).filter((file) => !has(...NEEDS[file]));
 for (const file of exclude) console.warn(`Skipping ${file}, which needs ${NEEDS[file].join(', ')}`);

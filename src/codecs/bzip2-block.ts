@@ -1,5 +1,5 @@
 // The one place that reaches into unbzip2-stream. Its public stream has no backpressure, gathers its output in arrays of
-// numbers and takes three times as long, so its block decoder is called. test/codecs/bzip2.test.js fails if that changes.
+// numbers and takes three times as long, so its block decoder is called. test/codecs/bzip2.long.test.js fails if that changes.
 // @ts-expect-error The package has no types for its block decoder.
 import untypedDecoder from 'unbzip2-stream/lib/bzip2.js';
 import { messageOf, UntarError } from '../report/errors.ts';

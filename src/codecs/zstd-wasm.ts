@@ -1,6 +1,6 @@
 // zstd for a Node that has none, and the one place that reaches into zstddec. The package's own loop ignores libzstd's
 // errors and cannot wait for input, so its compiled module is called through libzstd's public C interface.
-// test/codecs/zstd.test.js fails if that changes.
+// test/codecs/zstd.long.test.js fails if that changes.
 import { ZSTDDecoder } from 'zstddec/stream';
 import { MiB } from '../stream/sizes.ts';
 

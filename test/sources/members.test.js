@@ -4,7 +4,7 @@ import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { extract } from '../../src/index.ts';
 import { serve } from '../action/support/http.js';
-import { noise } from '../s3/harness.js';
+import { noise } from '../support/random.js';
 import { file, tar } from '../support/raw-tar.js';
 
 // More than a decoder reads ahead.

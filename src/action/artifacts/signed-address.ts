@@ -1,6 +1,6 @@
 // The one place that speaks to GitHub's artifact services without @actions/artifact, which has no call that gives an
 // artifact's address. These are the requests that it makes before its own download. If GitHub changes them, that
-// download takes over; test/action/artifact-stream.test.js holds ours to the client's.
+// download takes over; test/action/artifact-stream.long.test.js holds ours to the client's.
 import { json } from 'node:stream/consumers';
 import { exchange } from '../../sources/http.ts';
 import type { OtherRun } from '../inputs.ts';

@@ -1,5 +1,5 @@
 // The one place that reaches inside @actions/cache. In the bundle, scripts/action-plugin.js gives the client this file
-// in place of two of its modules. test/action/cache.test.js fails if an upgrade undoes either.
+// in place of two of its modules. test/action/cache.long.test.js fails if an upgrade undoes either.
 //
 // - internal/tar.js restores with the system's `tar -P`, so whoever can write a cache entry could write anywhere on
 //   the runner. Our entries are one file that is compressed already, so the file itself is the entry.
