@@ -1,5 +1,6 @@
 import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { kebabCase, OPTION_NAMES, OPTIONS } from '../src/options/options.ts';
 import { ERROR_CODES } from '../src/report/codes.ts';
@@ -37,6 +38,16 @@ test("the README's first command unpacks the sample", async () => {
   const place = clone();
   expect((await start('sh', ['-ec', blocks('README.md', 'sh')[0].split('\n')[0]], place)).status).toBe(0);
   expect(Object.keys(contents(join(place.cwd, 'out')))).toContain('sample/bin/hello');
+});
+
+test("the README's first screen is what the command prints", async () => {
+  const place = clone();
+  copyFileSync(SAMPLE, join(place.cwd, 'sample.tgz'));
+  writeFileSync(join(place.cwd, 'evil.tgz'), gzipSync(tar(file('app/../../.bashrc'))));
+  const [shown] = blocks('README.md', 'console');
+  const { stdout } = await start('sh', ['-c', `exec 2>&1\n${shown.match(/(?<=^\$ ).*/gm).join('\n')}`], place);
+  const withoutTime = (text) => text.replace(/ in [\d.]+ m?s$/m, '');
+  expect(withoutTime(stdout)).toBe(withoutTime(shown.replace(/^\$ .*\n/gm, '')));
 });
 
 test("the command's examples run as written", async () => {
@@ -91,7 +102,7 @@ test('every error code and warning code is explained', () => {
 test('the README links to every page, and every link leads somewhere', () => {
   const pages = readdirSync(join(PROJECT, 'docs')).map((name) => `docs/${name}`);
   for (const page of pages) expect(read('README.md')).toContain(`(${page})`);
-  for (const page of ['README.md', ...pages]) {
+  for (const page of ['README.md', 'CONTRIBUTING.md', 'SECURITY.md', 'CHANGELOG.md', ...pages]) {
     for (const [, path, anchor] of read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)) {
       const target = path ? join(dirname(page), path) : page;
       expect(existsSync(join(PROJECT, target)), `${page} links to ${target}`).toBe(true);
