@@ -66,8 +66,11 @@ async function zipLambda(path) {
 /** May run again after a failure. The major tag moves last, so no workflow gets a version that has no release. */
 function publish(tag, directory) {
   const files = readdirSync(directory).map((name) => join(directory, name));
-  if (spawnSync('gh', ['release', 'view', tag]).status === 0) {
+  const existing = spawnSync('gh', ['release', 'view', tag, '--json', 'isDraft', '--jq', '.isDraft']);
+  if (existing.status === 0) {
     run('gh', ['release', 'upload', tag, '--clobber', ...files]);
+    // `gh release create` keeps a draft until the files are up, and leaves it if it is killed.
+    if (String(existing.stdout).trim() === 'true') run('gh', ['release', 'edit', tag, '--draft=false']);
   } else {
     const flags = ['--verify-tag', '--title', tag, '--notes-file', '-'];
     run('gh', ['release', 'create', tag, ...flags, ...files], { input: latestChanges().notes });
