@@ -12,6 +12,7 @@ import { memory, number, share } from '../rows.js';
 import { startSink } from '../sink.js';
 
 const CURL = '`curl \\| tar`';
+const FROM_DISK = 'the same file from disk';
 const ARIA2 = 'aria2 with 8 connections, then tar';
 const SLOW_BYTES_PER_SECOND = 100 * MiB;
 
@@ -52,11 +53,13 @@ export default async function* ({ rounds, long, scaled }) {
   const plainUrl = plainLink.url(input.path);
   const fewerRounds = long ? rounds : Math.ceil(rounds / 3);
   const ourWays = { URL: oursFrom(url), '`s3://`': oursFrom(link.s3Url(input.path)) };
-  const times = await race({ ...ourWays, [CURL]: curl(url), [ARIA2]: aria2(url) }, fewerRounds);
+  const others = { [CURL]: curl(url), [ARIA2]: aria2(url), [FROM_DISK]: oursFrom(input.path) };
+  const times = await race({ ...ourWays, ...others }, fewerRounds);
   for (const us of Object.keys(ourWays)) {
     yield share(`${megabytes} MB by ${us}, 40 MB/s a connection`, times, CURL, 0.25, { us });
     yield share(`${megabytes} MB by ${us}, 40 MB/s a connection`, times, ARIA2, 0.7, { us });
   }
+  yield share(`${megabytes} MB by URL`, times, FROM_DISK, 1.5, { us: 'URL', clock: 'cpu' });
   const plainTimes = await race({ ours: oursFrom(plainUrl), [CURL]: curl(plainUrl) }, fewerRounds);
   yield share(`${megabytes} MB from a server without ranges`, plainTimes, CURL, 1.05);
   if (!long) return;
