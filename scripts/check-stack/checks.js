@@ -122,7 +122,9 @@ function failureOf(stack, { code, message }) {
     'destination-failed':
       "the bucket is missing, or its policy, the function's role or a KMS key (kmsKeyArn) denies the write",
   };
-  return new Failure(`${code}: ${message}`, causes[code] ?? otherCause(stack));
+  // No sample has a checksum list or an index beside it.
+  const lacksSidecar = code === 'source-failed' && (stack.variables.UNTAR_CHECKSUM || stack.variables.UNTAR_INDEX);
+  return new Failure(`${code}: ${message}`, (!lacksSidecar && causes[code]) || otherCause(stack));
 }
 
 function otherCause(stack) {

@@ -28,7 +28,7 @@ export class Sample {
     this.#stack = stack;
     this.#archive = { bucket: stack.bucket, key: stack.uploadPrefix + fileName };
     this.source = `s3://${stack.bucket}/${this.#archive.key}`;
-    for (const variable of OUTPUTS.filter((each) => stack.variables[each]?.trim())) {
+    for (const variable of OUTPUTS.filter((each) => stack.variables[each])) {
       const fill = variable === 'UNTAR_DESTINATION' ? destinationOf : fillTemplate;
       const address = parseS3(fill(stack.variables[variable].trim(), { fileName, object: this.#archive }));
       if (!address.key.includes(mark)) {

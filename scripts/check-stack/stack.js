@@ -46,11 +46,13 @@ export async function openStack({ bucket, uploadPrefix, stage, region, waitMs, s
     const problem = `its variables cannot be read (${Environment.Error.Message})`;
     throw new Failure(problem, 'your own credentials may not use the KMS key that encrypts them');
   }
+  // As for the function, a blank variable is unset.
+  const given = Object.entries(Environment?.Variables ?? {}).filter(([, value]) => value.trim());
   return {
     bucket,
     uploadPrefix,
     functionName,
-    variables: { ...DEFAULT_VARIABLES, ...Environment?.Variables },
+    variables: { ...DEFAULT_VARIABLES, ...Object.fromEntries(given) },
     waitMs,
     signal,
     lambda,

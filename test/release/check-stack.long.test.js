@@ -44,7 +44,7 @@ async function deny(stack, matches) {
 const like = (pattern) => expect.stringMatching(pattern);
 
 test('a sound stack passes, and only what the check made is removed', async () => {
-  const variables = { UNTAR_PRUNE: 'true', UNTAR_MANIFEST: 's3://{bucket}/extracted/{name}.jsonl' };
+  const variables = { UNTAR_PRUNE: 'true', UNTAR_STATUS: ' ', UNTAR_MANIFEST: 's3://{bucket}/extracted/{name}.jsonl' };
   expect(await check(await deployed({ variables }))).toEqual({
     status: 0,
     function: like(/^ok safe-untar-dev-untar/),
@@ -109,6 +109,11 @@ test('a role that may not read the uploads', async () => {
     status: 1,
     'small archive': like(/^FAIL source-failed.*kmsKeyArn/),
   });
+});
+
+test('a checksum list, which no sample has', async () => {
+  const stack = await deployed({ variables: { UNTAR_CHECKSUM: 's3://{bucket}/{key}.sha256' } });
+  expect(await check(stack)).toMatchObject({ status: 1, 'small archive': like(/Likely cause: .*UNTAR_CHECKSUM/) });
 });
 
 test('a mistyped variable', async () => {

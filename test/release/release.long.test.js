@@ -9,7 +9,7 @@ import { plant } from '../support/trees.js';
 
 const GH = `#!/bin/sh
 case $2 in
-  view) test -e "$HOME/notes-$3" ;;
+  view) echo "$GH_IS_DRAFT"; test -e "$HOME/notes-$3" ;;
   create) test -z "$GH_IS_DOWN" && cat > "$HOME/notes-$3" && echo "$@" >> "$HOME/gh.log" ;;
   *) echo "$@" >> "$HOME/gh.log" ;;
 esac`;
@@ -102,6 +102,14 @@ test('publishing attaches the files and the notes, and only then moves the major
   expect(readFileSync(join(home, 'gh.log'), 'utf8')).toMatch(
     /create v1\.2\.0 .*out\/a\.zip\n.*upload v1\.2\.0 .*out\/a\.zip\n$/,
   );
+});
+
+test('a draft that a killed run left is published', async () => {
+  const { tag, release, home, cwd } = repository();
+  tag('1.2.0');
+  plant(cwd, { 'out/a.zip': 'a', '../notes-v1.2.0': 'notes' });
+  expect((await release(['publish', 'v1.2.0', 'out'], { GH_IS_DRAFT: 'true' })).status).toBe(0);
+  expect(readFileSync(join(home, 'gh.log'), 'utf8')).toMatch(/upload .*\nrelease edit v1\.2\.0 --draft=false\n$/);
 });
 
 test('the major tag follows the highest version, and not a fix to an older one or the next major', async () => {
