@@ -76,7 +76,7 @@ const ADVICE: [flags: string, advice: string][] = [
   ['-? --usage', 'is not taken. Use --help'],
   [
     '-M --multi-volume -L --tape-length -F --info-script --new-volume-script --volno-file',
-    `${NO_EQUIVALENT}. The pieces of a file that was split can be piped in: cat PIECES | safe-untar -xf -`,
+    `${NO_EQUIVALENT}. The parts of a file that was split can be read as one: safe-untar --join PARTS`,
   ],
   [
     `-g --listed-incremental -G --incremental --level -n --seek --no-seek --occurrence --test-label -V --label

@@ -1,4 +1,6 @@
-// LZMA as in the LZMA SDK's lzma-specification.txt, in the chunks of LZMA2. docs/formats.md says why no package does it.
+// LZMA as in the LZMA SDK's lzma-specification.txt, in the chunks of LZMA2.
+// No package fits: xz-decompress has no filters and a fixed window, node-liblzma is LGPL, @napi-rs/lzma needs a native
+// binary or WASI, and xz-compat buffers whole files for its filters.
 import { damaged, noMemory } from '../codec.ts';
 import { EVEN_ODDS, RangeDecoder } from './range-decoder.ts';
 
