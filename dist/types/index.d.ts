@@ -10,7 +10,7 @@ export { type PackDestination, type PackOptions, type PackSource, pack } from '.
 export { type ReadOptions, readEntries } from './library/read-entries.js';
 export type { ArchiveInput, SourceInput } from './library/source-input.js';
 export type { Options } from './options/public-type.js';
-export type { Compression, PackReport } from './pack/report.js';
+export type { PackCompression as Compression, PackReport } from './pack/report.js';
 export type { WarningCode } from './report/codes.js';
 export { type ErrorCode, UntarError } from './report/errors.js';
 export type { ArchiveReport, Progress, Report, Warning } from './report/report.js';

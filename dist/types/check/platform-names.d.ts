@@ -5,7 +5,7 @@ export declare const HOST_PLATFORM: Platform;
 export declare function nameProblem(path: string, platform: Platform): string | undefined;
 /** Like `nameProblem`, for a check that cannot see the destination: a name that could be an alias there counts too. */
 export declare function possibleNameProblem(path: string, platform: Platform): string | undefined;
-/** Whether any file system could have made this name as an 8.3 alias. Samba and Wine put a hash after the tilde. */
-export declare function mayBeShortName(name: string): boolean;
+/** Whether a path's last name could be an 8.3 alias anywhere. Samba and Wine put a hash after the tilde. */
+export declare function mayBeShortName(path: string): boolean;
 /** Equal for two paths that are one file where case or Unicode form is ignored. */
 export declare function foldName(path: string): string;

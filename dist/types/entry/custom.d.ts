@@ -6,7 +6,7 @@ export type EntryMap = (entry: Entry) => Entry | null | Promise<Entry | null>;
  * Refuses the archive by throwing, or by returning `false`, a message or an error; any other answer passes. It may
  * be async, and must leave the body unread.
  */
-export type EntryCheck = (entry: Readonly<Entry>) => unknown;
+export type EntryCheck = (entry: Readonly<Entry>) => any;
 /** Throws `code` unless `value` has the fields that the engine relies on. `giver` names where it came from. */
 export declare function asEntry(value: unknown, code: ErrorCode, giver: () => string): Entry;
 /** Calls `map` and validates its answer. Returns a promise only if `map` does. */

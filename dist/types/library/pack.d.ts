@@ -1,6 +1,6 @@
 import type { Entry } from '../entry/entry.js';
 import type { Options } from '../options/public-type.js';
-import type { Compression, PackReport } from '../pack/report.js';
+import type { PackCompression, PackReport } from '../pack/report.js';
 /** Paths or globs, or entries. */
 export type PackSource = string | URL | readonly (string | URL)[] | AsyncIterable<Entry> | Iterable<Entry>;
 /** A file, an `s3://` key, or a writable stream: Node's or the web's, each described by its shape. */
@@ -15,8 +15,10 @@ export interface PackOptions extends Pick<Options, 'exclude' | 'portability' | '
     destination: PackDestination;
     /** What the paths in `source`, and so the names in the archive, are relative to. Default `.`. */
     workingDirectory?: string | URL | undefined;
+    /** Packs what each symlink in `source` leads to, in place of the link. */
+    followSymlinks?: boolean | undefined;
     /** By default the destination's ending decides, and without one it is `gzip`. */
-    compression?: Compression | undefined;
+    compression?: PackCompression | undefined;
     /** Stops the run with the code `aborted`. */
     signal?: AbortSignal | undefined;
 }

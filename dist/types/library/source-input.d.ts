@@ -16,4 +16,6 @@ type Bytes = ArrayBufferLike | ArrayBufferView;
 export type ArchiveInput = string | URL | Bytes | AsyncIterable<Bytes> | Iterable<Bytes> | BlobLike | ResponseLike;
 /** What `extract` takes: an archive, several (a glob, a directory, an array of names), or entries. */
 export type SourceInput = ArchiveInput | readonly (string | URL)[] | AsyncIterable<Entry> | Iterable<Entry>;
+/** `Name: value` lines, an object, or a `Headers`. */
+export type RequestHeaders = string | readonly string[] | Readonly<Record<string, string>> | Iterable<readonly [string, string]>;
 export {};

@@ -33,6 +33,10 @@ export interface Options {
     mtime?: 'keep' | 'now';
     /** The expected digest of the archive as stored. */
     sha256?: string;
+    /** A SHA-256 or SHA-512, as hex or as `sha512-BASE64`; or a file, URL or `s3://` key of a list that names the archive. */
+    checksum?: string | URL;
+    /** Reads the archives named as the parts of one. */
+    join?: boolean;
     /** Accepts an uncompressed tar that has no end marker. */
     allowUnterminated?: boolean;
     /** Reads on past an end marker, as `tar -i` does. */

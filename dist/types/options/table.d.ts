@@ -1,3 +1,5 @@
+import { type Digests } from '../checksum/digest.js';
+import { type HeaderRule } from './header-rule.js';
 import type { Options } from './public-type.js';
 import * as kinds from './values.js';
 interface Option {
@@ -5,7 +7,8 @@ interface Option {
     /** As a person would type it. */
     default?: string;
     help: string;
-    s3Only?: true;
+    /** Whether it needs an S3 destination, or `any` S3 output: a manifest or an index will do. */
+    needsS3?: 'destination' | 'any';
 }
 declare const TABLE: {
     destination: {
@@ -81,6 +84,15 @@ declare const TABLE: {
         kind: kinds.Kind<string>;
         help: string;
     };
+    checksum: {
+        kind: kinds.Kind<string | Digests>;
+        help: string;
+    };
+    join: {
+        kind: kinds.Kind<boolean>;
+        default: string;
+        help: string;
+    };
     allowUnterminated: {
         kind: kinds.Kind<boolean>;
         default: string;
@@ -143,33 +155,33 @@ declare const TABLE: {
     };
     cacheControl: {
         kind: kinds.Kind<string>;
-        s3Only: true;
+        needsS3: "destination";
         help: string;
     };
     storageClass: {
         kind: kinds.Kind<"DEEP_ARCHIVE" | "EXPRESS_ONEZONE" | "GLACIER" | "GLACIER_IR" | "INTELLIGENT_TIERING" | "ONEZONE_IA" | "REDUCED_REDUNDANCY" | "STANDARD" | "STANDARD_IA">;
-        s3Only: true;
+        needsS3: "destination";
         help: string;
     };
     kmsKeyId: {
         kind: kinds.Kind<string>;
-        s3Only: true;
+        needsS3: "any";
         help: string;
     };
     tags: {
         kind: kinds.Kind<Record<string, string>>;
-        s3Only: true;
+        needsS3: "any";
         help: string;
     };
     headers: {
-        kind: kinds.Kind<import('./header-rule.js').HeaderRule[]>;
-        s3Only: true;
+        kind: kinds.Kind<HeaderRule[]>;
+        needsS3: "destination";
         help: string;
     };
     prune: {
         kind: kinds.Kind<boolean>;
         default: string;
-        s3Only: true;
+        needsS3: "destination";
         help: string;
     };
 };

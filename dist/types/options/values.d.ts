@@ -6,6 +6,7 @@ export interface Kind<T> {
     readonly placeholder: string;
     parse(value: unknown): T;
 }
+export declare function single<T>(placeholder: string, parse: (text: string) => T): Kind<T>;
 /** The items of a list: one a line, in a string or in each string of an array. */
 export declare function lines(value: unknown): string[];
 export declare function list<T>(placeholder: string, parse: (line: string) => T): Kind<T[]>;
@@ -19,3 +20,5 @@ export declare const digest: Kind<string>;
 export declare const encoding: Kind<string>;
 /** S3 object tags: `key=value` lines, or an object. */
 export declare const tags: Kind<Record<string, string>>;
+/** HTTP headers: `Name: value` lines, an object, or pairs as `Headers` gives them. They are secrets, so none is quoted. */
+export declare const requestHeaders: Kind<Record<string, string>>;
