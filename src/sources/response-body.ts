@@ -12,8 +12,10 @@ const STALL_TICKS = 10;
 /** Lends a response's bytes. Calls `onStall` if the server falls silent while they are awaited. */
 export async function* responseBody(response: Readable, stallMs: number, onStall: () => void): AsyncGenerator<Buffer> {
   const { socket, complete } = response as Partial<IncomingMessage>;
+  // A mock such as nock reads nothing from the network, and passes on buffers that belong to the library's caller.
+  const isMocked = socket && !socket.bytesRead;
   // After the parser's own listener, which each request on a kept connection adds anew.
-  if (!complete) socket?.on('data', free);
+  if (!complete && !isMocked) socket?.on('data', free);
   response.prependOnceListener('end', () => socket?.off('data', free));
   // Only the wait for a chunk is counted, so a slow reader is never taken for a stall.
   let ticksLeft = STALL_TICKS;
@@ -23,8 +25,9 @@ export async function* responseBody(response: Readable, stallMs: number, onStall
       every(stallMs / STALL_TICKS, () => --ticksLeft === 0 && onStall()),
     );
   }
-  for await (const chunk of response) {
+  for await (const received of response) {
     ticksLeft = Infinity;
+    const chunk = isMocked ? Buffer.from(received) : received;
     yield chunk;
     free(chunk);
     ticksLeft = STALL_TICKS;
