@@ -45,7 +45,9 @@ test('URLs are joined for S3 with one download each, and nothing is written befo
 test('kms-key-id and tags serve an index or a manifest on S3, whatever the destination', async () => {
   const box = sandbox();
   const args = [box.save('a.tar', TAR), '--dry-run', '--kms-key-id', 'k', '--tags', 'a=b'];
-  s3.proxy.fault = ({ method }) => (method === 'PUT' ? { status: 200, body: '' } : undefined);
+  // Ceph has no KMS here, so the proxy answers for the store.
+  const started = '<InitiateMultipartUploadResult><UploadId>1</UploadId></InitiateMultipartUploadResult>';
+  s3.proxy.fault = ({ method }) => ({ status: 200, body: method === 'POST' ? started : '' });
   for (const output of ['--write-index', '--manifest']) {
     expect(await run([...args, output, s3.url(output)], box.out)).toMatchObject({ status: 0 });
     expect(s3.proxy.requests.findLast(({ method }) => method === 'PUT').headers).toMatchObject({

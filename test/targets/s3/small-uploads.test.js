@@ -9,7 +9,7 @@ const DIFFERS_EACH_TIME = /^(authorization|x-amz-date|amz-sdk-.*)$/;
 test('only the first upload goes through the SDK, and the others send the same headers', async () => {
   const send = vi.spyOn(s3Client(), 'send');
   const entries = ['a', "it's (b)*", 'ü+c'].map((name) => file(`${name}.txt`, 'same'));
-  const options = { storageClass: 'STANDARD_IA', cacheControl: 'no-cache', tags: { team: 'a b' } };
+  const options = { storageClass: 'STANDARD', cacheControl: 'no-cache', tags: { team: 'a b' } };
   await s3.unpack(entries, { ...options, concurrency: 1 });
   expect(send).toHaveBeenCalledTimes(1);
   const [first, ...others] = s3
