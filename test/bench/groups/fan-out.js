@@ -33,7 +33,8 @@ export default async function* ({ long, scaled }) {
 }
 
 async function pastOneInvocation(what, input) {
-  using lambda = await deploy(input, SHORT);
+  // Instances share the cores. With more at once, a slow machine's shard gets no part done in its time.
+  using lambda = await deploy(input, { ...SHORT, maxConcurrency: 3 });
   const steps = await lambda.unpack({ UNTAR_SHARD_SIZE: '7 MB' });
   const count = (name) => steps.filter(({ step }) => step === name).length;
   const { size, bytesRead } = lambda.source();
