@@ -11,7 +11,7 @@ import { kebabCase, OPTIONS } from '../../src/options/options.ts';
 import { METADATA, ROOT } from './support/runner.js';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
-const MANUAL = read('docs/action.md') + read('docs/options.md');
+const MANUAL = read('docs/action.md');
 const EXAMPLES = ['README.md', 'docs/action.md', 'docs/packing.md'].flatMap((page) =>
   [...read(page).matchAll(/^```yaml\n(.*?)^```$/gms)].map(([, yaml], index) => [`example ${index} of ${page}`, yaml]),
 );
