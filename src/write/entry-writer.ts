@@ -166,7 +166,8 @@ function withoutData<T extends Entry>(entry: T): T {
 
 /** Why a hard link cannot be made, and what would allow it. */
 const LINK_PROBLEMS = {
-  unwritten: 'is not a file that this run wrote. The content is stored only under that name: select that file too',
+  unwritten:
+    'is not a file that this run wrote. The content is stored only under that name: select that file too and keep strip-components from dropping it',
   replaced: 'another entry has since replaced. Keep the two apart with rename',
   kept: 'was already there, and overwrite is never. Remove that file, set overwrite to always',
   outside: 'is a symlink that would point outside the destination from here. Set unsafe-links to skip or keep',

@@ -21,3 +21,9 @@ test('a hard link to a file that was kept is told of overwrite and exclude, whic
   expect((await extract({ ...options, exclude: 'h' })).ok).toBe(true);
   expect((await extract({ ...options, overwrite: 'always' })).ok).toBe(true);
 });
+
+test('a hard link whose file was stripped away is told of strip-components', async () => {
+  const archive = tar(file('f', 'x'), hardLink('d/g', 'f'));
+  expect((await refusal(archive, { stripComponents: 1 })).message).toMatch(/keep strip-components from dropping it/);
+  expect(await treeOf(archive, { rename: 'd => .' })).toEqual({ f: 'x', g: 'x' });
+});
