@@ -45,7 +45,7 @@ export function indexedSource(source: ByteSource, index: ArchiveIndex, access: A
 }
 
 /** Gives every entry of an archive, in order: as stored where that is read, and otherwise as its index lists it. */
-export class IndexedArchive {
+class IndexedArchive {
   readonly #index: ArchiveIndex;
   readonly #access: Access;
 
