@@ -119,7 +119,9 @@ describe.concurrent('a miss, then a hit', () => {
     t.expect(await run({ archive: `${origin.url}/a.tgz?version=2` })).toMatchObject(MISS);
     Object.assign(file, { body: OTHER, headers: { etag: '"2"' } });
     t.expect(await run()).toMatchObject({ hit: 'false', files: ['other'] });
-    t.expect(JSON.stringify(cache.entries.map(({ key }) => key))).not.toMatch(/s3cret|127/);
+    t.expect(cache.entries.map(({ key }) => key)).toEqual(
+      Array(3).fill(t.expect.stringMatching(/^safe-untar-1-url-[0-9a-f]{64}$/)),
+    );
   });
 
   test('by Last-Modified works where HEAD is refused, and on a runner without tar', async (t) => {
