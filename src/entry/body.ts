@@ -1,4 +1,5 @@
 import { entryError } from '../report/errors.ts';
+import { isAllZeros } from '../stream/chunks.ts';
 
 /** An entry's content as it comes out of an archive. The reader fills it; reading it drives the reader. */
 export class ArchiveBody implements AsyncIterable<Buffer> {
@@ -62,7 +63,10 @@ export function isHole(chunk: Uint8Array): boolean {
   return chunk.buffer === ZEROS.buffer;
 }
 
-/** A body for a caller's own code, which may keep the chunks that it reads. */
+/** The zeros that a caller's own code was given in place of a hole. */
+const copiedHoles = new WeakSet<ArrayBufferLike>();
+
+/** A body for a caller's own code, which may keep or change the chunks that it reads. */
 export class CopiedBody implements AsyncIterable<Uint8Array> {
   readonly #body: AsyncIterable<Uint8Array>;
 
@@ -71,8 +75,17 @@ export class CopiedBody implements AsyncIterable<Uint8Array> {
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
-    for await (const chunk of this.#body) yield isHole(chunk) ? chunk : Buffer.from(chunk);
+    for await (const chunk of this.#body) {
+      const copy = isHole(chunk) ? Buffer.alloc(chunk.length) : Buffer.from(chunk);
+      if (isHole(chunk)) copiedHoles.add(copy.buffer);
+      yield copy;
+    }
   }
+}
+
+/** A copy of a chunk from a caller's own code, which may fill it again. A hole that comes back unchanged is one again. */
+export function copyFromCaller(chunk: Uint8Array): Buffer {
+  return copiedHoles.has(chunk.buffer) && isAllZeros(chunk) ? hole(chunk.length) : Buffer.from(chunk);
 }
 
 /** A body that holds these bytes, and can be read any number of times. */

@@ -3,7 +3,7 @@
 import { type ErrorCode, entryError, UntarError, withCode } from '../report/errors.ts';
 import { quote } from '../report/text.ts';
 import { interruptible } from '../stream/interruptible.ts';
-import { CopiedBody, isHole } from './body.ts';
+import { CopiedBody, copyFromCaller } from './body.ts';
 import { ENTRY_TYPES, type Entry } from './entry.ts';
 
 /** Returns the entry, changed or not, or `null` to skip it. Throws to refuse the archive. */
@@ -122,8 +122,7 @@ export function sized<T extends Entry>(entry: T, code: ErrorCode, signal: AbortS
           throw entryError(code, path, 'has a body that gives something other than bytes');
         length += chunk.length;
         if (length > size) break;
-        // Whoever made the chunk may fill it again while it waits to be uploaded.
-        yield isHole(chunk) ? chunk : Buffer.from(chunk);
+        yield copyFromCaller(chunk);
       }
     } finally {
       source.close();
