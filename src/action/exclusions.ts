@@ -1,5 +1,7 @@
 // Lines of `archive` and `artifact` that begin with `!`.
 import { resolve, sep } from 'node:path';
+import { parentOf } from '../entry/paths.ts';
+import { anyParent, bareGlob } from '../options/glob.ts';
 import { withSlashes } from '../options/glob-separators.ts';
 import { matcher } from '../options/glob-syntax.ts';
 import { expandHome } from '../options/home.ts';
@@ -35,11 +37,16 @@ async function including(line: string): Promise<ListLine<string>> {
   return { excludes: false, covers: await archivesOf(line), named: withSlashes(line) };
 }
 
-/** Covers what the pattern would unpack, all under a directory, and the addresses that it matches as text. */
+/** Covers what the pattern would unpack, all under a directory that it matches, and the addresses that it matches as text. */
 async function excluding(pattern: string): Promise<ListLine<string>> {
   const [isArchive, matches] = [await archivesOf(pattern), matcher(pattern)];
+  // In `dir/*`, released workflows count on the star to mean the archives there, and not the directories.
+  const matchesDirectory = /(^|\/)\*$/.test(pattern) ? () => false : matcher(bareGlob(withSlashes(pattern)));
   const covers = (label: string) =>
-    isArchive(label) || resolve(label).startsWith(resolve(pattern) + sep) || matches(label);
+    isArchive(label) ||
+    resolve(label).startsWith(resolve(pattern) + sep) ||
+    matches(label) ||
+    anyParent(parentOf(bareGlob(withSlashes(label))), matchesDirectory);
   return { excludes: true, covers };
 }
 

@@ -13,13 +13,17 @@ const ALIASES = {
   destination: [
     ...['path', 'dir', 'directory', 'folder', 'dest', 'dst', 'out', 'output', 'target', 'to'],
     ...['dest-dir', 'destination-dir', 'out-dir', 'output-dir', 'target-dir', 'working-directory'],
+    ...['output-directory', 'output-path', 'target-directory', 'target-path', 'extract-to', 'extract-dir'],
   ],
-  sha256: ['sha', 'sha256sum', 'digest', 'hash'],
-  checksum: ['sha512', 'sha512sum', 'shasum', 'integrity', 'checksum-file', 'checksum-url'],
+  sha256: ['sha', 'sha256sum', 'digest', 'hash', 'expected-digest', 'expected-hash'],
+  checksum: ['sha512', 'sha512sum', 'sha384', 'md5', 'shasum', 'integrity', 'checksum-file', 'checksum-url'],
+  'top-directory': ['top-dir'],
   'strip-components': ['strip'],
   'dry-run': ['dry'],
 };
 
+/** A name with a hyphen, which no shell's variable has, is taken for the input that one of these words in it names. */
+const TELLING_WORDS = ['sha256', 'sha512', 'checksum', 'destination', 'dest', 'exclude'];
 /** A job may well have variables of these names, for its own ends. */
 const COMMON_WORDS = ['out', 'output', 'target', 'to', 'header', 'connection', 'source', 'directory', 'cwd'];
 /** As often a commit's, which has 40 digits. */
@@ -34,11 +38,14 @@ export function checkUnknownInputs(
   warn: (message: string) => void,
   aliases: Record<string, string[]> = ALIASES,
 ): void {
+  const aliasedInput = (name: string) =>
+    Object.entries(aliases).find(([, names]) => names.some((each) => fold(each) === fold(name)))?.[0];
   for (const [variable, value = ''] of Object.entries(process.env)) {
     const name = /^INPUT_(.+)/.exec(variable)?.[1]?.toLowerCase();
     if (name === undefined || known.includes(name)) continue;
-    const alias = Object.entries(aliases).find(([, names]) => names.some((each) => fold(each) === fold(name)))?.[0];
-    const meant = alias ?? misspeltInput(name, known);
+    const word = name.split('-').find((each) => TELLING_WORDS.includes(each)) ?? '';
+    const meant =
+      aliasedInput(name) ?? misspeltInput(name, known) ?? (known.includes(word) ? word : aliasedInput(word));
     const near = meant ?? nearest(name, known);
     const problem = `unknown input ${quote(name)}. ${near ? `Did you mean ${near}? ` : ''}If it is not under "with", `;
     const mayBeOwn =
@@ -62,7 +69,8 @@ function misspeltInput(name: string, known: string[]): string | undefined {
   const word = fold(input ?? '');
   const length = Math.min(typed.length, word.length);
   // A shell cannot name a variable with a hyphen, and two swapped letters count as two edits.
-  const isSurelyInput = name.includes('-') || letters(typed) === letters(word) || /^(sha256|exclude)$/.test(word);
+  const isSurelyInput =
+    name.includes('-') || letters(typed) === letters(word) || /^(sha256|checksum|exclude)$/.test(word);
   const allowed = length < 5 ? 0 : length >= 9 || isSurelyInput ? 2 : 1;
   return distance(typed, word) <= allowed ? input : undefined;
 }

@@ -34,7 +34,6 @@ const ADVICE: [flags: string, advice: string][] = [
   ],
   ['--skip-old-files', 'is not taken. Use --overwrite never'],
   ['--keep-newer-files', `${NO_EQUIVALENT}. --overwrite never keeps every file that is already there`],
-  ['-U --unlink-first --overwrite-dir', 'is not needed: files are replaced by default (--overwrite always)'],
   ['--recursive-unlink', `${NO_EQUIVALENT}. On S3, --prune deletes what the archive did not write`],
   [
     '-P --absolute-names',
@@ -95,17 +94,18 @@ const ADVICE: [flags: string, advice: string][] = [
 
 /** What to say instead when packing. */
 const PACKING_ADVICE: typeof ADVICE = [
-  ['--owner --group', 'is taken only as 0: owners are always 0, without names'],
+  ['--owner --group --uid --gid', 'is taken only as 0: owners are always 0, without names'],
   ['--owner-map --group-map', 'is not taken: owners are always 0, without names. Leave it out'],
   ['--sort', 'is taken only as name: entries are always sorted by name'],
   ['--mtime --clamp-mtime', 'is not taken. Set SOURCE_DATE_EPOCH to cap the times'],
+  ['-U --unlink-first --overwrite-dir', 'is for extracting. Leave it out'],
   ['--mode', 'is not taken: modes are archived as they are. Leave it out'],
   ['--hard-dereference', `${NO_EQUIVALENT}, which archives hard links as links`],
   ['-H --format', 'is taken only as pax: headers are ustar, and pax where that cannot serve'],
   ['-o --old-archive --pax-option', 'is not taken: headers are ustar, and pax where that cannot serve. Leave it out'],
   ['--no-auto-compress', 'is not taken. For a plain tar, use --compression none'],
   ['-S --sparse', `${NO_EQUIVALENT}, which archives holes as zeros. Leave it out`],
-  ['-T --files-from --add-file --wildcards', 'is not taken. Name the paths, or quote a glob'],
+  ['-T --files-from --add-file', 'is not taken. Name the paths, or quote a glob'],
   [
     '--transform --xform',
     "is not taken. -C DIR drops leading directories, and the library's mapEntries changes any path",

@@ -64,7 +64,8 @@ export function memberGlob(name: string): Glob {
   return { text: name, literals: [base], isMember: true, covers };
 }
 
-function anyParent(path: string, test: (path: string) => boolean): boolean {
+/** Whether `test` is true of a path, or of a directory above it. */
+export function anyParent(path: string, test: (path: string) => boolean): boolean {
   for (let rest = path; rest !== ''; rest = parentOf(rest)) if (test(rest)) return true;
   return false;
 }

@@ -76,10 +76,9 @@ function rootsOf(text: string, line: number, source: PackPaths, skips: (director
   if (!isGlob(text)) return [];
   const locate = (path: string) => fileOf(source.workingDirectory, path);
   const base = rootOf(globBase(text, locate) || '.');
-  const matches = expandGlob(text, {
-    fileOf: locate,
-    finds: 'trees',
-    followsLinks: Boolean(source.followSymlinks),
+  const search = { fileOf: locate, finds: 'trees', followsLinks: Boolean(source.followSymlinks) } as const;
+  const wanted = expandGlob(text, {
+    ...search,
     skips: (directory) =>
       skips(rootOf(directory)) || Boolean(source.omitsHidden && isHidden({ given: directory, base })),
     onUnreadable(directory, error) {
@@ -87,6 +86,8 @@ function rootsOf(text: string, line: number, source: PackPaths, skips: (director
       throw systemError(error, 'source-failed', `cannot read ${quote(path || '.')}`, path);
     },
   });
+  // A glob whose matches are all left out has still matched.
+  const matches = wanted.length > 0 ? wanted : expandGlob(text, search);
   return matches.map((given) => ({ ...rootOf(given), base, glob: typed }));
 }
 

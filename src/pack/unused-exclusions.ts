@@ -25,8 +25,10 @@ interface Exclusion {
 // A separator in braces, brackets or parentheses belongs to the glob.
 const ITEM = /(?:\{[^}]*\}|\[[^\]]*\]|\([^)]*\)|[^,;|])+/g;
 const ONLY_WILDCARDS = /^[*?./]*$/;
-/** The one slip that lets an exclusion match some of its files. */
 const LIST_ADVICE = 'Write a list as {a,b}, with two items or more and no spaces';
+const STARS_ADVICE = 'Write **/* to match at any depth';
+/** The slips that let an exclusion match some of its files. */
+const PARTIAL_SLIPS = [LIST_ADVICE, STARS_ADVICE];
 const TAR_ADVICE = "tar's pattern has no **, {a,b} or (a|b), and needs a backslash before a [ that is text";
 
 /** Each gives the other globs that a text may have been meant as. They add up, in this order. */
@@ -38,6 +40,7 @@ const SLIPS: [advice: string, meant: (text: string, directory: string) => string
   ['Write a glob, not a regular expression', fromRegularExpression],
   ['Put a * before an ending', (text) => [text.replace(/^(?=\.\w+$)/, '*')]],
   ['Separate directories with /', (text) => [text.replaceAll('\\', '/')]],
+  [STARS_ADVICE, (text) => [text.replace(/(?<=\/)\*\*(?=[^/*])/, '**/*')]],
   ['Use **/ to match at any depth', atAnyDepth],
   ['Give the path from the working directory', fromWorkingDirectory],
 ];
@@ -78,7 +81,7 @@ export class UnusedExclusions {
   /** Call after the last entry. */
   warn(warn: Warn): void {
     for (const { shown, isUsed, missed } of this.#exclusions.values()) {
-      if (!missed || (isUsed && !missed.advice.includes(LIST_ADVICE))) continue;
+      if (!missed || (isUsed && !missed.advice.some((each) => PARTIAL_SLIPS.includes(each)))) continue;
       const { glob, path, advice } = missed;
       const slips = parseGlob(glob).covers(path) ? advice : [...advice, 'Case matters'];
       const problem = `the exclusion ${quote(shown)} matches ${isUsed ? 'too little' : 'nothing'}`;
@@ -147,6 +150,6 @@ function fromWorkingDirectory(text: string, directory: string): string[] {
 
 /** `secret/*` for `dist/secret/k`, and `dist/*.map` for `dist/js/a.map`. A leading `./` or `/` says that the top is meant. */
 function atAnyDepth(text: string): string[] {
-  const below = text.replace(/(?<=[^.*])\/\*?(?=\*\.[^/]+$)/, '/**/');
+  const below = text.replace(/(?<=[^.*])\/(?=\*\.[^/]+$)/, '/**/');
   return /^\.{0,2}\//.test(text) ? [below] : [`**/${text}`, below];
 }

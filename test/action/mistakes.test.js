@@ -30,16 +30,22 @@ describe('an unknown input', () => {
     ['dest', 'destination', 'out'],
     ['strip', 'strip-components', '1'],
     ['unsafe_link', 'unsafe-links', 'skip'],
+    ['expected-sha256', 'sha256', DIGEST],
+    ['archive-sha512', 'checksum', DIGEST],
+    ['chksum', 'checksum', DIGEST],
+    ['destination-path', 'destination', 'out'],
+    ['output-directory', 'destination', 'out'],
+    ['exclude-patterns', 'exclude', '*.pem'],
     ['lniks', 'links', 'skip'],
   ])('%s fails the step unless %s is given', (name, meant, value) => {
     expect(() => warningsOf({ [name]: value })).toThrow(`Did you mean ${meant}?`);
     expect(warningsOf({ [meant]: value })).toHaveLength(1);
   });
 
-  test.each(['version', 'resume', 'release', 'environment', 'ref', 'sha', 'link', 'time', 'max_age', 'debug'])(
-    "%s may be the job's own",
-    (name) => expect(warningsOf({ [name]: 'f'.repeat(40) })).toHaveLength(1),
-  );
+  test.each([
+    ...['version', 'resume', 'release', 'environment', 'ref', 'sha', 'link', 'time', 'max_age', 'debug'],
+    ...['node-version', 'config-path', 'image_sha256', 'deploy_destination'],
+  ])("%s may be the job's own", (name) => expect(warningsOf({ [name]: 'f'.repeat(40) })).toHaveLength(1));
 
   test.for([
     ['', { archive: 'a.tgz', dry_run: true }],

@@ -46,6 +46,9 @@ test.concurrent.for([
   ['**/*.tgz\n!old.tgz', ['!odd', 'new', 'deep']],
   ['!./o*.tgz\n!sub\n!absent\n**/*.tgz', ['!odd', 'new']],
   ['*.tgz\n!*.tgz\nold.tgz', ['old']],
+  ['**/*.tgz\n!**/s?b', ['!odd', 'new', 'old']],
+  ['./**/*.tgz\n!su*/', ['!odd', 'new', 'old']],
+  ['**/*.tgz\n!*', ['deep']],
   ['!odd.tgz', ['!odd']],
 ])('archive %j leaves out what ! matches', async ([archive, names], t) => {
   const job = newJob(t, { 'old.tgz': BUILD, 'new.tgz': BUILD, '!odd.tgz': BUILD, 'sub/deep.tgz': BUILD });

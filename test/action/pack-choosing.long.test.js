@@ -46,6 +46,36 @@ test('so does each slip, in a ! line and in exclude', async (t) => {
   expect(warnings).toEqual(Array(9).fill(expect.stringContaining('"dist/sub/a.pem" is packed')));
 });
 
+test('an extglob that looks like an exclusion gets a warning, whose advice works', async (t) => {
+  const files = ['app/(auth)/k.env', 'app/m.js', 'ops/prod.env'];
+  const run = (path) => pack(t, files, { path });
+  const warnings = [expect.stringContaining('"!**/(auth)/*.env"')];
+  expect(await run('app\n!(auth)/*.env')).toMatchObject({ names: files, warnings });
+  expect(await run('app\n!**/(auth)/*.env')).toMatchObject({ names: ['app/m.js'], warnings: [] });
+  expect(await run('app\n./!(auth)/*.env')).toMatchObject({ names: files, warnings: [] });
+  expect(await run('!(ops)')).toMatchObject({ names: files.slice(0, 2), warnings: [] });
+});
+
+test('a glob whose matches are all left out has matched', async (t) => {
+  const files = ['src/a.js', 'node_modules/x/a.log', '.next/static/a.js'];
+  const excluded = await pack(t, files, { path: 'src\n**/*.log\n!node_modules' });
+  expect(excluded).toMatchObject({ code: 0, names: ['src/a.js'], warnings: [] });
+  const hidden = await pack(t, files, { path: 'src\n.next/**/*.js', 'include-hidden-files': false });
+  expect(hidden).toMatchObject({ names: ['src/a.js'], warnings: [expect.stringContaining('include-hidden-files')] });
+});
+
+test('an artifact without a file is uploaded by default, with a warning', async (t) => {
+  const result = await pack(t, ['dist/a.map'], { path: 'dist', exclude: '*.map' });
+  expect(result).toMatchObject({ code: 0, names: [], warnings: [expect.stringContaining('has no file')] });
+});
+
+test('a secret behind a followed link gets its warning', async (t) => {
+  const job = newJob(t, {}, (await serveUploads(t)).env);
+  plant(job.workspace, { '.env': 'A=1', 'pub/a': '', 'pub/settings': '-> ../.env' });
+  const { warnings } = await job.run({ path: 'pub', artifact: 'a', 'follow-symlinks': true }, {}, 'pack');
+  expect(warnings).toEqual([expect.stringContaining('secrets: "pub/settings".')]);
+});
+
 test('a link whose target is not packed gets a warning, or is followed', async (t) => {
   const files = { 'dist/lib.so': '-> ../vendor/lib.so', 'vendor/lib.so': '' };
   const { env } = await serveUploads(t);
@@ -79,6 +109,7 @@ test.each([
   ['.secrets/key', '', true],
   ['home/.ssh/deploy_key', '', true],
   ['home/.ssh/id_rsa.pub', '', false],
+  ['.config/gcloud/application_default_credentials.json', '', true],
   ['.environment', '', false],
   ['.yarnrc.yml', 'npmAuthToken: abc', true],
   ['.yarnrc.yml', 'nodeLinker: pnp\nnpmAuthToken: "$TOKEN"', false],

@@ -9,6 +9,8 @@ const parsed = (line) => parseArguments(line.split(' '));
 test.each([
   ['-xof a.tar --no-same-owner --no-same-permissions --no-xattrs', '-xf a.tar'],
   ['xof a.tar', '-xf a.tar'],
+  ['-xUf a.tar --unlink-first', '-xf a.tar'],
+  ['-cf a.tar --uid 0 --gid=0 --no-mac-metadata --wildcards --no-anchored d', '-cf a.tar d'],
   ['-cpf a.tar --sort=name --owner=0 --group 0 --numeric-owner -H pax d', '-cf a.tar d'],
   ['-cf a.tar --owner=root:0 --sort name -C d .', '-cf a.tar -C d .'],
   ['chf a.tar d', '-cf a.tar --follow-symlinks d'],
@@ -37,6 +39,7 @@ test.each([
   ['-cf o.tgz --exclude d/**/k.pem d', {}, 0, /is packed. tar's pattern has no \*\*/],
   ['-cf o.tgz d', { TAR_OPTIONS: '--exclude=.env' }, 0, /^warning \(ignored-variable\).*TAR_OPTIONS/],
   ['-cf o.tgz d', { TAR_OPTIONS: '--owner=0 --no-same-owner' }, 0, /^$/],
+  ['-cf o.tgz d', { TAR_OPTIONS: '--owner 0 --group 0' }, 0, /^$/],
   ['-xf a.tar', { TAR_OPTIONS: '--exclude=a' }, 0, /^warning \(ignored-variable\)/],
   ['extract a.tar', {}, 2, /no subcommands. Use safe-untar ARCHIVE -C DIRECTORY\n/],
   ['-xf a.tar a', {}, 1, /has no member "a". A member is a whole path as archived, such as "dir\/a"/],

@@ -59,6 +59,11 @@ describe('an exclusion that matches nothing', () => {
     expect((await run('.', { exclude: text.replace('TREE', tree) })).warnings).toEqual([]);
   });
 
+  test('is told of if its ** matches at one depth only', async () => {
+    const { warnings } = await packable({ ...FILES, 'dist/k.pem': '' }).run('.', { exclude: 'dist/**.pem' });
+    expect(warnings).toMatchObject([{ path: 'dist/sub/k.pem', message: expect.stringContaining('too little') }]);
+  });
+
   test('is told of among entries too', async () => {
     const { root, archive, run } = packable(FILES);
     await run('.');

@@ -9,6 +9,7 @@ import * as kinds from '../../options/values.ts';
 import { type PackSettings, parsePackSettings } from '../../pack/settings.ts';
 import type { PackPaths } from '../../pack/source.ts';
 import { invalidOption } from '../../report/errors.ts';
+import { quote } from '../../report/text.ts';
 import { namesAt } from '../../sources/glob-files.ts';
 import type { Log } from '../log.ts';
 import { checkUnknownInputs } from '../unknown-inputs.ts';
@@ -44,7 +45,7 @@ const ALIASES = {
   exclude: ['ignore', 'exclusions', 'exclude-paths', 'exclude-files'],
   'working-directory': ['cwd', 'directory', 'workdir', 'working-dir', 'root-directory'],
   'follow-symlinks': ['follow-symbolic-links', 'follow-links', 'dereference'],
-  'include-hidden-files': ['include-hidden', 'hidden-files', 'exclude-hidden-files'],
+  'include-hidden-files': ['include-hidden', 'include-dotfiles', 'hidden-files', 'exclude-hidden-files'],
   'if-no-files-found': ['if-no-files', 'if-not-found'],
   'retention-days': ['retention'],
 };
@@ -63,8 +64,10 @@ export function readInputs(log: Log): PackInputs {
   const within = (line: string) => relativeIfInside(expandHome(line), workingDirectory);
   // A ! line is a path too, so it starts at the top, where a bare name in `exclude` matches at any depth.
   const fromTop = (path: string) => withSlashes(isAbsolute(path) ? path : `./${path}`);
-  const paths = linesOf('path').map((line) => {
+  const paths = linesOf('path').map((line, index) => {
     const typed = exclusionIn(line, () => namesAt(workingDirectory));
+    if (typed === undefined && index > 0 && line.startsWith('!('))
+      log.warning(extglobWarning(line), 'unused-exclusion');
     return typed === undefined ? within(line) : { typed, glob: fromTop(within(typed)) };
   });
   if (!paths.some((line) => typeof line === 'string')) throw invalidOption('nothing to pack: give path');
@@ -86,6 +89,12 @@ export function readInputs(log: Log): PackInputs {
     overwrite: read('overwrite', kinds.boolean),
     settings: parsePackSettings(options, undefined, kebabCase),
   };
+}
+
+/** After another line, it looks like the exclusion that it is in upload-artifact. */
+function extglobWarning(line: string): string {
+  const problem = `the line ${quote(line)} excludes nothing: it is an extglob, and adds all that it matches`;
+  return `${problem}. To exclude, write ${quote(`!**/${line.slice(1)}`)}. If it is meant, begin it with ./`;
 }
 
 function read<T>(name: keyof typeof INPUT_DEFAULTS, kind: kinds.Kind<T>): T {

@@ -1,5 +1,6 @@
-import { dirname, join } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import { setOutput } from '@actions/core';
+import { withSlashes } from '../../options/glob-separators.ts';
 import { isFileAt } from '../../output/local-file.ts';
 import { packArchive } from '../../pack/pack.ts';
 import type { PackReport } from '../../pack/report.ts';
@@ -14,6 +15,7 @@ import { type PackInputs, readInputs } from './inputs.ts';
 import { mayHoldSecrets } from './secret-files.ts';
 
 const NOTHING_UPLOADED = 'There is no file to pack, so no artifact is uploaded';
+const ONLY_DIRECTORIES = 'The artifact has no file. Set if-no-files-found to warn or ignore to upload nothing then';
 const CONTENT_TYPES = { gzip: 'application/gzip', zstd: 'application/zstd', none: 'application/x-tar' };
 
 interface PackContext {
@@ -33,7 +35,9 @@ export async function run(): Promise<void> {
     // First, so that a tree that cannot be packed costs no artifact.
     const report = await packFiles(context);
     const { ifNoFilesFound } = inputs.source;
-    if (ifNoFilesFound === 'error' || report.files + report.links > 0) {
+    const hasFiles = report.files + report.links > 0;
+    if (hasFiles || ifNoFilesFound === 'error') {
+      if (!hasFiles) log.warning(ONLY_DIRECTORIES, 'no-files-found');
       if (inputs.overwrite) await deleteEarlier(context);
       setOutput('artifact-id', await upload(context, report));
       setOutput('sha256', report.sha256);
@@ -52,8 +56,11 @@ export async function run(): Promise<void> {
 async function packFiles({ inputs, log, signal, file }: PackContext): Promise<PackReport> {
   const { source, settings, warnsOfSecrets } = inputs;
   const secrets: string[] = [];
+  const top = realPath(source.workingDirectory);
   const onFile = (found: string, path: string) => {
-    if (warnsOfSecrets && mayHoldSecrets(found, path)) secrets.push(path);
+    // Behind a symlink, a file has a name of its own.
+    const names = source.followSymlinks ? [path, withSlashes(relative(top, realPath(found)))] : [path];
+    if (warnsOfSecrets && names.some((name) => mayHoldSecrets(found, name))) secrets.push(path);
   };
   const tempRoot = realPath(dirname(dirname(file)));
   let entries = 0;
@@ -69,7 +76,9 @@ async function packFiles({ inputs, log, signal, file }: PackContext): Promise<Pa
     },
   });
   if (secrets.length > 0) {
-    const advice = 'Set include-hidden-files to false to leave hidden files out, or to true if this is meant';
+    const advice = `Set include-hidden-files to false to leave hidden files out, or to true if this is meant${
+      source.followSymlinks ? '. A symlink to one needs exclude' : ''
+    }`;
     log.warning(`the artifact has hidden files that may hold secrets: ${someOf(secrets)}. ${advice}`, 'hidden-files');
   }
   for (const { message, code } of report.warnings) log.warning(message, code);
