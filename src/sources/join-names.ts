@@ -19,7 +19,7 @@ const COUNTER = /[._-](?:(?:part|split|chunk|vol)[._-]?)?(?:\d+|[a-z]{1,2}|[az][
 const SEPARATOR = /(?:[._-]+(?:part|split|chunk|vol|piece)s?)?[._-]*$/i;
 
 /** What publishers put beside the parts, and a glob such as `d.tar.gz.*` also finds. */
-const SIDECAR = /\.(sha\d+(sums?)?|md5(sums?)?|minisig|asc|sig|idx)$/i;
+const SIDECAR = /\.(sha\d+|md5|minisig|asc|sig|idx)$|(^|[._-])(sha\d+|md5|check)sums?(\.txt)?$/i;
 
 export function withoutSidecars<T>(files: readonly T[], nameOf: (file: T) => string): T[] {
   // With `split -a 3`, `.asc` is one more part.
@@ -33,6 +33,7 @@ export function withoutSidecars<T>(files: readonly T[], nameOf: (file: T) => str
 export function isSortedAsText(names: readonly string[]): boolean {
   const series = seriesOf(names);
   if (series?.alphabet !== DECIMAL || series.counters.length < 10) return false;
+  if (names.every(({ length }) => length === names[0]?.length)) return false;
   const firstDigits = names.map((name) => name.charAt(series.prefix.length));
   return sortParts(names).join('/') !== names.join('/') && firstDigits.join('') === firstDigits.toSorted().join('');
 }
@@ -51,6 +52,23 @@ export function missingPart(names: readonly string[]): string | undefined {
   if (!series) return undefined;
   const counter = missingFirst(series) ?? missingBetween(series) ?? missingLast(series);
   return counter && series.prefix + counter + series.suffix;
+}
+
+/**
+ * A name that spoils the numbering of the others, and so could hide a gap: one that repeats, or one that only begins as
+ * they do, such as wget's `d.tar.01.1`. Parts that all have one name are told apart by a directory or a query.
+ */
+export function strayPart(names: readonly string[]): string | undefined {
+  if (seriesOf(names)) return undefined;
+  const distinct = [...new Set(names)];
+  if (seriesOf(distinct)) return names.find((name, index) => names.indexOf(name) < index);
+  const shapeOf = (name: string) => name.replace(/\d/g, '0').replace(/[a-z]/gi, 'a');
+  // A shape that most names have is also that of the middle one.
+  const usual = distinct.map(shapeOf).sort()[distinct.length >> 1];
+  const parts = distinct.filter((name) => shapeOf(name) === usual);
+  const series = parts.length > 1 ? seriesOf(parts) : undefined;
+  const others = distinct.filter((name) => shapeOf(name) !== usual);
+  return series && others.find((name) => name.startsWith(series.prefix) && !seriesOf([...parts, name]));
 }
 
 /** The name that a further part would have. */
@@ -94,9 +112,11 @@ function seriesOf(names: readonly string[]): Series | undefined {
     counters.sort((a, b) => a.length - b.length || (a < b ? -1 : 1));
     return { prefix: prefix.slice(0, start), suffix: rest, alphabet, counters };
   };
+  // A lone letter before the counters is theirs only if they would otherwise be one letter long: the `x` of `xaa` is not.
+  const isWide = names.every(({ length }) => length - prefix.length - suffix.length > 1);
   const letters =
-    read(LETTERS, /(?<![a-z])[a-z]$|a{1,5}$/, /^[a-z](?![a-z])/) ??
-    read(LETTERS.toUpperCase(), /(?<![A-Z])[A-Z]$|A{1,5}$/, /^[A-Z](?![A-Z])/);
+    read(LETTERS, isWide ? /a{1,5}$/ : /(?<![a-z])[a-z]$|a{1,5}$/, /^[a-z](?![a-z])/) ??
+    read(LETTERS.toUpperCase(), isWide ? /A{1,5}$/ : /(?<![A-Z])[A-Z]$|A{1,5}$/, /^[A-Z](?![A-Z])/);
   const others = letters ? [letters] : [read(HEXADECIMAL, /\d*$/)];
   return read(DECIMAL, /\d*$/, /^\d*/) ?? others.find((series) => series && isCounted(series));
 }

@@ -9,7 +9,7 @@ import { formatNumber, quote, someOf } from '../report/text.ts';
 import type { Chunks } from '../stream/chunks.ts';
 import { interruptible } from '../stream/interruptible.ts';
 import { openScope } from '../stream/scope.ts';
-import { isNamedLikePart, isSortedAsText, missingPart, nameOfWhole, withoutSidecars } from './join-names.ts';
+import { isNamedLikePart, isSortedAsText, missingPart, nameOfWhole, strayPart, withoutSidecars } from './join-names.ts';
 import { checkRanges } from './ranges.ts';
 import type { ByteSource, OpenOptions, Range, RangeOptions, RangeReader, Source } from './source.ts';
 
@@ -91,6 +91,11 @@ function checkBelongTogether(parts: readonly ByteSource[]): void {
   // By itself, `d.tar.zaaa` looks like a part of `d.tar.z`.
   if (!archives.every((name) => name.startsWith(archives[0] as string)))
     throw invalidOption(`join makes one archive, but was given parts of ${someOf(archives)}`);
+  const stray = strayPart(names);
+  if (stray) {
+    const problem = `${quote(stray)} repeats a part, or does not fit the numbering of the others`;
+    throw invalidOption(`${problem}. Leave it out. If it is meant, ${WITHOUT_JOIN}`);
+  }
 }
 
 /** One part is open at a time: each may hold a descriptor, or many connections and their buffers. */
@@ -100,8 +105,20 @@ async function* concatenated(
   signal: AbortSignal,
   options: PinnedOpenOptions,
 ): Chunks {
-  yield* first;
-  for (let index = 1; index < parts.length; index++) yield* (await openPart(parts, index, signal, options)).chunks;
+  let empty: ByteSource | undefined;
+  for (const [index, part] of parts.entries()) {
+    let isEmpty = true;
+    for await (const chunk of index === 0 ? first : (await openPart(parts, index, signal, options)).chunks) {
+      // A download that failed leaves such a part, and a plain tar might not show the gap.
+      if (empty && !options.isVerified) {
+        const problem = `the part ${quote(empty.label)} is empty, and a later one is not`;
+        throw new UntarError('truncated', `${problem}. If that is meant, give checksum, or ${WITHOUT_JOIN}`);
+      }
+      isEmpty &&= chunk.length === 0;
+      yield chunk;
+    }
+    if (isEmpty) empty ??= part;
+  }
 }
 
 async function openPart(parts: readonly ByteSource[], index: number, signal: AbortSignal, options: PinnedOpenOptions) {

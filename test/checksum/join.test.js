@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
@@ -32,6 +32,8 @@ describe('the parts that split leaves', () => {
     ['d.tar.part-', '-b 2048', 'd'],
     ['d.tar', '-b 2048', 'd'],
     ['x', '-b 2048', 'x'],
+    ['x', '-b 200', 'x'],
+    ['d_p', '-b 200', 'd_p'],
     ['d.tar.', '-b 2048 -a 1', 'd'],
     ['d.tar.', '-b 2048 -a 4', 'd'],
     ['d.tar.', '-b 16', 'd'],
@@ -70,6 +72,37 @@ describe('the parts that split leaves', () => {
     const { paths, glob, refuse } = split('d.tar.', '-b 3584');
     rmSync(paths[1]);
     expect((await refuse(glob, { join: true })).message).toMatch(/"d.tar.ab".*with cat/);
+  });
+
+  test.each(['d.tar.01.1', 'd.tar.txt', 'd.tar.02.crdownload'])('are refused if %s could hide a gap', async (stray) => {
+    const { paths, glob, refuse, save } = split('d.tar.', '-b 2048 -d');
+    rmSync(paths[2]);
+    save(`parts/${stray}`, readFileSync(paths[1]));
+    expect((await refuse(glob, { join: true })).message).toContain(`"${stray}" repeats a part, or does not fit`);
+  });
+
+  test('are refused if one is given twice, in another spelling', async () => {
+    const { paths, directory, refuse } = split('d.tar.', '-b 2048 -d');
+    const error = await refuse(paths.with(2, `${directory}/./d.tar.01`), { join: true });
+    expect(error).toMatchObject({ code: 'invalid-option', message: expect.stringContaining('"d.tar.01" repeats') });
+  });
+
+  test.each([0, 1])('are refused if part %i is empty, unless a checksum vouches for that', async (index) => {
+    const { paths, glob, refuse, unpack } = split('d.tar.', '-b 3584');
+    writeFileSync(paths[index], '');
+    expect(await refuse(glob, { join: true })).toMatchObject({
+      code: 'truncated',
+      message: expect.stringMatching(/is empty/),
+    });
+    const checksum = sha256(Buffer.concat(paths.map((path) => readFileSync(path))));
+    expect(Object.keys((await unpack(glob, { join: true, checksum })).tree)).toHaveLength(2);
+  });
+
+  test('may end with an empty one, and lie beside their SHA256SUMS', async () => {
+    const { names, glob, save, unpack } = split('d.tar.', '-b 2048 -d');
+    save(`parts/d.tar.0${names.length}`, '');
+    save('parts/SHA256SUMS', `${sha256(TAR)}  d.tar`);
+    expect((await unpack(glob, { join: true })).tree).toEqual(TREE);
   });
 
   test('without join get a message that names it', async () => {
@@ -143,6 +176,8 @@ describe('names', () => {
     ['tail', 'head'],
     ['p2', 'p3', 'p1'],
     ['one', 'two', 'three'],
+    ['d.tar', 'd.tar.1', 'd.tar.2'],
+    ['d.00', 'd.02', 'd.01', 'd.03', 'd.04', 'd.05', 'd.06', 'd.07', 'd.08', 'd.09'],
   ])('given one by one keep their order: %s %s', async (...names) => {
     const box = sandbox();
     expect((await box.unpack(cut(box, names), { join: true })).tree).toEqual(TREE);

@@ -6,6 +6,7 @@ import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { extract } from '../../src/index.ts';
+import { serve } from '../action/support/http.js';
 import { file, tar } from '../support/raw-tar.js';
 import { codeOf, refusal, sandbox, treeOf } from '../support/sandbox.js';
 import { has } from '../support/tools.js';
@@ -155,6 +156,16 @@ describe('a list', () => {
       message: expect.stringMatching(message),
     });
   });
+
+  test.for(['files/tool.tgz/download', 'files/dist%2Ftool.tgz/raw?ref=main'])(
+    'names the file behind %s',
+    async (path, t) => {
+      const [box, { url }] = [sandbox(), await serve(t, (_, response) => response.end(ARCHIVE))];
+      const wrong = box.save('WRONG', LIST.replace(S256, WRONG));
+      expect((await box.refuse(`${url}/${path}`, { checksum: wrong })).message).toContain('its SHA-256 is');
+      expect((await box.unpack(`${url}/${path}`, { checksum: box.save('SUMS', LIST) })).tree).toEqual(TREE);
+    },
+  );
 
   test('tells files of one name apart by their directories', async () => {
     const box = sandbox();
