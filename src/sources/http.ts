@@ -50,10 +50,15 @@ export class HttpError extends Error {
 }
 
 const MAX_REDIRECTS = 20;
-/** As in curl. Node's own limit is 16 KiB, which a long Content-Security-Policy passes. */
-const MAX_HEADER_BYTES = 300 * 1024;
+/**
+ * Node's own limit is 16 KiB, which a long Content-Security-Policy passes. Its strict parser also refuses folded lines and
+ * bare line feeds, to keep a proxy from passing on what another reads differently. Nothing is passed on from here.
+ */
+const AS_CURL_PARSES = { maxHeaderSize: 300 * 1024, insecureHTTPParser: true };
 /** A new connection that has had no answer for this long may be waiting for one of our idle ones to close. */
 const WAITING_MS = 250;
+/** A proxy that has changed a reply's headers may answer 203. */
+const SUCCESSES = [200, 203, 206];
 const REDIRECTS = [301, 302, 303, 307, 308];
 const TRANSIENT_STATUSES = [408, 425, 429, 500, 502, 503, 504];
 const CERTIFICATE_FAULT = /CERT|UNABLE_TO_VERIFY/;
@@ -63,7 +68,7 @@ const ONLY_A_SCHEME = /^(bearer|token|basic)$/i;
 // GitHub describes an asset in JSON unless its bytes are asked for, and its tarball route refuses that very request.
 const RELEASE_ASSET = /\/(repos\/[^/]+\/[^/]+|repositories\/\d+)\/releases\/assets\/\d+\/?$/;
 
-/** Resolves to a 200 or 206 response. */
+/** Resolves to a response with the file, or with a range of it. */
 export async function exchange(request: HttpRequest): Promise<HttpReply> {
   let url = parseUrl(request.url);
   let credentials = credentialsFor(url, request.credentials);
@@ -73,7 +78,7 @@ export async function exchange(request: HttpRequest): Promise<HttpReply> {
     const response = await send(url, request, credentials);
     const { statusCode = 0, headers } = response;
     const isRedirect = REDIRECTS.includes(statusCode);
-    if (statusCode === 200 || statusCode === 206 || (isRedirect && request.follow === false)) {
+    if (SUCCESSES.includes(statusCode) || (isRedirect && request.follow === false)) {
       return { response, url, credentials, isRedirected: redirects > 0 };
     }
     response.destroy();
@@ -190,7 +195,7 @@ function responseTo(url: URL, proxy: string | undefined, request: HttpRequest): 
     signal.throwIfAborted();
     let response: IncomingMessage | undefined;
     // Node would hand a `signal` on to the socket, which outlives this request in the pool.
-    const options = { method, headers, agent, auth: null, maxHeaderSize: MAX_HEADER_BYTES };
+    const options = { method, headers, agent, auth: null, ...AS_CURL_PARSES };
     const sent = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, options);
     stopWaiting = every(WAITING_MS, () => sent.reusedSocket || closeIdleConnections(url));
     const onAbort = () => {

@@ -1,5 +1,6 @@
+import { createHash } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
-import { abortError, UntarError, withCode } from '../report/errors.ts';
+import { abortError, ifPossible, UntarError, withCode } from '../report/errors.ts';
 import { backOff } from '../stream/backoff.ts';
 import { type Address, isExpiry } from './address.ts';
 import { AgentPool } from './agents.ts';
@@ -122,7 +123,9 @@ function explainExpiry(error: unknown): never {
 
 export function replyOf({ response }: HttpReply, stallMs: number): Reply {
   const { statusCode, headers } = response;
-  const { etag, 'content-length': length, 'content-encoding': encoding = 'identity' } = headers;
+  const { etag, 'content-encoding': encoding = 'identity' } = headers;
+  // RFC 9112, 6.3: chunks overrule a length.
+  const length = /chunked/i.test(headers['transfer-encoding'] ?? '') ? undefined : headers['content-length'];
   // A range that cannot be read is an empty one, which continues nothing.
   const range =
     statusCode === 206
@@ -148,8 +151,17 @@ const OTHER_TIME_TAGS = /^"([\da-f]+:[\da-f]+|\d{8,10})"$/;
 function tagFollows({ etag, date = '', 'last-modified': modified = '' }: IncomingHttpHeaders, size = NaN) {
   if (!etag) return Date.parse(date) - Date.parse(modified) >= 1000 ? 'time' : undefined;
   if (etag.startsWith('W/')) return undefined;
-  const numbers = [size, Date.parse(modified) / 1000].filter((number) => number > 0);
-  const spellings = numbers.flatMap((number) => [10, 16, 36].map((radix) => number.toString(radix)));
-  const isOfTime = OTHER_TIME_TAGS.test(etag) || spellings.some((text) => etag.toLowerCase().includes(text));
+  const seconds = Date.parse(modified) / 1000;
+  const isOfTime =
+    OTHER_TIME_TAGS.test(etag) || spellingsOf(size, seconds).some((text) => etag.toLowerCase().includes(text));
   return isOfTime ? 'time' : 'content';
+}
+
+/** How tags are known to hold a size or a time. A finer time than Last-Modified shows does change with the file. */
+function spellingsOf(size: number, seconds: number): string[] {
+  const times = seconds > 0 ? [0n, 3n, 6n, 9n].map((digits) => BigInt(Math.floor(seconds)) * 10n ** digits) : [];
+  const numbers = size > 0 ? [size, ...times] : times;
+  const spelled = numbers.flatMap((number) => [10, 16, 36].map((radix) => number.toString(radix)));
+  // Starlette's and FastAPI's. A Node in FIPS mode has no MD5.
+  return spelled.concat(ifPossible(() => createHash('md5').update(`${seconds}.0-${size}`).digest('hex')) ?? []);
 }

@@ -1,4 +1,5 @@
 // The ranged reader behind both of its protocols, against one faulty server.
+import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { appendFileSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
@@ -534,6 +535,8 @@ describe('ranges are joined only if something vouches for the whole:', () => {
   test.for([
     ['nginx', nginx(BODY), false],
     ['Apache', `"${BODY.length.toString(16)}-60dd710212000"`, false],
+    ['Apache with the time alone', '"60dd710212000"', false],
+    ['Starlette', `"${createHash('md5').update(`1704067200.0-${BODY.length}`).digest('hex')}"`, false],
     ['Caddy', `"cy2xeaggsetc${BODY.length.toString(36)}"`, false],
     ['IIS', '"0c08976453cda1:0"', false],
     ['lighttpd', '"3141592653"', false],
