@@ -1,4 +1,4 @@
-/** The timers by which a request counts as stalled or straggling. Tests replace `after`, and move time by hand. */
+/** The timers by which a request counts as stalled, straggling or too late. Tests replace `after`, and move time by hand. */
 export const clock = {
   /** Returns a function that cancels the call. The wait does not keep the process alive. */
   after(ms: number, call: () => void): () => void {

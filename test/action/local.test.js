@@ -15,7 +15,7 @@ describe('a local archive', () => {
     expect(Object.keys(outputs)).toEqual(Object.keys(METADATA.outputs));
     expect(outputs).toMatchObject({ destination: job.path('out'), files: '2', bytes: '17', 'cache-hit': 'false' });
     expect(outputs.sha256).toBe(sha256(BUILD));
-    expect(log).toMatch(/^Extracted build.tgz to out: 2 files[^\n]*$/);
+    expect(log).toMatch(/^(Unpacking .*\n)*Extracted build.tgz to out: 2 files[^\n]*$/);
   });
 
   test('names its destination as the system resolves it', async (t) => {

@@ -24,7 +24,7 @@ describe('the summary', () => {
   test('of a dry run does not claim that anything was written', async (t) => {
     const job = newJob(t, { 'build.tgz': BUILD });
     const { summary, log } = await job.run({ archive: 'build.tgz', 'dry-run': true });
-    expect([summary, log]).toEqual([expect.stringContaining('would write'), expect.stringMatching(/^Checked/)]);
+    expect([summary, log]).toEqual([expect.stringContaining('would write'), expect.stringMatching(/^Checked/m)]);
     expect(job.list()).toEqual(['build.tgz']);
   });
 

@@ -292,8 +292,13 @@ test('a listing ends quietly when its pipe closes', async () => {
 describe.skipIf(process.platform !== 'linux' || !has('script'))('on a terminal', () => {
   /** Runs under a pseudo-terminal, with an archive that arrives slowly and is then refused. */
   function inTerminal(flags, env) {
-    const { cwd } = workspace({ part: file('a', 'x'), last: tar(file('../b')) });
-    const line = `(for i in 1 2 3 4 5 6 7 8 9 10; do cat part; sleep 0.2; done; cat last) | "$NODE" "$CLI" - ${flags}`;
+    const { cwd } = workspace({
+      first: file('big', Buffer.alloc(2 ** 21)),
+      part: file('a', 'x'),
+      last: tar(file('../b')),
+    });
+    // `first` is more than a pipe holds, so the slow part begins only once the command reads.
+    const line = `(cat first; for i in 1 2 3 4 5 6 7 8 9 10; do cat part; sleep 0.2; done; cat last) | "$NODE" "$CLI" - ${flags}`;
     return start('script', ['-qec', line, '/dev/null'], {
       cwd,
       env: { NODE, CLI, TERM: 'xterm', ...env },

@@ -2,7 +2,8 @@
 const MIB = 1024 ** 2;
 
 // The fixed parts cover compiling, a decoder's window and garbage not yet collected. A case is read three times.
-const cpuBudgetMs = (size) => 1500 + (1500 * size) / MIB;
+const FIXED_CPU_MS = Number(process.env.FUZZ_CPU_MS ?? 1500);
+const cpuBudgetMs = (size) => FIXED_CPU_MS + (1500 * size) / MIB;
 const memoryBudget = (size) => 320 * MIB + 32 * size;
 
 // Processor time, unlike the clock, does not depend on what else the machine is doing.

@@ -19,20 +19,20 @@ test('so do its first mutated indexes', async () => {
   expect([...results]).toEqual(expect.arrayContaining(['index: accepted', 'index: corrupt']));
 });
 
-// None of these ever finishes, so the result does not depend on the machine's speed.
+// None of these ever finishes, and only the first has a limit on its time, so the machine's speed does not matter.
 test.each([
-  ['loops for ever', 'for (;;);', 'of processor time'],
+  ['loops for ever', 'for (;;);', 'of processor time', '1500'],
   [
     'keeps too much memory',
     'globalThis.kept = Buffer.alloc(400e6, 1); setInterval(() => {}, 1000); await new Promise(() => {});',
     'of memory',
   ],
   ['waits for nothing', 'await new Promise(() => {});', 'cannot happen'],
-])('the fuzzer fails a reader that %s', (_, body, finding) => {
+])('the fuzzer fails a reader that %s', (_, body, finding, FUZZ_CPU_MS = 'Infinity') => {
   const library = join(sandbox().root, 'library.mjs');
   writeFileSync(library, `export async function* readEntries() { ${body} }`);
   const run = spawnSync(process.execPath, [join(import.meta.dirname, 'run.js'), '60', '0'], {
-    env: { ...process.env, FUZZ_LIBRARY: library },
+    env: { ...process.env, FUZZ_LIBRARY: library, FUZZ_CPU_MS },
     encoding: 'utf8',
   });
   expect(run).toMatchObject({ status: 1, stderr: expect.stringMatching(`Case 0: .*${finding}`) });

@@ -92,7 +92,7 @@ describe('a source', () => {
     expect(await codeOf(createReadStream('/no/such/file'))).toBe('source-failed');
     const unread = createReadStream('/no/such/file');
     expect(await codeOf(unread, { destination: '/dev/null' })).toBe('destination-failed');
-    await vi.waitFor(() => expect(unread.closed).toBe(true));
+    await vi.waitFor(() => expect(unread.closed).toBe(true), 30_000);
   });
 });
 

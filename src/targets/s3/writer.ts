@@ -1,8 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Entry } from '../../entry/entry.ts';
 import { messageOf, type UntarError } from '../../report/errors.ts';
 import { faultOf } from '../../s3/faults.ts';
 import { abortUpload } from '../../s3/writable.ts';
+import { clock } from '../../stream/clock.ts';
 import type { TargetOptions } from '../target.ts';
 import { Body } from './body.ts';
 import type { BucketClient } from './bucket-client.ts';
@@ -117,7 +117,8 @@ export class S3Writer {
   async halt(reason: UntarError): Promise<boolean> {
     this.#client.stop(reason);
     const drained = this.#queue.drain().then(() => true);
-    const isDrained = await Promise.race([drained, sleep(GRACE_MS, false, { ref: false })]);
+    const late = new Promise<false>((resolve) => clock.after(GRACE_MS, () => resolve(false)));
+    const isDrained = await Promise.race([drained, late]);
     this.#client.cut();
     return isDrained;
   }

@@ -168,7 +168,7 @@ describe('a step whose time runs out goes on', () => {
     world.proxy.fault = ({ query }) => {
       if (!('delete' in query) || machine.count('finish') > 1) return undefined;
       instance.runOutOfTime();
-      return { delay: 300 };
+      return { stall: 'answer' };
     };
     machine.around = (_, call) => call({}, (given) => (instance = given));
     const { source } = await world.upload(KEY, { a: 'a' });
@@ -214,7 +214,13 @@ describe('steps that are killed, run twice or throttled at random', () => {
       (call) => Promise.all([call(), call()]).then((outcomes) => outcomes[random(2)]),
       () => Promise.reject(Object.assign(new Error('Rate exceeded'), { name: 'Lambda.TooManyRequestsException' })),
     ];
-    machine.around = (_, call) => troubles[random(troubles.length + 1)]?.(call);
+    // Scheduling decides which step gets which draw, so none may get enough to use up its retries.
+    const tries = new Map();
+    machine.around = (payload, call) => {
+      const step = JSON.stringify(payload);
+      tries.set(step, (tries.get(step) ?? 0) + 1);
+      return tries.get(step) > 6 ? undefined : troubles[random(troubles.length + 1)]?.(call);
+    };
 
     const overwrite = ['always', 'never', 'error'][seed % 3];
     const { output, error } = await machine.unpack({

@@ -4,10 +4,13 @@ import { extractArchives } from '../../../src/extract/archives.ts';
 import { parseOptions } from '../../../src/options/options.ts';
 import { abandon, progressed, s3Target, writesDone } from '../../../src/targets/s3/index.ts';
 import { file, hardLink, isRealStore, MIB, manyFiles, operationOf, symlink, treeOf, useS3 } from '../../s3/harness.js';
+import { useManualClock } from '../../support/clock.js';
 import { noise } from '../../support/random.js';
 import { tarball } from '../../support/tarball.js';
 
 const s3 = useS3();
+// A pause then waits for the requests in flight, however long they take, unless the test has stalled one.
+const time = useManualClock();
 const big = file('big', noise(25 * MIB));
 
 /** One invocation. It is paused when the proxy sees a request for which `pauseAt` is true, or a fault. */
@@ -23,6 +26,7 @@ async function invoke(entries, { resume, pauseAt = () => false, fault, beforeFir
   s3.proxy.fault = (request) => {
     const plan = pauseAt(request);
     if (plan) pausing ??= target.pause();
+    if (plan?.stall) time.advance(2000);
     return plan || fault?.(request);
   };
   const openTarget = (destination, { signal }) => {

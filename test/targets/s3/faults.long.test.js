@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CreateMultipartUploadCommand, ListMultipartUploadsCommand } from '@aws-sdk/client-s3';
-import { expect, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { extract, fileEntry } from '../../../src/index.ts';
 import {
   DENIED,
@@ -14,6 +14,7 @@ import {
   treeOf,
   useS3,
 } from '../../s3/harness.js';
+import { useManualClock } from '../../support/clock.js';
 import { noise } from '../../support/random.js';
 import { tarball } from '../../support/tarball.js';
 
@@ -64,11 +65,15 @@ test('leaves no upload open when the archive ends inside a large file', async ()
   expect(await s3.keys('out/')).toEqual([]);
 });
 
-test.each(['Create', 'Part'])('leaves no upload open when a signal comes during %s', async (operation) => {
-  const controller = new AbortController();
-  s3.proxy.fault = (request) => void (operationOf(request) === operation && controller.abort());
-  expect((await failure(s3.unpack([big], { signal: controller.signal }))).code).toBe('aborted');
-  expect([s3.sent('Create').length, s3.openUploads()]).toEqual([1, 0]);
+describe('however long the request takes', () => {
+  useManualClock();
+
+  test.each(['Create', 'Part'])('leaves no upload open when a signal comes during %s', async (operation) => {
+    const controller = new AbortController();
+    s3.proxy.fault = (request) => void (operationOf(request) === operation && controller.abort());
+    expect((await failure(s3.unpack([big], { signal: controller.signal }))).code).toBe('aborted');
+    expect([s3.sent('Create').length, s3.openUploads()]).toEqual([1, 0]);
+  });
 });
 
 test('says so if an upload cannot be aborted', async () => {
