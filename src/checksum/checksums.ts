@@ -3,7 +3,7 @@ import { isUrl } from '../options/location.ts';
 import { UntarError } from '../report/errors.ts';
 import { formatBytes, quote } from '../report/text.ts';
 import { isJoined } from '../sources/join.ts';
-import { nextPart } from '../sources/join-names.ts';
+import { nextPart, sortParts } from '../sources/join-names.ts';
 import type { Credentials } from '../sources/request-headers.ts';
 import type { ByteSource, Source } from '../sources/source.ts';
 import { urlSource } from '../sources/url.ts';
@@ -92,9 +92,14 @@ function lookUp(source: ByteSource, list: ChecksumList): Checksum {
   const ofParts = parts.flatMap((part) => find(part) ?? []);
   const whole = find(source) ?? list.unnamed(source.fileName);
   if (ofParts.length > 0 && ofParts.length === parts.length) {
-    const next = nextPart(parts.map(({ fileName }) => fileName));
+    const names = parts.map(({ fileName }) => fileName);
+    const next = nextPart(names);
     if (next && list.find(next, next)) {
       throw new UntarError('truncated', `a part is missing: ${list.title} also names ${quote(next)}`);
+    }
+    if (next && !whole && sortParts(names).join('/') !== names.join('/')) {
+      const problem = `${list.title} names each part, and so cannot vouch for another order than that of their names`;
+      throw new UntarError('digest-mismatch', `${problem}. Name them in order, or give the digest of the whole`);
     }
     return { whole: whole && expected(whole), parts: ofParts.map(expected) };
   }

@@ -146,6 +146,8 @@ describe('the parts that split leaves', () => {
     expect((await refuse(glob, options([...lines, `${sha256('')}  d.tar`]))).code).toBe('digest-mismatch');
     const more = `${sha256('')}  d.tar.a${String.fromCharCode(97 + names.length)}`;
     expect((await refuse(glob, options([...lines, more]))).code).toBe('truncated');
+    const swapped = paths.with(1, paths[2]).with(2, paths[1]);
+    expect((await refuse(swapped, options(lines))).message).toContain('Name them in order');
     expect((await unpack(glob, options(lines))).tree).toEqual(TREE);
     expect((await unpack(glob, options([`${sha256(TAR)}  d.tar`]))).tree).toEqual(TREE);
   });
