@@ -59,11 +59,7 @@ export async function decompress(stored: Chunks, options: DecompressOptions): Pr
       throw new UntarError('limit-exceeded', `it has more than the fixed limit of ${MAX_LAYERS} layers of compression`);
     }
     const onEntryPoint = layers === 0 ? options.onEntryPoint : undefined;
-    const decoded = decode(content, layers === 0 ? new ChunkReader(readingAhead(input)) : input, {
-      ...options,
-      warn,
-      onEntryPoint,
-    });
+    const decoded = decode(content, input, { ...options, warn, onEntryPoint });
     // Memory that another decoder reads on the thread pool is never freed by hand.
     input = layer(
       releasing(decoded, () => lastLayer === layers),
@@ -81,23 +77,6 @@ export async function* decode(compression: Compression, input: ChunkReader, opti
   yield* output.read(decoder(input, output, options));
   if (options.to && output.offset !== options.to.decodedOffset) {
     throw damaged(compression, 'an entry point does not belong to it');
-  }
-}
-
-/**
- * Copies each stored chunk, so that the next can be read and hashed while the decoder works on this one, and not while
- * it waits. That takes a tenth off the time of large zstd files.
- */
-async function* readingAhead(input: ChunkReader): AsyncGenerator<Buffer> {
-  let copy = Buffer.alloc(0);
-  for (let chunk = await input.next(); chunk; ) {
-    if (copy.length < chunk.length) copy = Buffer.allocUnsafe(chunk.length);
-    const length = chunk.copy(copy);
-    const next = new Promise(setImmediate).then(() => input.next());
-    // Thrown below, unless the decoder stops sooner.
-    next.catch(() => {});
-    yield copy.subarray(0, length);
-    chunk = await next;
   }
 }
 

@@ -31,25 +31,12 @@ export function readNumber(block: Buffer, start: number, length: number): number
   return value;
 }
 
-const WORDS = new Int32Array(BLOCK / 4);
-const WORD_BYTES = new Uint8Array(WORDS.buffer);
-
-/**
- * The sum of a header's bytes, with spaces in place of its checksum. Adding four at a time saves
- * a dry run of tiny files 9% of its instructions.
- */
+/** The sum of a header's bytes, with spaces in place of its checksum. */
 function unsignedSum(block: Buffer): number {
-  WORD_BYTES.set(block);
-  WORDS[FIELD.checksum / 4] = WORDS[FIELD.checksum / 4 + 1] = 0;
-  // Each holds two sums of 128 bytes, which fit in 15 bits.
-  let even = 0;
-  let odd = 0;
-  for (let i = 0; i < WORDS.length; i++) {
-    const word = WORDS[i] as number;
-    even += word & 0x00ff00ff;
-    odd += (word >> 8) & 0x00ff00ff;
-  }
-  return 8 * SPACE + (even & 0xffff) + (even >> 16) + (odd & 0xffff) + (odd >> 16);
+  let sum = 8 * SPACE;
+  for (let i = 0; i < FIELD.checksum; i++) sum += block[i] as number;
+  for (let i = FIELD.flag; i < BLOCK; i++) sum += block[i] as number;
+  return sum;
 }
 
 /** How the checksum holds, if it does. Old Sun and HP tars summed the bytes as signed. */
