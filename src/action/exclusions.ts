@@ -1,7 +1,7 @@
 // Lines of `archive` and `artifact` that begin with `!`.
-import { resolve, sep } from 'node:path';
+import { relative, resolve, sep } from 'node:path';
 import { parentOf } from '../entry/paths.ts';
-import { anyParent, bareGlob } from '../options/glob.ts';
+import { anyParent } from '../options/glob.ts';
 import { withSlashes } from '../options/glob-separators.ts';
 import { matcher } from '../options/glob-syntax.ts';
 import { expandHome } from '../options/home.ts';
@@ -40,14 +40,19 @@ async function including(line: string): Promise<ListLine<string>> {
 /** Covers what the pattern would unpack, all under a directory that it matches, and the addresses that it matches as text. */
 async function excluding(pattern: string): Promise<ListLine<string>> {
   const [isArchive, matches] = [await archivesOf(pattern), matcher(pattern)];
-  // In `dir/*`, released workflows count on the star to mean the archives there, and not the directories.
-  const matchesDirectory = /(^|\/)\*$/.test(pattern) ? () => false : matcher(bareGlob(withSlashes(pattern)));
+  const isInMatch = directoryTest(pattern);
   const covers = (label: string) =>
-    isArchive(label) ||
-    resolve(label).startsWith(resolve(pattern) + sep) ||
-    matches(label) ||
-    anyParent(parentOf(bareGlob(withSlashes(label))), matchesDirectory);
+    isArchive(label) || resolve(label).startsWith(resolve(pattern) + sep) || matches(label) || isInMatch(label);
   return { excludes: true, covers };
+}
+
+/** Whether a local archive lies in a directory that the glob matches, from the working directory on. */
+function directoryTest(pattern: string): (label: string) => boolean {
+  // In `dir/*`, released workflows count on the star to mean the archives there, and not the directories.
+  if (/(^|\/)\*$/.test(pattern)) return () => false;
+  const fromHere = (path: string) => withSlashes(relative('.', path)) || '.';
+  const matches = matcher(fromHere(pattern));
+  return (label) => fileKind(label) !== undefined && anyParent(parentOf(fromHere(label)), matches);
 }
 
 /** Tells a line's archives by their labels, however a path is spelled. */

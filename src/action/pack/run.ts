@@ -58,9 +58,10 @@ async function packFiles({ inputs, log, signal, file }: PackContext): Promise<Pa
   const secrets: string[] = [];
   const top = realPath(source.workingDirectory);
   const onFile = (found: string, path: string) => {
+    if (!warnsOfSecrets) return;
     // Behind a symlink, a file has a name of its own.
     const names = source.followSymlinks ? [path, withSlashes(relative(top, realPath(found)))] : [path];
-    if (warnsOfSecrets && names.some((name) => mayHoldSecrets(found, name))) secrets.push(path);
+    if (names.some((name) => mayHoldSecrets(found, name))) secrets.push(path);
   };
   const tempRoot = realPath(dirname(dirname(file)));
   let entries = 0;
@@ -76,9 +77,8 @@ async function packFiles({ inputs, log, signal, file }: PackContext): Promise<Pa
     },
   });
   if (secrets.length > 0) {
-    const advice = `Set include-hidden-files to false to leave hidden files out, or to true if this is meant${
-      source.followSymlinks ? '. A symlink to one needs exclude' : ''
-    }`;
+    const ofLinks = source.followSymlinks ? '. A symlink to one needs exclude' : '';
+    const advice = `Set include-hidden-files to false to leave hidden files out, or to true if this is meant${ofLinks}`;
     log.warning(`the artifact has hidden files that may hold secrets: ${someOf(secrets)}. ${advice}`, 'hidden-files');
   }
   for (const { message, code } of report.warnings) log.warning(message, code);
