@@ -4,6 +4,7 @@ import { type ErrorCode, ifPossible, messageOf, type UntarError } from '../../sr
 import { type ArchiveReport, blankReport } from '../../src/report/report.ts';
 import { printable } from '../../src/report/text.ts';
 import { type RequestResult, skipped } from '../events/request.ts';
+import { stillHasFiles } from '../run/acquire-lease.ts';
 import { announce } from '../run/announce.ts';
 import { eventBus } from '../run/config.ts';
 import type { Job } from '../run/job.ts';
@@ -12,10 +13,15 @@ import { logResult, logStep } from '../run/log.ts';
 import { waitForSteps } from '../run/step-lease.ts';
 import type { Status, StoredStatus } from '../status/status.ts';
 import { endWithoutRun, statusWith, toCleanUp } from './finish.ts';
+import { type StoredPlan, shardName } from './plan.ts';
+import type { Shard } from './shard-format.ts';
 import { type ExecutionContext, type Failure, redriveCount, type State, type Step, type StepReply } from './step.ts';
 
 /** An entry's name may be far longer than a state has room for. */
 const MAX_TEXT_LENGTH = 8192;
+
+/** Listing millions would outlast the step. */
+const MAX_FILES_COUNTED = 100_000;
 
 const MORE_MEMORY = 'Give the function more memory';
 const MORE_TIME = 'Give the function a longer timeout';
@@ -95,8 +101,27 @@ export async function failOrResume(step: Step, state: State, context: ExecutionC
   const isOwn = (status: Status) => isUnfinished(status, job);
   const resumed = (status: Status) => statusWith(report, status, undefined);
   await step.work.clear('errors/');
+  await forgetDeletedWrites(step);
   if (!settings.dryRun && !(await step.changeStatus(resumed, isOwn))) return endWithoutRun(step);
   return { job: { ...job, redrives }, next: 'scan' };
+}
+
+/** Has every shard run again, unless the files of those that finished are still there. */
+async function forgetDeletedWrites(step: Step): Promise<void> {
+  const { job, attempt, work } = step;
+  const plan = await work.read<StoredPlan>('plan');
+  if (!plan) return;
+  const paths = new Set<string>();
+  for (const number of await step.finishedShards()) {
+    if (paths.size >= MAX_FILES_COUNTED) break;
+    const { tasks } = await work.require<Shard>(shardName(plan, number));
+    for (const { path, content, from, parts } of tasks) if ((content || from) && !parts) paths.add(path);
+  }
+  const files = Math.min(paths.size, MAX_FILES_COUNTED);
+  if (files > 0 && (await stillHasFiles(files, job.startedAt, attempt))) return;
+  await work.abortUploads();
+  await work.clear('progress/');
+  await work.clear('receipts/');
 }
 
 /** A failed Map does not say why its child failed, so the shard leaves a note. */

@@ -66,10 +66,12 @@ export async function scannedIndex({ work }: Step) {
 }
 
 /** An index from the options is verified but not used, as shards would not compare its entries with the headers. */
-async function beforeFirstScan({ source, settings, signal }: Step): Promise<Scanned> {
+async function beforeFirstScan({ job, source, settings, signal }: Step): Promise<Scanned> {
   const [archive] = locateArchives([source], settings);
   if (archive?.refusal) throw archive.refusal;
-  const checksum = archive && checksumOf((await withChecksum(archive, { signal })).source)?.whole;
+  // An invocation has verified this very upload, and the list may have been replaced since.
+  const checksum =
+    archive && !job.hasPassedChecks ? checksumOf((await withChecksum(archive, { signal })).source)?.whole : undefined;
   if (!archive?.index) return { parts: [], bytes: 0, checksum };
   const all = { ...settings, include: undefined, exclude: undefined };
   const { indexed } = await openIndexed(source, archive.index, { settings: all, signal, warn() {}, listsOnly: true });

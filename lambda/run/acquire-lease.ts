@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { parseS3 } from '../../src/options/location.ts';
 import { UntarError } from '../../src/report/errors.ts';
 import { listPages } from '../../src/s3/listing.ts';
-import { abandon, type Checkpoint, writesDone } from '../../src/targets/s3/index.ts';
+import { abandon, writesDone } from '../../src/targets/s3/index.ts';
 import { executionArn, executionState, startExecution } from '../aws/services.ts';
 import { continued, type RequestResult, skipped } from '../events/request.ts';
 import { Lease } from '../status/lease.ts';
@@ -104,7 +104,7 @@ async function newRun(before: Status | undefined, attempt: Attempt): Promise<Run
   const { initialCheckpoint, checkpoint, startedAt, execution } = before.run;
   const needsExecution = initialCheckpoint && (execution ? true : before.run.needsExecution);
   const isRetry = before.status === 'failed' || before.status === 'running';
-  const goesOn = isRetry && checkpoint && (await stillHasFiles(checkpoint, startedAt, attempt));
+  const goesOn = isRetry && checkpoint && (await stillHasFiles(writesDone(checkpoint), startedAt, attempt));
   const progress = goesOn ? { checkpoint, startedAt } : { checkpoint: initialCheckpoint };
   return { ...run, initialCheckpoint, needsExecution, ...progress };
 }
@@ -113,10 +113,10 @@ async function newRun(before: Status | undefined, attempt: Attempt): Promise<Run
  * People delete a failed run's files before they try again. So the destination must hold an object of that run's age
  * for each write that it finished. An archive that writes a path twice falls short of that, and starts over.
  */
-async function stillHasFiles(checkpoint: Checkpoint, startedAt: string, attempt: Attempt): Promise<boolean> {
+export async function stillHasFiles(writes: number, startedAt: string, attempt: Attempt): Promise<boolean> {
   const since = Date.parse(startedAt) - CLOCK_SLACK_MS;
   const options = { code: 'destination-failed', signal: attempt.invocation.windDown } as const;
-  let missing = writesDone(checkpoint);
+  let missing = writes;
   if (missing === 0) return true;
   try {
     for await (const { objects } of listPages(parseS3(attempt.destination), options)) {

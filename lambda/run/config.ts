@@ -41,6 +41,8 @@ const DEFAULTS = {
   destination: 's3://{bucket}/extracted/{dir}/{name}/',
   status: 's3://{bucket}/untar-status/{key}.json',
 };
+/** The most child executions that a Distributed Map runs at once. */
+const MAX_MAP_CONCURRENCY = 10_000;
 const GIB = 1024 ** 3;
 
 const stateMachineArn = text('arn', (value) => {
@@ -80,7 +82,7 @@ export function configOf(request: ArchiveRequest): Config {
     stateMachine: variable('UNTAR_STATE_MACHINE', stateMachineArn) || undefined,
     fanOutSize: variable('UNTAR_FAN_OUT_SIZE', byteSize) ?? 4 * GIB,
     shardSize: variable('UNTAR_SHARD_SIZE', positiveSize) ?? GIB,
-    shardConcurrency: variable('SAFE_UNTAR_SHARD_CONCURRENCY', wholeNumber(1)) ?? 50,
+    shardConcurrency: Math.min(variable('SAFE_UNTAR_SHARD_CONCURRENCY', wholeNumber(1)) ?? 50, MAX_MAP_CONCURRENCY),
   };
   const { destination, manifest, writeIndex, index } = config.settings;
   for (const [name, place] of Object.entries({ destination, manifest, writeIndex, index, status: config.status })) {

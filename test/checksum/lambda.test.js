@@ -68,6 +68,18 @@ describe('the fan-out', () => {
     expect(await world.status('a.tgz')).toMatchObject({ status: 'extracted' });
   });
 
+  it('finishes what the function has verified, though the list is replaced', async ({ world, machine }) => {
+    const { source } = await world.put('a.tgz', ARCHIVE);
+    const list = await world.put('SUMS', LIST);
+    world.proxy.fault = ({ path }) => (path.endsWith('/f/3') ? { stall: 'request' } : undefined);
+    const isDue = (requests) => requests.filter((request) => isFileWrite(request) && request.status).length >= 3;
+    await world.invokeUntil(isDue, { source, checksum: list.source }, { env: machine.env });
+    world.proxy.fault = () => undefined;
+    await world.put('SUMS', 'next');
+    await machine.executions.at(-1).run();
+    expect([(await world.status('a.tgz')).status, await world.tree(OUT)]).toEqual(['extracted', FILES]);
+  });
+
   it('carries a SHA-512 from one scan to the next', async () => {
     const bytes = tar(...Array.from({ length: 40 }, (_, index) => file(`f${index}`, `${index}`.repeat(60_000))));
     let result = {};

@@ -1,6 +1,6 @@
 import { describe, expect } from 'vitest';
-import { KIB, noiseFiles, treeOf } from '../support/archives.js';
-import { it, workingObjects } from '../support/world.js';
+import { KIB, largeContent, noiseFiles, treeOf } from '../support/archives.js';
+import { isFileWrite, it, workingObjects } from '../support/world.js';
 
 const KEY = 'incoming/a.tgz';
 const FILES = noiseFiles(2, 200 * KIB);
@@ -68,6 +68,22 @@ describe('one redrive finishes an execution', () => {
     world.proxy.fault = ({ method }) => (method === 'HEAD' ? { status: 403 } : undefined);
     return expectOneRedriveToFinish({ world, machine }, () => {});
   });
+});
+
+it.for([
+  ['are kept', false, 1],
+  ['are written again if they were deleted', true, 2],
+])('the files of finished shards %s', async ([, deletes, writes], { world, machine }) => {
+  const files = { large: largeContent(9), ...noiseFiles(3, 200 * KIB) };
+  machine.settings.maxConcurrency = 1;
+  machine.around = ({ step }) => (step === 'finish' ? KILLED : undefined);
+  const execution = machine.start({ source: (await world.upload(KEY, files)).source, overwrite: 'error' });
+  await execution.run();
+  for (const key of deletes ? await world.keys('extracted/') : []) await world.remove(key);
+  machine.around = undefined;
+  expect((await execution.redrive()).output.ok).toBe(true);
+  expect(await world.tree('extracted/incoming/a/')).toEqual(treeOf(files));
+  expect(world.proxy.requests.filter((each) => isFileWrite(each) && each.path.endsWith('/f/0'))).toHaveLength(writes);
 });
 
 it('a failure that lasts is recorded again after a redrive, and the next redrive resumes', async ({
