@@ -80,10 +80,12 @@ function publish(tag, directory) {
 
 function moveMajorTag(tag) {
   const major = `v${VERSION_TAG.exec(tag)[1]}`;
-  const newest = git('ls-remote', '--tags', '--refs', '--sort=-version:refname', 'origin', `${major}.*`)
-    .split('\n')
-    .map((line) => line.split('refs/tags/')[1])
-    .find((name) => VERSION_TAG.test(name));
+  // An annotated tag is listed twice: the second line, which ends in ^{}, has its commit.
+  const lines = git('ls-remote', '--tags', '--sort=-version:refname', 'origin', `${major}*`).split('\n');
+  const refs = lines.map((line) => line.replace('^{}', '').split('\trefs/tags/'));
+  const released = refs.filter(([, name]) => name === major).map(([id]) => id);
+  // A higher tag that `check` refused never got the major one, and does not count.
+  const [, newest] = refs.find(([id, name]) => name === tag || (VERSION_TAG.test(name) && released.includes(id)));
   if (newest !== tag) return console.log(`${major} stays, since ${newest} is newer than ${tag}.`);
   git('push', '--quiet', '--force', 'origin', `${git('rev-parse', `${tag}^{commit}`)}:refs/tags/${major}`);
   console.log(`${major} is now ${tag}.`);

@@ -14,7 +14,7 @@ const ESCAPING = { name: 'sample/../../outside.txt', content: 'outside\n' };
 
 /** Variables that change which objects a sample becomes, or that may refuse it. */
 const SHAPING =
-  /^UNTAR_(INCLUDE|EXCLUDE|STRIP_COMPONENTS|RENAME|LINKS|TOP_DIRECTORY|PORTABILITY|SHA256|CHECKSUM|INDEX|DRY_RUN|VERIFY_FIRST)$/;
+  /^UNTAR_(INCLUDE|EXCLUDE|STRIP_COMPONENTS|RENAME|LINKS|TOP_DIRECTORY|PORTABILITY|SHA256|CHECKSUM|INDEX|DRY_RUN|VERIFY_FIRST|MAX_ENTRIES|MAX_SIZE)$/;
 const shapingVariables = ({ variables }) => Object.keys(variables).filter((name) => SHAPING.test(name));
 
 export async function checkSmallArchive(stack, sample) {

@@ -62,6 +62,8 @@ async function checkStack(options) {
   if (!isFound) return;
 
   for (const name of ['SIGINT', 'SIGTERM']) process.on(name, () => interrupt.abort(new Error('interrupted')));
+  // A reader that leaves early, as `head` does, must not prevent the clean-up.
+  process.stdout.on('error', () => {});
   const [small, refused, large] = samples;
   await report('small archive', () => checkSmallArchive(stack, small));
   await report('refused archive', () => checkRefusedArchive(stack, refused));

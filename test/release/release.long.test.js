@@ -116,6 +116,8 @@ test('the major tag follows the highest version, and not a fix to an older one o
   const { tag, release, cwd, major } = repository();
   plant(cwd, { 'out/a.zip': 'a' });
   const commits = {};
+  // Pushed by mistake, and never released.
+  tag('1.21.0');
   for (const version of ['1.9.0', '1.10.0', '1.9.1', '2.0.0']) {
     commits[version] = tag(version);
     expect((await release(['publish', `v${version}`, 'out'])).status).toBe(0);
