@@ -50,11 +50,8 @@ export class HttpError extends Error {
 }
 
 const MAX_REDIRECTS = 20;
-/**
- * Node's own limit is 16 KiB, which a long Content-Security-Policy passes. Its strict parser also refuses folded lines and
- * bare line feeds, to keep a proxy from passing on what another reads differently. Nothing is passed on from here.
- */
-const AS_CURL_PARSES = { maxHeaderSize: 300 * 1024, insecureHTTPParser: true };
+/** As in curl. Node's own limit is 16 KiB, which a long Content-Security-Policy passes. */
+const MAX_HEADER_BYTES = 300 * 1024;
 /** A new connection that has had no answer for this long may be waiting for one of our idle ones to close. */
 const WAITING_MS = 250;
 /** A proxy that has changed a reply's headers may answer 203. */
@@ -195,7 +192,8 @@ function responseTo(url: URL, proxy: string | undefined, request: HttpRequest): 
     signal.throwIfAborted();
     let response: IncomingMessage | undefined;
     // Node would hand a `signal` on to the socket, which outlives this request in the pool.
-    const options = { method, headers, agent, auth: null, ...AS_CURL_PARSES };
+    // Not `insecureHTTPParser`: besides sloppy headers, it accepts chunks of the wrong length.
+    const options = { method, headers, agent, auth: null, maxHeaderSize: MAX_HEADER_BYTES };
     const sent = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, options);
     stopWaiting = every(WAITING_MS, () => sent.reusedSocket || closeIdleConnections(url));
     const onAbort = () => {

@@ -123,9 +123,7 @@ function explainExpiry(error: unknown): never {
 
 export function replyOf({ response }: HttpReply, stallMs: number): Reply {
   const { statusCode, headers } = response;
-  const { etag, 'content-encoding': encoding = 'identity' } = headers;
-  // RFC 9112, 6.3: chunks overrule a length.
-  const length = /chunked/i.test(headers['transfer-encoding'] ?? '') ? undefined : headers['content-length'];
+  const { etag, 'content-length': length, 'content-encoding': encoding = 'identity' } = headers;
   // A range that cannot be read is an empty one, which continues nothing.
   const range =
     statusCode === 206

@@ -401,20 +401,11 @@ test('a file is missing only if the first request says so', async (t) => {
   expect([(await failureOf(url)).notFound, (await failureOf(url)).notFound]).toEqual([false, true]);
 });
 
-describe('a sloppy reply', () => {
-  const OK = 'HTTP/1.1 200 OK\r\n';
-  const LENGTH = `content-length: ${BODY.length}`;
-  const CHUNKED = Buffer.concat([Buffer.from(`${BODY.length.toString(16)}\r\n`), BODY, Buffer.from('\r\n0\r\n\r\n')]);
+test('status 203 is a success', async (t) => {
+  await readsBody((await serve(t, (_, response) => response.writeHead(203).end(BODY))).url);
+});
 
-  test.for([
-    ['status 203', `HTTP/1.1 203 Non-Authoritative Information\r\n${LENGTH}\r\n\r\n`],
-    ['bare line feeds', `HTTP/1.0 200 OK\n${LENGTH}\n\n`],
-    ['a folded line', `${OK}x: a;\r\n b\r\n${LENGTH}\r\n\r\n`],
-    ['a control character', `${OK}set-cookie: a=\x01\r\n${LENGTH}\r\n\r\n`],
-    ['a wrong length beside its chunks', `${OK}content-length: 5\r\ntransfer-encoding: chunked\r\n\r\n`, CHUNKED],
-  ])('with %s is read as curl reads it, and fails if it is cut', async ([, head, body = BODY], t) => {
-    const serving = (bytes) => serve(t, ({ socket }) => socket.end(Buffer.concat([Buffer.from(head), bytes])));
-    await readsBody((await serving(body)).url);
-    expect((await failureOf((await serving(body.subarray(0, -100))).url)).message).toContain('the connection broke');
-  });
+test('a chunk that is shorter than it says is a failure', async (t) => {
+  const reply = 'HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n4\r\nab\r\n2\r\ncd\r\n0\r\n\r\n';
+  expect((await failureOf((await serve(t, ({ socket }) => socket.end(reply))).url)).code).toBe('source-failed');
 });
