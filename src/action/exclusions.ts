@@ -1,7 +1,5 @@
 // Lines of `archive` and `artifact` that begin with `!`.
-import { relative, resolve, sep } from 'node:path';
-import { parentOf } from '../entry/paths.ts';
-import { anyParent } from '../options/glob.ts';
+import { resolve, sep } from 'node:path';
 import { withSlashes } from '../options/glob-separators.ts';
 import { matcher } from '../options/glob-syntax.ts';
 import { expandHome } from '../options/home.ts';
@@ -37,22 +35,12 @@ async function including(line: string): Promise<ListLine<string>> {
   return { excludes: false, covers: await archivesOf(line), named: withSlashes(line) };
 }
 
-/** Covers what the pattern would unpack, all under a directory that it matches, and the addresses that it matches as text. */
+/** Covers what the pattern would unpack, all under a directory, and the addresses that it matches as text. */
 async function excluding(pattern: string): Promise<ListLine<string>> {
   const [isArchive, matches] = [await archivesOf(pattern), matcher(pattern)];
-  const isInMatch = directoryTest(pattern);
   const covers = (label: string) =>
-    isArchive(label) || resolve(label).startsWith(resolve(pattern) + sep) || matches(label) || isInMatch(label);
+    isArchive(label) || resolve(label).startsWith(resolve(pattern) + sep) || matches(label);
   return { excludes: true, covers };
-}
-
-/** Whether a local archive lies in a directory that the glob matches, from the working directory on. */
-function directoryTest(pattern: string): (label: string) => boolean {
-  // In `dir/*`, released workflows count on the star to mean the archives there, and not the directories.
-  if (/(^|\/)\*$/.test(pattern)) return () => false;
-  const fromHere = (path: string) => withSlashes(relative('.', path)) || '.';
-  const matches = matcher(fromHere(pattern));
-  return (label) => fileKind(label) !== undefined && anyParent(parentOf(fromHere(label)), matches);
 }
 
 /** Tells a line's archives by their labels, however a path is spelled. */

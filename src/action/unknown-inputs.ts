@@ -13,10 +13,10 @@ const ALIASES = {
   destination: [
     ...['path', 'dir', 'directory', 'folder', 'dest', 'dst', 'out', 'output', 'target', 'to'],
     ...['dest-dir', 'destination-dir', 'out-dir', 'output-dir', 'target-dir', 'working-directory'],
-    ...['output-directory', 'output-path', 'target-directory', 'target-path', 'extract-to', 'extract-dir'],
+    ...['output-directory', 'target-directory', 'extract-to', 'extract-dir'],
   ],
   sha256: ['sha', 'sha256sum', 'digest', 'hash', 'expected-digest', 'expected-hash'],
-  checksum: ['sha512', 'sha512sum', 'sha384', 'md5', 'shasum', 'integrity', 'checksum-file', 'checksum-url'],
+  checksum: ['sha512', 'sha512sum', 'chksum', 'shasum', 'integrity', 'checksum-file', 'checksum-url'],
   'top-directory': ['top-dir'],
   'strip-components': ['strip'],
   'dry-run': ['dry'],
@@ -69,8 +69,7 @@ function misspeltInput(name: string, known: string[]): string | undefined {
   const word = fold(input ?? '');
   const length = Math.min(typed.length, word.length);
   // A shell cannot name a variable with a hyphen, and two swapped letters count as two edits.
-  const isSurelyInput =
-    name.includes('-') || letters(typed) === letters(word) || /^(sha256|checksum|exclude)$/.test(word);
+  const isSurelyInput = name.includes('-') || letters(typed) === letters(word) || /^(sha256|exclude)$/.test(word);
   const allowed = length < 5 ? 0 : length >= 9 || isSurelyInput ? 2 : 1;
   return distance(typed, word) <= allowed ? input : undefined;
 }

@@ -64,8 +64,7 @@ export function memberGlob(name: string): Glob {
   return { text: name, literals: [base], isMember: true, covers };
 }
 
-/** Whether `test` is true of a path, or of a directory above it. */
-export function anyParent(path: string, test: (path: string) => boolean): boolean {
+function anyParent(path: string, test: (path: string) => boolean): boolean {
   for (let rest = path; rest !== ''; rest = parentOf(rest)) if (test(rest)) return true;
   return false;
 }

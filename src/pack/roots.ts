@@ -54,7 +54,7 @@ export function findRoots(source: PackPaths, skips: (directory: Root) => boolean
       warnOfName({ code: 'absolute-path', message, path: typed });
     }
     const visible = source.omitsHidden ? found.filter((root) => !isHidden(root)) : found;
-    if (visible.length === 0) {
+    if (visible.length === 0 && !found.every(skips)) {
       const message = `left out ${quote(typed)}, which is hidden, since include-hidden-files is false`;
       warn({ code: 'hidden-files', message, path: typed });
     }

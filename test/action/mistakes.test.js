@@ -44,7 +44,7 @@ describe('an unknown input', () => {
 
   test.each([
     ...['version', 'resume', 'release', 'environment', 'ref', 'sha', 'link', 'time', 'max_age', 'debug'],
-    ...['node-version', 'config-path', 'image_sha256', 'deploy_destination'],
+    ...['node-version', 'config-path', 'image_sha256', 'checkout', 'output_path', 'deploy_destination'],
   ])("%s may be the job's own", (name) => expect(warningsOf({ [name]: 'f'.repeat(40) })).toHaveLength(1));
 
   test.for([

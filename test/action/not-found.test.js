@@ -1,5 +1,4 @@
 import { readdirSync } from 'node:fs';
-import { basename } from 'node:path';
 import { test } from 'vitest';
 import { BUILD, BUILD_FILES, sha256 } from './support/archives.js';
 import { serve } from './support/http.js';
@@ -47,20 +46,12 @@ test.concurrent.for([
   ['**/*.tgz\n!old.tgz', ['!odd', 'new', 'deep']],
   ['!./o*.tgz\n!sub\n!absent\n**/*.tgz', ['!odd', 'new']],
   ['*.tgz\n!*.tgz\nold.tgz', ['old']],
-  ['**/*.tgz\n!**/s?b', ['!odd', 'new', 'old']],
-  ['./**/*.tgz\n!su*/', ['!odd', 'new', 'old']],
-  ['**/*.tgz\n!*', ['deep']],
+  ['**/*.tgz\n!**/s?b/**', ['!odd', 'new', 'old']],
   ['!odd.tgz', ['!odd']],
 ])('archive %j leaves out what ! matches', async ([archive, names], t) => {
   const job = newJob(t, { 'old.tgz': BUILD, 'new.tgz': BUILD, '!odd.tgz': BUILD, 'sub/deep.tgz': BUILD });
   const { code } = await job.run({ archive, destination: 'out/{name}' });
   t.expect([code, readdirSync(job.path('out')).sort()]).toEqual([0, names.toSorted()]);
-});
-
-test('a ! line is not matched against the workspace, or the directories above it', async (t) => {
-  const job = newJob(t, { 'a.tgz': BUILD });
-  const archive = `${job.path('*.tgz')}\n!**/${basename(job.workspace)}*`;
-  t.expect(await job.run({ archive })).toMatchObject({ code: 0, codes: ['extracted'] });
 });
 
 test.concurrent.for(['archive', 'artifact'])('says so when ! removes the only match of %s', async (input, t) => {

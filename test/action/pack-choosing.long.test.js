@@ -62,6 +62,8 @@ test('a glob whose matches are all left out has matched', async (t) => {
   expect(excluded).toMatchObject({ code: 0, names: ['src/a.js'], warnings: [] });
   const hidden = await pack(t, files, { path: 'src\n.next/**/*.js', 'include-hidden-files': false });
   expect(hidden).toMatchObject({ names: ['src/a.js'], warnings: [expect.stringContaining('include-hidden-files')] });
+  const both = await pack(t, files, { path: 'src\n**/static/*\n!.next', 'include-hidden-files': false });
+  expect(both).toMatchObject({ names: ['src/a.js'], warnings: [] });
 });
 
 test('an artifact without a file is uploaded by default, with a warning', async (t) => {
