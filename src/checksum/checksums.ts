@@ -1,12 +1,11 @@
 // Finds out what the `checksum` option expects of each archive. The reading then holds the archive against that.
-import { isUrl } from '../options/location.ts';
 import { UntarError } from '../report/errors.ts';
 import { formatBytes, quote } from '../report/text.ts';
 import { isJoined } from '../sources/join.ts';
 import { nextPart, sortParts } from '../sources/join-names.ts';
 import type { Credentials } from '../sources/request-headers.ts';
 import type { ByteSource, Source } from '../sources/source.ts';
-import { urlSource } from '../sources/url.ts';
+import { withPublishedName } from '../sources/url.ts';
 import { openScope } from '../stream/scope.ts';
 import { MiB } from '../stream/sizes.ts';
 import type { Digests } from './digest.ts';
@@ -16,9 +15,6 @@ import type { Expected } from './verify.ts';
 
 /** Half a million lines or so. */
 const MAX_LIST_BYTES = 64 * MiB;
-
-/** What SourceForge and GitLab's API put after a file's name. */
-const ROUTE = /\/(download|raw)\/?$/;
 
 /** What is expected of an archive: as a whole, or under `join` of each of its parts, or both. */
 export type Checksum = { whole: Expected; parts?: undefined } | { whole: Expected | undefined; parts: Expected[] };
@@ -83,14 +79,11 @@ async function readList(location: string, { signal, credentials }: LookUpOptions
 }
 
 function lookUp(source: ByteSource, list: ChecksumList): Checksum {
-  const find = ({ fileName, label }: ByteSource) => {
-    const named = isUrl(label) && ROUTE.test(label) ? urlSource(label.replace(ROUTE, '')) : undefined;
-    return list.find(fileName, label) ?? (named && list.find(named.fileName, named.label));
-  };
+  const find = ({ fileName, label }: ByteSource) => list.find(fileName, label);
   const expected = (digests: Digests) => ({ digests, by: list.title });
   const parts = isJoined(source) ? source.parts : [];
   const ofParts = parts.flatMap((part) => find(part) ?? []);
-  const whole = find(source) ?? list.unnamed(source.fileName);
+  const whole = find(source) ?? find(withPublishedName(source)) ?? list.unnamed(source.fileName);
   if (ofParts.length > 0 && ofParts.length === parts.length) {
     const names = parts.map(({ fileName }) => fileName);
     const next = nextPart(names);

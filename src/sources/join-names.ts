@@ -19,7 +19,7 @@ const COUNTER = /[._-](?:(?:part|split|chunk|vol)[._-]?)?(?:\d+|[a-z]{1,2}|[az][
 const SEPARATOR = /(?:[._-]+(?:part|split|chunk|vol|piece)s?)?[._-]*$/i;
 
 /** What publishers put beside the parts, and a glob such as `d.tar.gz.*` also finds. */
-const SIDECAR = /\.(sha\d+|md5|minisig|asc|sig|idx)$|(^|[._-])(sha\d+|md5|check)sums?(\.txt)?$/i;
+const SIDECAR = /\.(sha\d+|md5|sfv|minisig|asc|sig|idx)(\.txt)?$|(^|[._-])(sha\d+|md5|check)sums?(\.txt)?$/i;
 
 export function withoutSidecars<T>(files: readonly T[], nameOf: (file: T) => string): T[] {
   // With `split -a 3`, `.asc` is one more part.
@@ -55,20 +55,20 @@ export function missingPart(names: readonly string[]): string | undefined {
 }
 
 /**
- * A name that spoils the numbering of the others, and so could hide a gap: one that repeats, or one that only begins as
- * they do, such as wget's `d.tar.01.1`. Parts that all have one name are told apart by a directory or a query.
+ * The names that spoil the numbering of the others, and so could hide a gap: those that repeat, or only begin as the
+ * others do, such as wget's `d.tar.01.1`. Parts that all have one name are told apart by a directory or a query.
  */
-export function strayPart(names: readonly string[]): string | undefined {
-  if (seriesOf(names)) return undefined;
+export function strayParts(names: readonly string[]): string[] {
+  if (seriesOf(names)) return [];
   const distinct = [...new Set(names)];
-  if (seriesOf(distinct)) return names.find((name, index) => names.indexOf(name) < index);
+  if (seriesOf(distinct)) return names.filter((name, index) => names.indexOf(name) < index);
   const shapeOf = (name: string) => name.replace(/\d/g, '0').replace(/[a-z]/gi, 'a');
   // A shape that most names have is also that of the middle one.
   const usual = distinct.map(shapeOf).sort()[distinct.length >> 1];
   const parts = distinct.filter((name) => shapeOf(name) === usual);
   const series = parts.length > 1 ? seriesOf(parts) : undefined;
   const others = distinct.filter((name) => shapeOf(name) !== usual);
-  return series && others.find((name) => name.startsWith(series.prefix) && !seriesOf([...parts, name]));
+  return series ? others.filter((name) => name.startsWith(series.prefix) && !seriesOf([...parts, name])) : [];
 }
 
 /** The name that a further part would have. */

@@ -9,12 +9,23 @@ import { formatNumber, quote, someOf } from '../report/text.ts';
 import type { Chunks } from '../stream/chunks.ts';
 import { interruptible } from '../stream/interruptible.ts';
 import { openScope } from '../stream/scope.ts';
-import { isNamedLikePart, isSortedAsText, missingPart, nameOfWhole, strayPart, withoutSidecars } from './join-names.ts';
+import {
+  isNamedLikePart,
+  isSortedAsText,
+  missingPart,
+  nameOfWhole,
+  strayParts,
+  withoutSidecars,
+} from './join-names.ts';
 import { checkRanges } from './ranges.ts';
 import type { ByteSource, OpenOptions, Range, RangeOptions, RangeReader, Source } from './source.ts';
+import { withPublishedName } from './url.ts';
 
 /** The way out where the names mislead. */
 const WITHOUT_JOIN = 'put the parts together with cat, and unpack that without join';
+
+/** A compressed stream shows a wrong part by itself. */
+const COMPRESSED = /\.t?(gz|xz|zst|bz2)/i;
 
 interface JoinedSource extends ByteSource {
   readonly parts: readonly ByteSource[];
@@ -44,18 +55,12 @@ export function joinAdvice(source: Source): string | undefined {
 }
 
 export function joinSources(sources: readonly ByteSource[]): JoinedSource {
-  const parts = withoutSidecars(sources, ({ fileName }) => fileName);
+  const parts = withoutSidecars(sources.map(withPublishedName), ({ fileName }) => fileName);
   checkBelongTogether(parts);
   const first = parts[0] as ByteSource;
   const names = parts.map(({ fileName }) => fileName);
   const fileName = nameOfWhole(names);
   const { object } = first;
-  const missing = missingPart(names);
-  const checkNumbering = () => {
-    if (!missing) return;
-    const problem = `a part is missing: the others' names call for ${quote(missing)}`;
-    throw new UntarError('truncated', `${problem}. If there is no such part, ${WITHOUT_JOIN}`);
-  };
   return {
     label: parts.length > 1 ? `${first.label} and ${formatNumber(parts.length - 1)} more` : first.label,
     fileName,
@@ -63,15 +68,32 @@ export function joinSources(sources: readonly ByteSource[]): JoinedSource {
     parts,
     rereadable: parts.every(({ rereadable }) => rereadable),
     async open(signal, options: PinnedOpenOptions = {}) {
-      checkNumbering();
+      checkNumbering(names, Object.values(options.digests ?? {}).some(Boolean));
       const opened = await openPart(parts, 0, signal, options);
       return { chunks: concatenated(opened.chunks, parts, signal, options), size: await sizeOf(parts, opened.size) };
     },
     async openRanges(signal, options) {
-      checkNumbering();
+      checkNumbering(names, options?.isVerified ?? false);
       return openRanges(parts, signal, options);
     },
   };
+}
+
+/** `hasDigest` tells whether the whole will be verified. */
+function checkNumbering(names: readonly string[], hasDigest: boolean): void {
+  const strays = strayParts(names);
+  const numbered = names.filter((name) => !strays.includes(name));
+  // One that follows all the numbered parts is the last part, or else is reported as trailing data.
+  const isAmongParts = (name: string) => names.indexOf(name) < Math.max(numbered.length, names.lastIndexOf(name));
+  const stray = strays.find(isAmongParts);
+  if (stray && !hasDigest && !COMPRESSED.test(stray)) {
+    const problem = `${quote(stray)} repeats a part, or does not fit the numbering of the others`;
+    throw new UntarError('truncated', `${problem}. If it is meant, give the checksum of the whole, or ${WITHOUT_JOIN}`);
+  }
+  const missing = stray ? undefined : missingPart(numbered);
+  if (!missing) return;
+  const problem = `a part is missing: the others' names call for ${quote(missing)}`;
+  throw new UntarError('truncated', `${problem}. If there is no such part, ${WITHOUT_JOIN}`);
 }
 
 function checkBelongTogether(parts: readonly ByteSource[]): void {
@@ -91,11 +113,6 @@ function checkBelongTogether(parts: readonly ByteSource[]): void {
   // By itself, `d.tar.zaaa` looks like a part of `d.tar.z`.
   if (!archives.every((name) => name.startsWith(archives[0] as string)))
     throw invalidOption(`join makes one archive, but was given parts of ${someOf(archives)}`);
-  const stray = strayPart(names);
-  if (stray) {
-    const problem = `${quote(stray)} repeats a part, or does not fit the numbering of the others`;
-    throw invalidOption(`${problem}. Leave it out. If it is meant, ${WITHOUT_JOIN}`);
-  }
 }
 
 /** One part is open at a time: each may hold a descriptor, or many connections and their buffers. */

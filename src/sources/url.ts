@@ -34,11 +34,10 @@ export function urlSource(url: string, options: AddressOptions = {}): UrlSource 
       throw withCode(error, 'source-failed', 'cannot download');
     }
   };
-  const name = label.split('/').findLast(Boolean) ?? '';
   let latest: Download | undefined;
   return {
     label,
-    fileName: (ifPossible(() => decodeURIComponent(name)) ?? name).replace(/^.*[\\/]/s, '') || 'archive',
+    fileName: fileNameAt(label),
     rereadable: false,
     async open(signal, how = {}) {
       latest = await remote((file) => file.download(signal, how));
@@ -48,6 +47,19 @@ export function urlSource(url: string, options: AddressOptions = {}): UrlSource 
     openRanges: (signal, how = {}) => remote((file) => file.openRanges(signal, how)),
     describe: (signal) => remote((file) => file.describe(signal)),
   };
+}
+
+/** The source under its file's own name, after which SourceForge and GitLab's API put `/download` or `/raw`. */
+export function withPublishedName(source: ByteSource): ByteSource {
+  const address = source.label.replace(/\/(download|raw)\/?$/, '');
+  const fileName = fileNameAt(address);
+  // Without a dot, what stands there is more likely an id.
+  return isUrlSource(source) && address !== source.label && fileName.includes('.') ? { ...source, fileName } : source;
+}
+
+function fileNameAt(address: string): string {
+  const name = address.split('/').findLast(Boolean) ?? '';
+  return (ifPossible(() => decodeURIComponent(name)) ?? name).replace(/^.*[\\/]/s, '') || 'archive';
 }
 
 export function isUrlSource(source: Source): source is UrlSource {

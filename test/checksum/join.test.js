@@ -1,11 +1,12 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { extract, readEntries } from '../../src/index.ts';
 import { isNamedLikePart, missingPart, nameOfWhole, sortParts } from '../../src/sources/join-names.ts';
+import { serve } from '../action/support/http.js';
 import { command } from '../support/command.js';
 import { seeded } from '../support/random.js';
 import { file, tar } from '../support/raw-tar.js';
@@ -74,17 +75,21 @@ describe('the parts that split leaves', () => {
     expect((await refuse(glob, { join: true })).message).toMatch(/"d.tar.ab".*with cat/);
   });
 
-  test.each(['d.tar.01.1', 'd.tar.txt', 'd.tar.02.crdownload'])('are refused if %s could hide a gap', async (stray) => {
+  test.each([
+    ['d.tar.01.1', '"d.tar.01.1" repeats a part, or does not fit'],
+    ['d.tar.02.crdownload', '"d.tar.02.crdownload" repeats a part, or does not fit'],
+    ['d.tar.txt', 'call for "d.tar.02"'],
+  ])('are refused if %s could hide a gap', async (stray, message) => {
     const { paths, glob, refuse, save } = split('d.tar.', '-b 2048 -d');
     rmSync(paths[2]);
     save(`parts/${stray}`, readFileSync(paths[1]));
-    expect((await refuse(glob, { join: true })).message).toContain(`"${stray}" repeats a part, or does not fit`);
+    expect((await refuse(glob, { join: true })).message).toContain(message);
   });
 
   test('are refused if one is given twice, in another spelling', async () => {
     const { paths, directory, refuse } = split('d.tar.', '-b 2048 -d');
     const error = await refuse(paths.with(2, `${directory}/./d.tar.01`), { join: true });
-    expect(error).toMatchObject({ code: 'invalid-option', message: expect.stringContaining('"d.tar.01" repeats') });
+    expect(error).toMatchObject({ code: 'truncated', message: expect.stringContaining('"d.tar.01" repeats') });
   });
 
   test.each([0, 1])('are refused if part %i is empty, unless a checksum vouches for that', async (index) => {
@@ -178,11 +183,44 @@ describe('names', () => {
     ['tail', 'head'],
     ['p2', 'p3', 'p1'],
     ['one', 'two', 'three'],
+    ['part1', 'part2', 'part3_final'],
     ['d.tar', 'd.tar.1', 'd.tar.2'],
     ['d.00', 'd.02', 'd.01', 'd.03', 'd.04', 'd.05', 'd.06', 'd.07', 'd.08', 'd.09'],
   ])('given one by one keep their order: %s %s', async (...names) => {
     const box = sandbox();
     expect((await box.unpack(cut(box, names), { join: true })).tree).toEqual(TREE);
+  });
+
+  test('that are stray pass under a digest of the whole, or a compression', async () => {
+    const box = sandbox();
+    const paths = cut(box, ['d.tar.00', 'd.tar.01', 'd.tar.02 (1)', 'd.tar.03']);
+    expect((await box.refuse(paths, { join: true })).code).toBe('truncated');
+    expect((await box.unpack(paths, { join: true, checksum: sha256(TAR) })).tree).toEqual(TREE);
+    const packed = split('d.tgz.', '-b 1000 -d', gzipSync(TAR));
+    renameSync(packed.paths[1], `${packed.paths[1]} (1)`);
+    expect((await packed.unpack(packed.glob, { join: true })).tree).toEqual(TREE);
+  });
+
+  test('are read from before the /download of an address', async (t) => {
+    const { directory, names, paths, save, unpack, refuse } = split('d.tar.', '-b 3584 -d');
+    const { url } = await serve(t, (request, response) =>
+      response.end(readFileSync(join(directory, request.url.split('/')[1]))),
+    );
+    const urls = names.map((name) => `${url}/${name}/download`);
+    const lines = names.map((name, index) => `${sha256(readFileSync(paths[index]))}  ${name}\n`);
+    const options = { join: true, checksum: save('SUMS', lines.join('')) };
+    expect((await refuse(urls.toSpliced(1, 1), options)).code).toBe('truncated');
+    expect((await refuse(urls.with(1, urls[2]).with(2, urls[1]), options)).code).toBe('digest-mismatch');
+    expect((await unpack(urls, options)).tree).toEqual(TREE);
+  });
+
+  test('are not read from an id before it', async (t) => {
+    const { paths, unpack } = split('d.tar.', '-b 3584 -d');
+    const { url } = await serve(t, (request, response) =>
+      response.end(readFileSync(paths[request.url.split('/')[1] / 7])),
+    );
+    const urls = paths.map((_, index) => `${url}/${7 * index}/download`);
+    expect((await unpack(urls, { join: true })).tree).toEqual(TREE);
   });
 
   test("of a glob are sorted as numbers, and a shell's order is refused", async () => {
