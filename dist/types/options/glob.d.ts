@@ -17,6 +17,4 @@ export declare function parseGlob(text: string): Glob;
 export declare function readAsTyped(text: string, read: (text: string) => Glob): Glob;
 /** A member as tar takes one: a path from the top, in which no sign is special. */
 export declare function memberGlob(name: string): Glob;
-/** Whether `test` is true of a path, or of a directory above it. */
-export declare function anyParent(path: string, test: (path: string) => boolean): boolean;
 export declare function parseTopDirectory(text: string): string;
