@@ -80,15 +80,19 @@ function publish(tag, directory) {
 
 function moveMajorTag(tag) {
   const major = `v${VERSION_TAG.exec(tag)[1]}`;
-  // An annotated tag is listed twice: the second line, which ends in ^{}, has its commit.
-  const lines = git('ls-remote', '--tags', '--sort=-version:refname', 'origin', `${major}*`).split('\n');
-  const refs = lines.map((line) => line.replace('^{}', '').split('\trefs/tags/'));
-  const released = refs.filter(([, name]) => name === major).map(([id]) => id);
-  // A higher tag that `check` refused never got the major one, and does not count.
-  const [, newest] = refs.find(([id, name]) => name === tag || (VERSION_TAG.test(name) && released.includes(id)));
-  if (newest !== tag) return console.log(`${major} stays, since ${newest} is newer than ${tag}.`);
+  const released = versionAt(major);
+  if (released?.localeCompare(tag, 'en', { numeric: true }) > 0) {
+    return console.log(`${major} stays, since ${released} is newer than ${tag}.`);
+  }
   git('push', '--quiet', '--force', 'origin', `${git('rev-parse', `${tag}^{commit}`)}:refs/tags/${major}`);
   console.log(`${major} is now ${tag}.`);
+}
+
+/** By its package.json, as a mistyped tag may lie on the same commit. Undefined before the first release. */
+function versionAt(major) {
+  if (!git('ls-remote', 'origin', `refs/tags/${major}`)) return undefined;
+  git('fetch', '--quiet', '--no-tags', 'origin', `refs/tags/${major}`);
+  return `v${JSON.parse(git('show', 'FETCH_HEAD:package.json')).version}`;
 }
 
 try {

@@ -124,3 +124,14 @@ test('the major tag follows the highest version, and not a fix to an older one o
   }
   expect(major()).toBe(commits['1.10.0']);
 });
+
+test('a mistyped tag on a released commit does not hold the major tag back', async () => {
+  const { tag, release, cwd, major, sh } = repository();
+  plant(cwd, { 'out/a.zip': 'a' });
+  tag('1.2.0');
+  sh('git tag v1.21.0; git push -q origin v1.21.0');
+  expect((await release(['publish', 'v1.2.0', 'out'])).status).toBe(0);
+  const commit = tag('1.2.1');
+  expect((await release(['publish', 'v1.2.1', 'out'])).status).toBe(0);
+  expect(major()).toBe(commit);
+});
