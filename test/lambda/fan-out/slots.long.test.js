@@ -61,3 +61,14 @@ it('SAFE_UNTAR_SHARD_CONCURRENCY says how many run at once', async ({ world, mac
   const env = { SAFE_UNTAR_SHARD_CONCURRENCY: '4' };
   expect(await simulate({ world, machine }, { count: 9, slots: 1000, shardMs: 45_000, env })).toBe(4);
 });
+
+it('asks a Distributed Map for no more than it allows', async ({ world, machine }) => {
+  const asked = [];
+  machine.around = async (_, call) => {
+    const outcome = await call({ env: { SAFE_UNTAR_SHARD_CONCURRENCY: '10001' } });
+    if (outcome.reply?.next === 'shards') asked.push(outcome.reply.concurrency);
+    return outcome;
+  };
+  await machine.start({ source: (await world.upload('incoming/a.tgz', { a: 'a' })).source }).run();
+  expect(asked).toEqual([10_000]);
+});
